@@ -1,0 +1,1 @@
+"""CAN-A and the baselines, each a function of (free resources, request, random generator)."""

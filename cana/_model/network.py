@@ -1,0 +1,81 @@
+"""Substrates and requests as arrays. Nodes and links are numbered from 0.
+
+Both are named tuples of C-contiguous, writable float64, int64 and bool arrays, so that compiled
+code takes them as they are and is compiled once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cana._model.jit import jit
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+TOLERANCE = 1e-9  # every bound is inclusive, to within this
+ANY_HOST: Mask = np.empty((0, 0), dtype=np.bool_)
+
+
+class Substrate(NamedTuple):
+    """The physical network, with the amounts that are free now."""
+
+    free: Floats  # (hosts, resources)
+    position: Floats  # (hosts, 2), NaN where absent
+    ends: Ints  # (links, 2)
+    free_bandwidth: Floats  # (links,)
+    delay: Floats  # (links,)
+    # A link has an arc in each direction. Those out of host h are first_arc[h]:first_arc[h + 1].
+    first_arc: Ints
+    arc_head: Ints
+    arc_link: Ints
+
+
+class Request(NamedTuple):
+    """One virtual network."""
+
+    demand: Floats  # (nodes, resources)
+    position: Floats  # (nodes, 2), NaN where absent
+    radius: Floats  # (nodes,), infinite where absent
+    allowed: Mask  # (nodes, hosts), or ANY_HOST
+    ends: Ints  # (links, 2)
+    bandwidth: Floats  # (links,)
+    max_delay: Floats  # (links,), infinite where absent
+
+
+def make_substrate(
+    free: ArrayLike, position: ArrayLike, ends: ArrayLike, bandwidth: ArrayLike, delay: ArrayLike
+) -> Substrate:
+    """Copy the arrays, and index the links by host. `free` has a column for each resource."""
+    amounts = np.array(free, dtype=np.float64, order="C")
+    pairs = np.array(ends, dtype=np.int64, order="C").reshape(-1, 2)
+    return Substrate(
+        amounts,
+        np.array(position, dtype=np.float64, order="C").reshape(-1, 2),
+        pairs,
+        np.array(bandwidth, dtype=np.float64),
+        np.array(delay, dtype=np.float64),
+        *index_arcs(len(amounts), pairs),
+    )
+
+
+@jit
+def index_arcs(nodes: int, ends: Ints) -> tuple[Ints, Ints, Ints]:
+    """The adjacency of an undirected graph: `first_arc`, `arc_head` and `arc_link`."""
+    first_arc = np.zeros(nodes + 1, np.int64)
+    for link in range(len(ends)):
+        first_arc[ends[link, 0]] += 1
+        first_arc[ends[link, 1]] += 1
+    for node in range(nodes):
+        first_arc[node + 1] += first_arc[node]
+    arc_head = np.zeros(2 * len(ends), np.int64)
+    arc_link = np.zeros(2 * len(ends), np.int64)
+    for link in range(len(ends) - 1, -1, -1):
+        for side in range(2):
+            tail = ends[link, side]
+            first_arc[tail] -= 1
+            arc_head[first_arc[tail]] = ends[link, 1 - side]
+            arc_link[first_arc[tail]] = link
+    return first_arc, arc_head, arc_link
