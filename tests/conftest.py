@@ -1,0 +1,30 @@
+"""Fixtures for the programs that tests need and pip does not install."""
+
+import os
+import shutil
+
+import pytest
+
+
+def require(program, path):
+    """Skip where a program is absent. CI installs them all, so there its absence is a failure."""
+    if path is None:
+        if os.environ.get("CANA_REQUIRE_TOOLS"):
+            pytest.fail(f"{program} is not installed, and CANA_REQUIRE_TOOLS is set", pytrace=False)
+        pytest.skip(f"{program} is not installed")
+    return path
+
+
+@pytest.fixture(scope="session")
+def cbc():
+    """The path of the CBC solver."""
+    from cana._solvers.milp import cbc_executable
+
+    return require("CBC", cbc_executable())
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    """The path of a Chromium browser, for Playwright's `executable_path`."""
+    paths = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
+    return require("Chromium", next(filter(None, paths), None))
