@@ -1,0 +1,46 @@
+"""Keep Ray and MLflow on this machine: by default both reach outside it."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+# Despite its name, this decides on Linux too whether Ray binds to loopback or to the LAN.
+_RAY_CLUSTER_SWITCH = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
+
+
+def ray_environment(local: bool) -> None:
+    """Turn off Ray's usage reports and, for a local run, confine it to loopback.
+
+    Call this before importing Ray, which reads the variables once. A driver that joins a cluster
+    (`local=False`) must be reachable from the other nodes, so its address is left to Ray.
+    """
+    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    os.environ["RAY_USAGE_STATS_REPORT_URL"] = "disabled:"
+    # Under `uv run`, Ray would otherwise have every worker install the project again.
+    os.environ["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
+    if local:
+        os.environ[_RAY_CLUSTER_SWITCH] = "0"
+
+
+@contextmanager
+def without_api_server() -> Iterator[None]:
+    """Within this block, `ray.init` starts no API server.
+
+    That server probes the cloud providers' metadata addresses even with usage reports and the
+    dashboard off. Ray has no switch for it, so we replace the private method that starts it.
+    """
+    from ray._private.node import Node
+
+    start_api_server = Node.start_api_server
+    Node.start_api_server = lambda *args, **kwargs: None
+    try:
+        yield
+    finally:
+        Node.start_api_server = start_api_server
+
+
+def mlflow_environment() -> None:
+    """Turn off MLflow's telemetry and downloads. Call this before importing MLflow."""
+    os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+    os.environ["MLFLOW_MODEL_CATALOG_URI"] = ""
+    os.environ["MLFLOW_DISABLE_AGENT_HINT"] = "1"
