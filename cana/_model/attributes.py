@@ -1,0 +1,77 @@
+"""Numeric attributes of a graph's nodes or links, read as checked columns."""
+
+import math
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cana._model.errors import InputError
+from cana._model.jit import jit
+from cana._model.network import Floats
+
+Rows = Sequence[Mapping[str, Any]]
+Place = Callable[[int], str]  # names a row in a message
+
+_PLAIN = frozenset({int, float, np.int64, np.int32, np.float64, np.float32})
+_LARGEST = sys.float_info.max
+
+
+class Rule(NamedTuple):
+    """The values that an attribute may take, and what stands for an absent one."""
+
+    low: float
+    high: float
+    default: float | None  # None if it is required
+
+
+AMOUNT = Rule(0.0, _LARGEST, None)
+DELAY = Rule(0.0, _LARGEST, 1.0)
+BOUND = Rule(0.0, math.inf, math.inf)
+COORDINATE = Rule(-_LARGEST, _LARGEST, math.nan)
+
+
+def read_column(rows: Rows, key: str, rule: Rule, place: Place) -> Floats:
+    """One attribute of every row. Ordinary columns are checked in bulk, others value by value."""
+    values: list[Any] = [row.get(key) for row in rows]
+    if _PLAIN.issuperset(map(type, values)):
+        try:
+            column = np.fromiter(values, np.float64, len(values))
+        except OverflowError:
+            pass
+        else:
+            if _all_within(column, rule.low, rule.high):
+                return column
+    elif rule.default is not None and all([value is None for value in values]):  # noqa: C419
+        return np.full(len(values), rule.default)
+    return np.array([_number(value, key, rule, place, row) for row, value in enumerate(values)])
+
+
+@jit
+def _all_within(column: Floats, low: float, high: float) -> bool:
+    within = True
+    for value in column:
+        within &= low <= value <= high  # false for NaN
+    return within
+
+
+def _number(value: object, key: str, rule: Rule, place: Place, row: int) -> float:
+    if value is None:
+        if rule.default is None:
+            raise InputError(f"{place(row)} has no {key!r}.")
+        return rule.default
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        raise InputError(f"{place(row)}: {key!r} must be a number, not {value!r}.")
+    try:
+        number = float(value)
+    except (OverflowError, ValueError):
+        raise InputError(f"{place(row)}: {key!r} does not fit a floating-point number.") from None
+    if rule.low <= number <= rule.high:
+        return number
+    need = "a number" if math.isnan(number) else "finite" if math.isinf(number) else "0 or more"
+    if number < 0 <= rule.low:
+        need = "0 or more"
+    raise InputError(f"{place(row)}: {key!r} must be {need}, not {value}.")
