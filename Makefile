@@ -1,0 +1,52 @@
+# Each target creates .venv and installs into it as needed.
+#
+#   make sweep    run a sweep;    make sweep ARGS="trials=10 solver=cbc"
+#   make test     run the tests;  make test ARGS="-k search"
+#   make lint     run ruff and mypy
+#   make bench    run the benchmarks
+#
+# PYTHON=/path/to/python chooses the interpreter for a new .venv.
+
+BIN := .venv/bin
+RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13 python3.14 python; do \
+	if $$python $(RECENT) >/dev/null 2>&1; then echo $$python; exit; fi; done; echo python3)
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: help sweep test lint bench
+
+help:
+	@sed -n '/^$$/q; s/^# \{0,1\}//p' Makefile
+
+# Without globbing, the shell leaves an argument such as rates=[2,5] alone.
+sweep: .venv/installed
+	@set -f; $(BIN)/cana sweep $(ARGS)
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed-dev
+	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+# pip is the last thing that venv writes, so a half-made environment is made again.
+$(BIN)/pip:
+	@"$(PYTHON)" $(RECENT) 2>/dev/null || { \
+		echo "cana needs Python 3.11 or later, but '$(PYTHON) -V' says: $$("$(PYTHON)" -V 2>&1)"; \
+		echo "Install a newer one, or name it: make $(MAKECMDGOALS) PYTHON=/path/to/python3.11"; \
+		exit 1; } >&2
+	"$(PYTHON)" -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing cana into .venv. The first time, this takes a few minutes."
+	@$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing cana and its test tools into .venv. The first time, this takes a few minutes."
+	@$(INSTALL) --editable '.[dev]'
+	@touch .venv/installed $@
