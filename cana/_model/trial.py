@@ -1,0 +1,75 @@
+"""The input of one simulation: all that is needed to run it, or to audit it."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from cana._model.network import ANY_HOST, Floats, Ints, Request, Substrate
+
+Order = Literal["smallest-first", "largest-first", "arrival"]  # by revenue, within a timetable
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    """Requests in order of arrival, with their arrays joined end to end.
+
+    Request i has the nodes `node_start[i]:node_start[i + 1]`, and likewise its links. `ends`
+    numbers the nodes within each request. The array types are those of `Request`.
+    """
+
+    arrival: Floats  # (requests,)
+    lifetime: Floats  # (requests,)
+    node_start: Ints  # (requests + 1,)
+    demand: Floats  # (nodes, resources)
+    position: Floats  # (nodes, 2)
+    radius: Floats  # (nodes,)
+    link_start: Ints  # (requests + 1,)
+    ends: Ints  # (links, 2)
+    bandwidth: Floats  # (links,)
+    max_delay: Floats  # (links,)
+
+    def __len__(self) -> int:
+        return len(self.arrival)
+
+    def request(self, index: int) -> Request:
+        """Views of one request's rows, not copies."""
+        nodes = slice(self.node_start.item(index), self.node_start.item(index + 1))
+        links = slice(self.link_start.item(index), self.link_start.item(index + 1))
+        return Request(
+            self.demand[nodes],
+            self.position[nodes],
+            self.radius[nodes],
+            ANY_HOST,
+            self.ends[links],
+            self.bandwidth[links],
+            self.max_delay[links],
+        )
+
+    def revenue(self) -> Floats:
+        """What each request earns if it is accepted: the sum of its demands."""
+        nodes = sums_by_request(self.demand.sum(axis=1), self.node_start)
+        return nodes + sums_by_request(self.bandwidth, self.link_start)
+
+
+def sums_by_request(values: Floats, start: Ints) -> Floats:
+    """The sum of each `values[start[i]:start[i + 1]]`, which may be empty."""
+    owner = np.repeat(np.arange(len(start) - 1), np.diff(start))
+    return np.bincount(owner, values, minlength=len(start) - 1).astype(np.float64)
+
+
+class Schedule(NamedTuple):
+    """When requests are embedded, and which time is measured."""
+
+    timetable: float  # its length; 0 embeds each request on arrival
+    order: Order
+    warm_up_end: float
+    horizon: float
+
+
+class Trial(NamedTuple):
+    substrate: Substrate  # with all of its capacity free
+    host_names: tuple[str, ...]
+    resources: tuple[str, ...]  # names the columns of `substrate.free` and `workload.demand`
+    workload: Workload
+    schedule: Schedule

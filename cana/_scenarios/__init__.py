@@ -1,0 +1,1 @@
+"""Scenarios, and the substrates and workloads that are drawn from them."""

@@ -1,0 +1,120 @@
+"""The settings from which trials are drawn. A pair is an inclusive range of whole numbers."""
+
+import math
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import get_args
+
+from cana._model.errors import InputError, unknown_name
+from cana._model.trial import Order
+
+MAX_NODES = 5000  # a Waxman graph's links grow with the square of its nodes
+MAX_AMOUNT = 10**15  # whole numbers up to here are exact as floats
+
+
+@dataclass(frozen=True)
+class SubstrateSettings:
+    nodes: int = 40
+    cpu: tuple[int, int] = (50, 100)
+    bandwidth: tuple[int, int] = (50, 100)
+    delay: float = 1.0
+    waxman_alpha: float = 0.4
+    waxman_beta: float = 0.3
+
+    def __post_init__(self) -> None:
+        if not _is_whole(self.nodes, 1, MAX_NODES):
+            raise _refuse("substrate.nodes", f"a whole number from 1 to {MAX_NODES}", self.nodes)
+        _check_range("substrate.cpu", self.cpu)
+        _check_range("substrate.bandwidth", self.bandwidth)
+        check_number("scenario.substrate.delay", self.delay)
+        _check_waxman("substrate", self.waxman_alpha, self.waxman_beta)
+
+
+@dataclass(frozen=True)
+class RequestSettings:
+    nodes: tuple[int, int] = (2, 8)
+    cpu: tuple[int, int] = (1, 20)
+    bandwidth: tuple[int, int] = (1, 20)
+    max_delay: tuple[int, int] | None = (1, 4)
+    radius: tuple[int, int] | None = (3, 8)
+    radius_scale: float = 10.0  # multiplies each radius that is drawn
+    waxman_alpha: float = 0.4
+    waxman_beta: float = 0.3
+
+    def __post_init__(self) -> None:
+        _check_range("request.nodes", self.nodes, 1, MAX_NODES)
+        _check_range("request.cpu", self.cpu)
+        _check_range("request.bandwidth", self.bandwidth)
+        if self.max_delay is not None:
+            _check_range("request.max_delay", self.max_delay)
+        if self.radius is not None:
+            _check_range("request.radius", self.radius)
+        check_number("scenario.request.radius_scale", self.radius_scale, positive=True)
+        _check_waxman("request", self.waxman_alpha, self.waxman_beta)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The defaults are the paper's medium network."""
+
+    substrate: SubstrateSettings = field(default_factory=SubstrateSettings)
+    request: RequestSettings = field(default_factory=RequestSettings)
+    plane: float = 100.0  # the side of the square on which all nodes lie
+    horizon: float = 50_000.0
+    warm_up: float = 0.1  # the share of the horizon that no metric counts
+    timetable: float = 100.0  # its length; 0 embeds each request on arrival
+    order: Order = "smallest-first"
+    lifetime: float = 1000.0  # the mean
+    rate_period: float = 100.0  # a rate counts the arrivals in this much time
+
+    def __post_init__(self) -> None:
+        for name in ("plane", "horizon", "lifetime", "rate_period"):
+            check_number(f"scenario.{name}", getattr(self, name), positive=True)
+        check_number("scenario.timetable", self.timetable)
+        check_number("scenario.warm_up", self.warm_up)
+        if self.warm_up >= 1:
+            raise _refuse("warm_up", "a share of the horizon, below 1", self.warm_up)
+        if self.order not in get_args(Order):
+            raise unknown_name("scenario.order", self.order, get_args(Order))
+
+
+def check_number(name: str, value: object, *, positive: bool = False) -> None:
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not 0 <= number < math.inf or (positive and number == 0):
+        wanted = "above 0" if positive else "of 0 or more"
+        raise InputError(f"{name} must be a finite number {wanted}, not {value!r}.")
+
+
+def _check_range(name: str, pair: object, least: int = 0, most: int = MAX_AMOUNT) -> None:
+    if not (
+        isinstance(pair, tuple | list)
+        and len(pair) == 2
+        and all(_is_whole(end, least, most) for end in pair)
+        and pair[0] <= pair[1]
+    ):
+        wanted = f"[low, high], whole numbers with {least} <= low <= high <= {most:g}"
+        raise _refuse(name, wanted, list(pair) if isinstance(pair, tuple) else pair)
+
+
+def _check_waxman(part: str, alpha: float, beta: float) -> None:
+    check_number(f"scenario.{part}.waxman_alpha", alpha)
+    check_number(f"scenario.{part}.waxman_beta", beta, positive=True)
+    if alpha > 1:
+        raise _refuse(f"{part}.waxman_alpha", "a probability, from 0 to 1", alpha)
+
+
+def _is_whole(value: object, least: int, most: int) -> bool:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        return False
+    return least <= int(value) <= most
+
+
+def _refuse(name: str, wanted: str, value: object) -> InputError:
+    return InputError(f"scenario.{name} must be {wanted}, not {value!r}.")
+
+
+SCENARIOS = {
+    "medium": Scenario(),
+    "small": Scenario(SubstrateSettings(nodes=20), RequestSettings(nodes=(2, 5))),
+    "literal": Scenario(request=RequestSettings(radius_scale=1.0)),
+}

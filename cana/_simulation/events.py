@@ -1,0 +1,68 @@
+"""The event loop: timetables, embeddings and departures."""
+
+from heapq import heappop, heappush
+
+import numpy as np
+
+from cana._model.embedding import Algorithm, Outcome
+from cana._model.errors import AlgorithmError
+from cana._model.network import Floats, Ints, Request, Substrate
+from cana._model.trial import Schedule, Trial, Workload
+from cana._model.validator import admit, as_arrays
+from cana._simulation.clock import cpu_seconds
+from cana._simulation.ledger import Lease, Ledger
+from cana._simulation.records import Recorder, Records
+
+
+def simulate(trial: Trial, algorithm: Algorithm, rng: np.random.Generator) -> Records:
+    """Offer each request to the algorithm, and commit what the validator passes.
+
+    `algorithm.run` is called once for each request, in the order of `timeline`. It gets its own
+    copy of the free amounts, so a wrapper around it can keep them as a snapshot.
+    """
+    workload = trial.workload
+    order, start = timeline(workload, trial.schedule)
+    end = start + workload.lifetime
+    ledger, recorder = Ledger(trial.substrate), Recorder(len(workload))
+    departures: list[tuple[float, int, Lease]] = []
+    for index, now in zip(order.tolist(), start[order].tolist(), strict=True):
+        while departures and departures[0][0] <= now:
+            ledger.release(heappop(departures)[2])
+        request = workload.request(index)
+        outcome, seconds = _run(algorithm, ledger.snapshot(), request, rng, index)
+        late_links = admit(algorithm, ledger.substrate, request, outcome, index, trial.host_names)
+        recorder.answered(index, outcome, seconds)
+        if outcome.embedding is not None:
+            embedding = as_arrays(outcome.embedding)
+            lease = ledger.commit(request, embedding)
+            recorder.accepted(index, embedding, lease, late_links)
+            heappush(departures, (end.item(index), index, lease))
+    return recorder.records(workload, start)
+
+
+def timeline(workload: Workload, schedule: Schedule) -> tuple[Ints, Floats]:
+    """The requests in the order in which they are embedded, and the time of each request."""
+    if schedule.timetable == 0:
+        return np.arange(len(workload)), workload.arrival.copy()
+    timetable_end = (workload.arrival // schedule.timetable + 1) * schedule.timetable
+    start = np.minimum(timetable_end, schedule.horizon)
+    sign = {"smallest-first": 1, "largest-first": -1, "arrival": 0}[schedule.order]
+    return np.lexsort((sign * workload.revenue(), start)), start  # stable: ties go by arrival
+
+
+def _run(
+    algorithm: Algorithm,
+    substrate: Substrate,
+    request: Request,
+    rng: np.random.Generator,
+    index: int,
+) -> tuple[Outcome, float]:
+    before = cpu_seconds()
+    try:
+        outcome = algorithm.run(substrate, request, rng)
+    except Exception as error:
+        raise AlgorithmError(
+            f"algorithm {algorithm.name!r} failed on request {index}: "
+            f"{type(error).__name__}: {error}"
+        ) from error
+    return outcome, cpu_seconds() - before

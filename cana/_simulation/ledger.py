@@ -1,0 +1,100 @@
+"""The account of what is in use on a substrate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cana._model.embedding import Embedding
+from cana._model.jit import jit
+from cana._model.network import Floats, Ints, Request, Substrate
+
+_CAPACITY, _USED, _HOLDERS, _FREE = range(4)
+
+
+class Lease(NamedTuple):
+    """What one accepted request holds."""
+
+    slots: Ints  # columns of the ledger
+    amounts: Floats
+    link_load: float  # bandwidth times hops
+    delay: float  # summed over its virtual links; a split link's is weighted by flow
+
+
+class Ledger:
+    """Free amounts that never go negative, and equal the capacity wherever nothing is held."""
+
+    def __init__(self, substrate: Substrate) -> None:
+        # One column for each resource of each host, and then one for each link.
+        capacity = np.concatenate((substrate.free.ravel(), substrate.free_bandwidth))
+        self._book = np.zeros((4, len(capacity)))
+        self._book[_CAPACITY] = self._book[_FREE] = capacity
+        free, free_bandwidth = np.split(self._book[_FREE], [substrate.free.size])
+        self.substrate = substrate._replace(  # its free amounts are views of the book
+            free=free.reshape(substrate.free.shape), free_bandwidth=free_bandwidth
+        )
+
+    def snapshot(self) -> Substrate:
+        """The substrate with its own copy of the amounts that are free now."""
+        free, position, ends, free_bandwidth, *fixed = self.substrate
+        return Substrate._make((free.copy(), position, ends, free_bandwidth.copy(), *fixed))
+
+    def commit(self, request: Request, embedding: Embedding) -> Lease:
+        """Take the resources of an embedding that the validator has passed."""
+        lease = Lease(*_lease(self.substrate, request.demand, request.bandwidth, embedding))
+        _post(self._book, lease.slots, lease.amounts, 1.0)
+        return lease
+
+    def release(self, lease: Lease) -> None:
+        _post(self._book, lease.slots, lease.amounts, -1.0)
+
+
+@jit
+def _post(book: Floats, slots: Ints, amounts: Floats, sign: float) -> None:
+    for entry in range(len(slots)):
+        slot = slots[entry]
+        book[_HOLDERS, slot] += sign
+        book[_USED, slot] += sign * amounts[entry]
+        if book[_HOLDERS, slot] == 0 or book[_USED, slot] < 0:  # drop what rounding left behind
+            book[_USED, slot] = 0.0
+        book[_FREE, slot] = max(0.0, book[_CAPACITY, slot] - book[_USED, slot])
+
+
+@jit
+def _lease(
+    substrate: Substrate, demand: Floats, bandwidth: Floats, embedding: Embedding
+) -> tuple[Ints, Floats, float, float]:
+    nodes, resources = demand.shape
+    entries = demand.size + len(embedding.path_nodes) - len(embedding.path_link)
+    slots, amounts = np.zeros(entries, np.int64), np.zeros(entries, np.float64)
+    entry, link_load, delay = 0, 0.0, 0.0
+    for node in range(nodes):
+        for resource in range(resources):
+            slots[entry] = embedding.hosts[node] * resources + resource
+            amounts[entry] = demand[node, resource]
+            entry += 1
+    shares = _shares(len(bandwidth), embedding.path_link, embedding.path_flow)
+    for path in range(len(embedding.path_link)):
+        for step in range(embedding.path_start[path], embedding.path_start[path + 1] - 1):
+            arc = substrate.first_arc[embedding.path_nodes[step]]
+            while substrate.arc_head[arc] != embedding.path_nodes[step + 1]:
+                arc += 1
+            slots[entry] = substrate.free.size + substrate.arc_link[arc]
+            amounts[entry] = embedding.path_flow[path]
+            link_load += amounts[entry]
+            delay += shares[path] * substrate.delay[substrate.arc_link[arc]]
+            entry += 1
+    return slots, amounts, link_load, delay
+
+
+@jit
+def _shares(links: int, path_link: Ints, path_flow: Floats) -> Floats:
+    """Each path's share of its virtual link's flow. Paths of a link without flow share equally."""
+    flow, paths = np.zeros(links, np.float64), np.zeros(links, np.float64)
+    for path in range(len(path_link)):
+        flow[path_link[path]] += path_flow[path]
+        paths[path_link[path]] += 1
+    shares = np.zeros(len(path_link), np.float64)
+    for path in range(len(path_link)):
+        link = path_link[path]
+        shares[path] = path_flow[path] / flow[link] if flow[link] > 0 else 1 / paths[link]
+    return shares
