@@ -1,0 +1,101 @@
+"""Find, create and open the MLflow store. MLflow is imported late, since that takes seconds."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sqlite3
+from contextlib import closing, suppress
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
+from urllib.parse import quote, unquote
+
+from pipeline.privacy import mlflow_environment
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+DEFAULT_DATABASE = Path("outputs/mlflow.db")
+
+_SQLITE = "sqlite:///"
+# Without this tag, MLflow's UI opens on its view for language models.
+_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+
+
+def sqlite_uri(database: Path) -> str:
+    """Escaped, because a bare `?` or `%20` in the path would silently name another file."""
+    return _SQLITE + quote(database.resolve().as_posix(), safe="/:")
+
+
+def resolve_uri(uri: str | None) -> str:
+    """The given store, else the environment's, else the default under the working directory."""
+    uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or sqlite_uri(DEFAULT_DATABASE)
+    database = _database(uri)
+    return sqlite_uri(database) if database and "?" not in uri else uri
+
+
+def connect(uri: str) -> MlflowClient:
+    mlflow_environment()
+    # By default, MLflow retries a server that is down for minutes.
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
+    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+    from mlflow import MlflowClient
+
+    logging.getLogger("mlflow.store").setLevel(logging.WARNING)
+    if database := _database(uri):
+        if not database.exists():
+            _create(database)
+        # MLflow retries a file that it cannot open for minutes too, so find that out here.
+        with closing(sqlite3.connect(database)) as connection:
+            connection.execute("PRAGMA schema_version")
+    return MlflowClient(uri)
+
+
+def open_experiment(client: MlflowClient, uri: str, name: str) -> str:
+    """The id of the experiment, which is created if need be.
+
+    A deleted experiment keeps its name, and restoring it would bring back its runs. So NAME-2
+    takes its place, then NAME-3, and so on.
+    """
+    from mlflow.exceptions import MlflowException
+
+    candidate, numbers = name, count(2)
+    while experiment := client.get_experiment_by_name(candidate):
+        if experiment.lifecycle_stage == "active":
+            return str(experiment.experiment_id)
+        candidate = f"{name}-{next(numbers)}"
+    try:
+        return client.create_experiment(candidate, _artifact_location(uri), _EXPERIMENT_TAGS)
+    except MlflowException:
+        if experiment := client.get_experiment_by_name(candidate):  # another sweep was quicker
+            return str(experiment.experiment_id)
+        raise
+
+
+def _database(uri: str) -> Path | None:
+    """The file behind an SQLite URI."""
+    path = unquote(uri.removeprefix(_SQLITE).partition("?")[0])
+    return Path(path) if uri.startswith(_SQLITE) and path not in ("", ":memory:") else None
+
+
+def _create(database: Path) -> None:
+    """Build the tables aside: an interrupted or concurrent first migration ruins a database."""
+    from mlflow import MlflowClient
+
+    database.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=database.parent, prefix=".", ignore_cleanup_errors=True) as aside:
+        draft = Path(aside, database.name)
+        MlflowClient(sqlite_uri(draft))
+        # If another sweep was quicker, its database stays. If the file system has no hard links,
+        # MLflow builds the tables in place.
+        with suppress(OSError):
+            database.hardlink_to(draft)
+
+
+def _artifact_location(uri: str) -> str | None:
+    """A server chooses for itself. A bare database would use ./mlruns, wherever that may be."""
+    if not uri.startswith(("sqlite", "postgresql", "mysql", "mssql")):
+        return None
+    return ((_database(uri) or DEFAULT_DATABASE).resolve().parent / "mlflow-artifacts").as_uri()
