@@ -1,0 +1,118 @@
+"""Candidate links and paths: the second half of the paper's Candidate Subset Construction."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from cana._model.network import TOLERANCE, Mask, Request, Substrate
+
+# Past either limit, over a whole request, the flow model takes over from the path model.
+MAX_PATHS = 100_000
+MAX_STEPS = 3_000_000  # arcs tried, plus arcs stored
+
+
+class Arc(NamedTuple):
+    """One direction of a substrate link."""
+
+    tail: int
+    head: int
+    link: int
+    delay: float
+
+
+class Corridor(NamedTuple):
+    """The part of the substrate that one virtual link could use."""
+
+    sources: list[int]  # the candidates of its first end
+    targets: list[int]
+    arcs: list[Arc]
+    max_delay: float
+    max_hops: float
+    delay_left: dict[int, float]  # from a host to the nearest target
+    hops_left: dict[int, float]
+
+
+Path = tuple[Arc, ...]
+
+
+def corridor_of(
+    substrate: Substrate, request: Request, candidates: Mask, link: int, max_hops: int | None
+) -> Corridor:
+    """Keep the arcs that have the bandwidth, and lie on a walk within the bounds."""
+    sources, targets = (np.flatnonzero(candidates[end]).tolist() for end in request.ends[link])
+    ends, delays = substrate.ends.tolist(), substrate.delay.tolist()
+    wide = np.flatnonzero(request.bandwidth[link] <= substrate.free_bandwidth + TOLERANCE).tolist()
+    graph = nx.empty_graph(len(substrate.free))
+    graph.add_edges_from((*ends[index], {"delay": delays[index], "hops": 1}) for index in wide)
+    delay_so_far, hops_so_far, delay_left, hops_left = (
+        nx.multi_source_dijkstra_path_length(graph, hosts, weight=weight)
+        for hosts in (sources, targets)
+        for weight in ("delay", "hops")
+    )
+    max_delay = float(request.max_delay[link])
+    most_hops = math.inf if max_hops is None else max_hops
+    arcs = [
+        Arc(tail, head, index, delays[index])
+        for index in wide
+        for tail, head in (ends[index], ends[index][::-1])
+        if tail in delay_so_far
+        and head in delay_left
+        and delay_so_far[tail] + delays[index] + delay_left[head] <= _pruning_limit(max_delay)
+        and hops_so_far[tail] + 1 + hops_left[head] <= most_hops
+    ]
+    return Corridor(sources, targets, arcs, max_delay, most_hops, delay_left, hops_left)
+
+
+def _pruning_limit(max_delay: float) -> float:
+    """A little loose, since an estimate adds delays in another order than the path does."""
+    return (max_delay + TOLERANCE) * (1 + 1e-12)
+
+
+def candidate_paths(corridors: list[Corridor]) -> list[list[Path]] | None:
+    """Every loop-free path of every virtual link, or None if there are too many to list."""
+    paths: list[list[Path]] = [[] for _ in corridors]
+    count = steps = 0
+    for found, corridor in zip(paths, corridors, strict=True):
+        for path in _walk(corridor):
+            steps += 1 + len(path)
+            if path:
+                found.append(path)
+                count += 1
+            if count > MAX_PATHS or steps > MAX_STEPS:
+                return None
+    return paths
+
+
+def _walk(corridor: Corridor) -> Iterator[Path]:
+    """Search depth first. Each arc tried yields the path that it completes, or an empty one."""
+    leaving: dict[int, list[Arc]] = {}
+    for arc in corridor.arcs:
+        leaving.setdefault(arc.tail, []).append(arc)
+    targets, limit = set(corridor.targets), _pruning_limit(corridor.max_delay)
+    for source in corridor.sources:
+        path: list[Arc] = []
+        visited = {source}
+        stack = [(iter(leaving.get(source, ())), 0.0)]
+        while stack:
+            arcs, delay = stack[-1]
+            if (step := next(arcs, None)) is None:
+                stack.pop()
+                if path:
+                    visited.remove(path.pop().head)
+                continue
+            head, delay = step.head, delay + step.delay
+            if (
+                head in visited
+                or delay + corridor.delay_left[head] > limit
+                or len(stack) + corridor.hops_left[head] > corridor.max_hops
+            ):
+                yield ()
+                continue
+            path.append(step)
+            visited.add(head)
+            stack.append((iter(leaving.get(head, ())), delay))
+            arrived = head in targets and delay <= corridor.max_delay + TOLERANCE
+            yield tuple(path) if arrived else ()

@@ -1,0 +1,133 @@
+"""Solve a Pyomo model with HiGHS or CBC, to proven optimality. Pyomo loads at the first solve."""
+
+import math
+import shutil
+from typing import Any, Literal, NamedTuple
+
+from cana._model.embedding import Status
+from cana._model.errors import AlgorithmError, InputError, unknown_name
+
+Solver = Literal["highs", "cbc"]
+
+_SMALLEST_COST = 2.0**4
+_LARGEST_COST = 2.0**30
+_MOST_NODES = 2**31 - 1  # both solvers count in 32 bits
+
+
+class Solved(NamedTuple):
+    """`optimal` or `infeasible`; at the node limit, `feasible` or `limit`."""
+
+    status: Status
+    bound: float | None = None  # on the objective, in the model's own units
+
+
+def cbc_executable() -> str | None:
+    """The path of CBC: the one on PATH, else that of the `cbcbox` wheel, else None."""
+    if path := shutil.which("cbc"):
+        return path
+    try:
+        import cbcbox
+    except ImportError:
+        return None
+    return str(cbcbox.cbc_bin_path())
+
+
+def solve_model(model: Any, solver: Solver, node_limit: int | None = None) -> Solved:
+    """Minimise a bounded linear model, and load the best solution found into its variables.
+
+    A variable that the model never uses keeps the value None. Constraints hold only to the
+    solver's tolerance, about 1e-7, and CBC reports values to eight digits. `node_limit` counts
+    branch-and-bound nodes, not seconds, so that the answer does not depend on the machine.
+    """
+    import pyomo.environ as pyo
+    from pyomo.repn import generate_standard_repn
+
+    if solver not in _BACK_ENDS:
+        raise unknown_name("solver", solver, _BACK_ENDS)
+    (objective,) = model.component_data_objects(pyo.Objective, active=True)
+    original = objective.expr
+    terms = generate_standard_repn(original, quadratic=False)
+    constraints = model.component_data_objects(pyo.Constraint, active=True)
+    if not terms.linear_vars and next(constraints, None) is None:
+        return Solved(Status.OPTIMAL, terms.constant)  # HiGHS calls an empty model "unknown"
+    scale = _cost_scale(terms.linear_coefs)
+    costs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+    objective.expr = pyo.quicksum(scale * cost * variable for cost, variable in costs)
+    try:
+        limit = _MOST_NODES if node_limit is None else min(node_limit, _MOST_NODES)
+        status, bound = _BACK_ENDS[solver](model, limit)
+    finally:
+        objective.expr = original
+    if status == Status.INFEASIBLE or bound is None or not math.isfinite(bound):
+        return Solved(status)
+    return Solved(status, bound / scale + terms.constant)
+
+
+def _cost_scale(costs: list[float]) -> float:
+    """A power of two that lifts the costs clear of the solvers' absolute tolerances."""
+    sizes = [abs(cost) for cost in costs if cost]
+    if not sizes:
+        return 1.0
+    scale = min(_SMALLEST_COST / min(sizes), _LARGEST_COST / max(sizes), 1e300)
+    return 2.0 ** math.ceil(math.log2(scale))
+
+
+def _solve_highs(model: Any, node_limit: int) -> Solved:
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
+    results = SolverFactory("highs").solve(
+        model,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+        threads=1,
+        rel_gap=0.0,
+        abs_gap=0.0,
+        solver_options={
+            "output_flag": False,
+            "mip_feasibility_tolerance": 1e-7,
+            "mip_max_nodes": node_limit,
+        },
+    )
+    ending, found = results.termination_condition.name, results.incumbent_objective is not None
+    if ending in ("provenInfeasible", "infeasibleOrUnbounded"):
+        return Solved(Status.INFEASIBLE)
+    if found:
+        results.solution_loader.load_vars()
+    if ending == "convergenceCriteriaSatisfied" and found:
+        return Solved(Status.OPTIMAL, results.objective_bound)
+    if ending == "iterationLimit":
+        return Solved(Status.FEASIBLE if found else Status.LIMIT, results.objective_bound)
+    raise AlgorithmError(
+        f"HiGHS ended without an answer ({ending}). One cause is other code in this process that "
+        "ran highspy on several threads."
+    )
+
+
+def _solve_cbc(model: Any, node_limit: int) -> Solved:
+    import pyomo.environ as pyo
+
+    if (executable := cbc_executable()) is None:
+        raise InputError(
+            "solver 'cbc' needs the CBC program. Put `cbc` on PATH (Debian: coinor-cbc), "
+            "install the `cbcbox` package, or choose solver 'highs'."
+        )
+    # CBC uses one thread by default. It would skip improvements below 1e-5, hence `increment`.
+    options = {"ratioGap": 0, "allowableGap": 0, "increment": 1e-7, "maxNodes": node_limit}
+    results = pyo.SolverFactory("cbc", executable=executable).solve(
+        model, load_solutions=False, options=options
+    )
+    ending, bound = results.solver.termination_condition.name, results.problem.lower_bound
+    if ending == "infeasible":  # CBC offers a "solution" even then
+        return Solved(Status.INFEASIBLE)
+    if ending != "optimal" and bound is not None:
+        bound -= 1e-7 * abs(bound)  # it was read from the log, rounded to eight digits
+    if ending == "intermediateNonInteger":
+        return Solved(Status.LIMIT, bound)
+    if ending not in ("optimal", "maxEvaluations", "maxIterations"):
+        raise AlgorithmError(f"CBC ended without an answer ({ending}).")
+    results.solver.status = pyo.SolverStatus.ok  # or Pyomo warns of the node limit
+    model.solutions.load_from(results)
+    return Solved(Status.OPTIMAL if ending == "optimal" else Status.FEASIBLE, bound)
+
+
+_BACK_ENDS = {"highs": _solve_highs, "cbc": _solve_cbc}
