@@ -54,6 +54,7 @@ class Algorithm(NamedTuple):
     splittable: bool = False
     ignore_delay: bool = False
     max_hops: int | None = None
+    randomised: bool = False  # it draws from the generator
 
 
 def make_embedding(hosts: Sequence[int] | Ints, routes: Sequence[Route]) -> Embedding:

@@ -1,0 +1,74 @@
+"""CAN-A: candidate hosts and paths, then the exact optimum among them.
+
+Cao, Zhu, Zheng and Yang, "A Novel Optimal Mapping Algorithm with Less Computational Complexity for
+Virtual Network Embedding", Section IV.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cana._algorithms.settings import CanaSettings
+from cana._model.embedding import Outcome, Status
+from cana._model.network import Mask, Request, Substrate
+from cana._model.objective import Objective, prices_of
+from cana._solvers.candidates import candidate_hosts, make_exclusive
+from cana._solvers.search.driver import search
+
+_NO_EMBEDDING = Outcome(
+    Status.INFEASIBLE, reason="no placement meets all capacities, radii and delay bounds together"
+)
+_NONE_EXCLUSIVE = Outcome(Status.REJECTED, reason="the exclusive candidates allow no embedding")
+
+
+@dataclass(frozen=True)
+class CanA:
+    settings: CanaSettings
+    objective: Objective
+    solver: str
+    budget: int
+
+    def __call__(self, substrate: Substrate, request: Request, _: np.random.Generator) -> Outcome:
+        candidates = candidate_hosts(substrate, request)
+        if self.settings.exclusive_candidates:
+            kept = make_exclusive(candidates, request)
+            if (kept != candidates).any():
+                return _without_proof(self._solve(substrate, request, kept))
+        outcome = self._solve(substrate, request, candidates)
+        if outcome.status is Status.INFEASIBLE:
+            return _NO_EMBEDDING._replace(fallback=True) if outcome.fallback else _NO_EMBEDDING
+        return outcome
+
+    def _solve(self, substrate: Substrate, request: Request, candidates: Mask) -> Outcome:
+        if self.solver in ("highs", "cbc"):
+            return self._by_pyomo(substrate, request, candidates, self.solver, "path")
+        outcome = search(
+            substrate, request, candidates, self.objective, self.settings.max_hops, self.budget
+        )
+        if self.solver == "search" or outcome.status in (Status.OPTIMAL, Status.INFEASIBLE):
+            return outcome
+        outcome = self._by_pyomo(substrate, request, candidates, "highs", "flow")
+        return outcome._replace(fallback=True)
+
+    def _by_pyomo(
+        self, substrate: Substrate, request: Request, candidates: Mask, solver: str, default: str
+    ) -> Outcome:
+        from cana._solvers.exact_models import solve_exact  # Pyomo takes seconds to import
+
+        return solve_exact(
+            substrate,
+            request,
+            candidates,
+            prices_of(self.objective, substrate, request),
+            solver=solver,
+            formulation=self.settings.formulation or default,
+            max_hops=self.settings.max_hops,
+        )
+
+
+def _without_proof(outcome: Outcome) -> Outcome:
+    """A proof over fewer candidates says nothing of the whole substrate."""
+    if outcome.status is Status.INFEASIBLE:
+        return _NONE_EXCLUSIVE._replace(fallback=outcome.fallback)
+    status = Status.FEASIBLE if outcome.status is Status.OPTIMAL else outcome.status
+    return outcome._replace(status=status, bound=None)

@@ -1,0 +1,84 @@
+"""The settings of the built-in algorithms. Their names are public: configs and `embed` use them."""
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Literal
+
+from cana._model.errors import InputError, unknown_name
+from cana._model.objective import Objective
+
+_FORMULATIONS = ("path", "flow")
+
+
+def check_count(name: str, value: object) -> None:
+    """Accept None or a whole number from 1 up."""
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1
+    ):
+        raise InputError(f"{name} must be a whole number from 1 up, not {value!r}")
+
+
+@dataclass(frozen=True)
+class Settings:
+    max_hops: int | None = None
+
+    def __post_init__(self) -> None:
+        check_count("max_hops", self.max_hops)
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.type is bool and not isinstance(value, bool):
+                raise InputError(f"{field.name} must be true or false, not {value!r}")
+            if field.type is float and (
+                isinstance(value, bool)
+                or not isinstance(value, Real)
+                or not 0 <= float(value) < math.inf
+            ):
+                raise InputError(f"{field.name} must be a finite number from 0 up, not {value!r}")
+
+
+@dataclass(frozen=True)
+class CanaSettings(Settings):
+    alpha: float = 1.0
+    exclusive_candidates: bool = False
+    formulation: Literal["path", "flow"] | None = None  # None: as suits the solver
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.formulation not in (None, *_FORMULATIONS):
+            raise unknown_name("formulation", self.formulation, _FORMULATIONS)
+
+    def objective(self) -> Objective:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class CostSettings(CanaSettings):
+    beta: float = 1.0
+
+    def objective(self) -> Objective:
+        """Equation 22."""
+        return Objective(float(self.alpha), float(self.beta), 0.0, balance=False)
+
+
+@dataclass(frozen=True)
+class DelaySettings(CanaSettings):
+    def objective(self) -> Objective:
+        """Equation 23."""
+        return Objective(0.0, 0.0, float(self.alpha), balance=False)
+
+
+@dataclass(frozen=True)
+class BalanceSettings(CostSettings):
+    def objective(self) -> Objective:
+        """Equation 24."""
+        return super().objective()._replace(balance=True)
+
+
+@dataclass(frozen=True)
+class CostDelaySettings(CostSettings):
+    gamma: float = 10.0
+
+    def objective(self) -> Objective:
+        """Equation 25."""
+        return super().objective()._replace(delay=float(self.gamma))

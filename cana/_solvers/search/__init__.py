@@ -1,0 +1,1 @@
+"""The compiled exact search: branch and bound over placements, and over clashes of their paths."""

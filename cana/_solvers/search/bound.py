@@ -1,0 +1,141 @@
+"""A lower bound on the cost of a placement, kept in a form that guides the search.
+
+Leave out the sharing of bandwidth, and a placement costs
+
+    sum over virtual nodes v of   host_cost[v, h(v)]
+    + sum over links e = (u, v) of  distance_e(h(u), h(v)) + shift[e, 0, h(u)] + shift[e, 1, h(v)]
+    - sum over virtual nodes v of   toll[h(v)].
+
+Moving cost between `host_cost` and `shift` changes no placement's total. We move it towards one
+root, which leaves every link's term at zero or above and the root's `host_cost` a lower bound:
+the exact one if the request is a tree and only neighbours need different hosts. Tolls are Lagrange
+multipliers for the rule that all hosts differ.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cana._model.jit import jit, kernel
+from cana._model.network import TOLERANCE, Floats, Ints, Mask, index_arcs
+from cana._solvers.paths import NONE, PathFinder, add_origin, clear_labels, read_costs, spread
+from cana._solvers.search.problem import Links
+
+
+class Shape(NamedTuple):
+    """The request's adjacency, and a spanning forest of it."""
+
+    first_arc: Ints
+    arc_head: Ints
+    arc_link: Ints
+    order: Ints  # every node after its parent
+    rank: Ints  # the inverse of `order`
+    parent_link: Ints  # NONE at a root
+
+
+class Bound(NamedTuple):
+    host_cost: Floats  # (virtual nodes, hosts), infinite where a host is ruled out
+    shift: Floats  # (virtual links, 2, hosts)
+    toll: Floats  # (hosts,)
+
+
+@jit
+def shape_of(links: Links, nodes: int) -> Shape:
+    """Grow the forest over the links that cost or constrain most, from the busiest node."""
+    first_arc, arc_head, arc_link = index_arcs(nodes, links.ends)
+    order, rank = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    parent_link, pull = np.empty(nodes, np.int64), np.empty(nodes)
+    for node in range(nodes):
+        rank[node], parent_link[node] = NONE, NONE
+        pull[node] = -1.0 / (1 + first_arc[node + 1] - first_arc[node])
+    for place in range(nodes):
+        chosen = NONE
+        for node in range(nodes):
+            if rank[node] == NONE and (chosen == NONE or pull[node] > pull[chosen]):
+                chosen = node
+        order[place], rank[chosen] = chosen, place
+        for arc in range(first_arc[chosen], first_arc[chosen + 1]):
+            other, link = arc_head[arc], arc_link[arc]
+            if rank[other] == NONE and links.bandwidth[link] > pull[other]:
+                pull[other], parent_link[other] = links.bandwidth[link], link
+    return Shape(first_arc, arc_head, arc_link, order, rank, parent_link)
+
+
+@kernel
+def price_hosts(
+    finder: PathFinder, links: Links, shape: Shape, candidates: Mask, price: Floats
+) -> None:
+    """Make `price` infinite at other hosts, and at those whose links cannot carry a node's."""
+    for node in range(len(price)):
+        need = 0.0
+        for arc in range(shape.first_arc[node], shape.first_arc[node + 1]):
+            need += links.bandwidth[shape.arc_link[arc]]
+        for host in range(price.shape[1]):
+            room = 0.0
+            if candidates[node, host]:
+                for arc in range(finder.first_arc[host], finder.first_arc[host + 1]):
+                    room += links.free_bandwidth[finder.arc_link[arc]] + TOLERANCE
+            if not candidates[node, host] or need > room * (1 + 1e-12):
+                price[node, host] = np.inf
+
+
+@kernel
+def tighten(
+    finder: PathFinder, links: Links, shape: Shape, price: Floats, bound: Bound, reach: Floats
+) -> None:
+    """Fill `bound` for its tolls, moving cost from the leaves to the roots."""
+    nodes, hosts = price.shape
+    for node in range(nodes):
+        for host in range(hosts):
+            bound.host_cost[node, host] = price[node, host] + bound.toll[host]
+    for place in range(nodes - 1, 0, -1):
+        node = shape.order[place]
+        for arc in range(shape.first_arc[node], shape.first_arc[node + 1]):
+            link, other = shape.arc_link[arc], shape.arc_head[arc]
+            if shape.rank[other] > place:
+                continue
+            side, carries = int(links.ends[link, 1] == node), link == shape.parent_link[node]
+            clear_labels(finder)
+            for host in range(hosts):
+                cost = bound.host_cost[node, host]
+                bound.shift[link, side, host] = cost if carries else 0.0
+                if cost < np.inf:
+                    add_origin(finder, host, bound.shift[link, side, host])
+                    if carries:
+                        bound.host_cost[node, host] = 0.0
+            spread(finder, links.weight[link], links.max_delay[link], NONE)
+            read_costs(finder, reach)
+            for host in range(hosts):
+                bound.host_cost[other, host] += reach[host]
+                bound.shift[link, 1 - side, host] = -reach[host]
+
+
+@jit
+def hosts_suffice(host_cost: Floats) -> bool:
+    """Whether every virtual node can have a host of its own, by augmenting paths."""
+    nodes, hosts = host_cost.shape
+    guest, came_from = np.empty(hosts, np.int64), np.empty(hosts, np.int64)
+    home, queue = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    for host in range(hosts):
+        guest[host] = NONE
+    for start in range(nodes):
+        for host in range(hosts):
+            came_from[host] = NONE
+        queue[0], home[start] = start, NONE
+        head, tail, vacant = 0, 1, NONE
+        while head < tail and vacant == NONE:
+            for host in range(hosts):
+                if came_from[host] == NONE and host_cost[queue[head], host] < np.inf:
+                    came_from[host] = queue[head]
+                    if guest[host] == NONE:
+                        vacant = host
+                        break
+                    queue[tail] = guest[host]
+                    tail += 1
+            head += 1
+        if vacant == NONE:
+            return False
+        while vacant != NONE:
+            node = came_from[vacant]
+            guest[vacant], home[node], vacant = node, vacant, home[node]
+    return True

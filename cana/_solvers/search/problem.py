@@ -1,0 +1,31 @@
+"""One request as the search sees it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cana._model.jit import jit
+from cana._model.network import TOLERANCE, Floats, Ints, Request, Substrate
+from cana._model.objective import Prices
+
+
+class Links(NamedTuple):
+    """The virtual links, and the bandwidth that they compete for."""
+
+    ends: Ints
+    bandwidth: Floats
+    max_delay: Floats
+    weight: Floats  # (virtual links, substrate links): the cost of crossing; infinite if too full
+    free_bandwidth: Floats
+
+
+@jit
+def links_of(substrate: Substrate, request: Request, prices: Prices) -> Links:
+    free = substrate.free_bandwidth
+    weight = np.empty((len(request.ends), len(free)))
+    for virtual in range(len(request.ends)):
+        bandwidth = request.bandwidth[virtual]
+        for link in range(len(free)):
+            cost = bandwidth * prices.bandwidth[link] + prices.delay[link]
+            weight[virtual, link] = cost if bandwidth <= free[link] + TOLERANCE else np.inf
+    return Links(request.ends, request.bandwidth, request.max_delay, weight, free)
