@@ -41,8 +41,7 @@ def load_topology(name: str) -> Topology:
     index = {node["id"]: number for number, node in enumerate(nodes)}
     pairs = [(index[link["source"]], index[link["target"]]) for link in graph["edges"]]
     position = np.array([node["pos"] for node in nodes], np.float64)
-    # Gabriel graphs, and some of SNDlib's, are drawn on a plane.
-    geographic = not name.startswith("gabriel/") and bool((abs(position) <= (180, 90)).all())
+    geographic = _is_geographic(name, position)
     if geographic:  # a degree of longitude is shorter away from the equator
         position[:, 0] *= math.cos(math.radians((position[:, 1].min() + position[:, 1].max()) / 2))
     projected = "projected from longitude and latitude, and " if geographic else ""
@@ -73,6 +72,12 @@ def _unknown_topology(name: str) -> InputError:
             return InputError(f"unknown topohub network {name!r}. Did you mean {known!r}?")
     error = unknown_name("topohub network", name, _catalogue())
     return InputError(f"{error} A name has the form group/network, as in 'sndlib/germany50'.")
+
+
+def _is_geographic(name: str, position: Floats) -> bool:
+    """Gabriel graphs are drawn on a plane. So are some of SNDlib's, often in whole numbers."""
+    drawn = name.startswith("gabriel/") or (position == position.round()).all()
+    return not drawn and bool((abs(position) <= (180, 90)).all())
 
 
 def _host_names(nodes: list[dict[str, Any]]) -> tuple[str, ...]:
