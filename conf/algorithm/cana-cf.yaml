@@ -1,0 +1,7 @@
+# @package algorithm.cana-cf
+# Least cost: alpha * CPU + beta * bandwidth * hops.
+alpha: 1
+beta: 1
+max_hops: null  # a cap on each path, besides its delay bound
+exclusive_candidates: false  # keep a shared host for the node with the smaller radius
+formulation: null  # the Pyomo model, path or flow; null suits the solver

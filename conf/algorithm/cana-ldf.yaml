@@ -1,0 +1,6 @@
+# @package algorithm.cana-ldf
+# Least delay: alpha * path delay.
+alpha: 1
+max_hops: null  # a cap on each path, besides its delay bound
+exclusive_candidates: false  # keep a shared host for the node with the smaller radius
+formulation: null  # the Pyomo model, path or flow; null suits the solver

@@ -1,0 +1,3 @@
+# @package algorithm.g-sp
+# Greedy hosts, then shortest paths.
+max_hops: null  # a cap on each path, besides its delay bound

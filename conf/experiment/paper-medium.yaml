@@ -1,0 +1,8 @@
+# @package _global_
+# cana sweep experiment=paper-medium
+defaults:
+  - override /scenario: medium
+
+algorithms: [cana-cf, cana-ldf, cana-clbf, cana-cldf, g-sp]
+rates: [2, 3, 4, 5, 6, 7, 8, 9]
+trials: 30

@@ -1,0 +1,4 @@
+# @package _global_
+# cana sweep
+scenario:
+  horizon: 20000

@@ -1,0 +1,2 @@
+# Start Ray on this machine, listening on loopback only.
+enabled: true

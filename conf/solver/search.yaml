@@ -1,0 +1,3 @@
+# @package _global_
+# The compiled search alone. When its budget ends, it keeps the best embedding found.
+solver: search

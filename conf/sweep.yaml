@@ -1,0 +1,22 @@
+# The root of `cana sweep`. Override any key on the command line: cana sweep trials=10 solver=cbc
+defaults:
+  - _self_
+  - algorithm:
+      - cana-cf
+      - cana-ldf
+      - cana-clbf
+      - cana-cldf
+      - g-sp
+  - scenario: medium
+  - solver: auto
+  - ray: local
+  - tracking: mlflow
+  - experiment: quick
+
+algorithms: [cana-clbf, cana-cf, g-sp]
+rates: [2, 5, 9]  # arrivals in 100 time units
+trials: 5  # for each algorithm and rate
+seed: 0
+substrate: null  # a topohub name such as sndlib/germany50; null generates one for each trial
+budget: null  # steps of the exact search for each request; null keeps its default
+workers: null  # null uses every core

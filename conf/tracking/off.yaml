@@ -1,0 +1,4 @@
+# Write the sweep's folder only.
+enabled: false
+uri: null
+experiment: cana

@@ -1,0 +1,1 @@
+"""Sweeps and the `cana` command. No name in this package is public."""

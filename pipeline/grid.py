@@ -1,0 +1,44 @@
+"""The grid of a sweep: algorithm, rate and trial."""
+
+from itertools import product
+from typing import NamedTuple
+
+from pipeline.config import SweepConfig
+
+DEFAULT_VARIANT = "default"
+
+
+class Cell(NamedTuple):
+    """One algorithm on one trial: the unit of work, and of storage."""
+
+    algorithm: str
+    variant: str
+    rate: float
+    trial: int
+
+    def __str__(self) -> str:
+        return f"{self.algorithm} at rate {self.rate:g}, trial {self.trial}"
+
+
+class Task(NamedTuple):
+    cell: Cell
+    with_inputs: bool  # all algorithms face the same inputs, so only one sends them back
+
+
+def grid_of(config: SweepConfig) -> list[Cell]:
+    """Every cell, in the order of the results."""
+    axes = product(config.algorithms, sorted(config.rates), range(config.trials))
+    return [Cell(algorithm, DEFAULT_VARIANT, rate, trial) for algorithm, rate, trial in axes]
+
+
+def tasks_of(cells: list[Cell]) -> list[Task]:
+    """Longest first, so that no core is left with a long task at the end.
+
+    Time grows with the rate. Algorithms take turns, so that each is timed early for the estimate.
+    """
+    tasks = []
+    seen = set()
+    for cell in sorted(cells, key=lambda cell: (-cell.rate, cell.trial)):
+        tasks.append(Task(cell, with_inputs=(cell.rate, cell.trial) not in seen))
+        seen.add((cell.rate, cell.trial))
+    return tasks

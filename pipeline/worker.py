@@ -1,0 +1,84 @@
+"""One task, as a worker runs it. It touches no file: a cluster shares no disk."""
+
+import time
+import traceback
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from cana._model.embedding import Algorithm
+from cana._model.errors import AlgorithmError, InputError
+from cana._scenarios.topology import Topology
+from cana._scenarios.trial import algorithm_rng, generate_trial
+from cana._simulation import metrics_of, simulate, warm_up
+from pipeline.config import SweepConfig
+from pipeline.grid import Cell, Task
+from pipeline.tables import counts_of, input_tables, parquet_bytes, requests_table, with_metadata
+
+_warm: set[object] = set()  # the algorithms that this process has run
+
+
+class Study(NamedTuple):
+    """What all tasks of a sweep share."""
+
+    config: SweepConfig
+    topology: Topology | None
+
+
+class Result(NamedTuple):
+    """A finished cell. Its tables are already Parquet, to spare the driver."""
+
+    cell: Cell
+    row: dict[str, Any]  # of trials.parquet
+    requests: bytes
+    inputs: dict[str, bytes]  # by table; empty if another task sends them
+    seconds: float
+
+
+class Failure(NamedTuple):
+    cell: Cell
+    message: str
+    traceback: str
+
+    @classmethod
+    def from_error(cls, cell: Cell, error: BaseException) -> "Failure":
+        ours = isinstance(error, AlgorithmError | InputError)
+        message = str(error) if ours else f"{type(error).__name__}: {error}"
+        return cls(cell, message, "".join(traceback.format_exception(error)))
+
+
+def run_task(study: Study, task: Task) -> Result | Failure:
+    try:
+        return _run(study, task)
+    except Exception as error:  # reported by the driver, while the other trials go on
+        return Failure.from_error(task.cell, error)
+
+
+def ready_algorithm(config: SweepConfig, name: str) -> Algorithm:
+    """The algorithm, compiled and with its imports done, so that no request is charged for them."""
+    algorithm = config.make_algorithm(name)
+    key = (name, config.solver, config.budget, config.algorithm[name])
+    if key not in _warm:
+        warm_up(algorithm)
+        if config.solver == "auto":  # with one step to spend, the search hands over to Pyomo
+            warm_up(replace(config, budget=1).make_algorithm(name))
+        _warm.add(key)
+    return algorithm
+
+
+def _run(study: Study, task: Task) -> Result:
+    config, cell = study.config, task.cell
+    algorithm = ready_algorithm(config, cell.algorithm)
+    start = time.perf_counter()
+    trial = generate_trial(config.scenario, config.seed, cell.rate, cell.trial, study.topology)
+    records = simulate(trial, algorithm, algorithm_rng(config.seed, cell.rate, cell.trial))
+    row = {**cell._asdict(), **metrics_of(trial, records), **counts_of(records)}
+    # With its row inside, a partition is whole even if the sweep is killed before its tables.
+    requests = with_metadata(requests_table(records), "trial", row)
+    inputs = input_tables(trial) if task.with_inputs else {}
+    return Result(
+        cell,
+        row,
+        parquet_bytes(requests),
+        {name: parquet_bytes(table) for name, table in inputs.items()},
+        time.perf_counter() - start,
+    )

@@ -1,0 +1,51 @@
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pytest
+
+from pipeline.config import load_config
+from pipeline.estimate import TimeLeft
+from pipeline.folder import requests_path
+from pipeline.grid import Cell, grid_of, tasks_of
+from pipeline.progress import duration
+from pipeline.tables import csv_bytes
+
+CELLS = grid_of(load_config(["algorithms=[cana-cf,g-sp]", "rates=[8,2]", "trials=2"]))
+
+
+def test_the_longest_tasks_go_first_and_each_input_is_sent_once():
+    tasks = tasks_of(CELLS)
+    assert sorted(task.cell for task in tasks) == sorted(CELLS)
+    assert [task.cell.rate for task in tasks] == [8] * 4 + [2] * 4
+    senders = [(task.cell.rate, task.cell.trial) for task in tasks if task.with_inputs]
+    assert sorted(senders) == [(2, 0), (2, 1), (8, 0), (8, 1)]
+
+
+def test_the_time_left_follows_each_algorithm_and_rate():
+    estimate = TimeLeft(CELLS, workers=2)
+    assert estimate.seconds() is None
+    estimate.record(Cell("cana-cf", "default", 8, 0), 80.0)
+    estimate.record(Cell("g-sp", "default", 8, 0), 8.0)
+    assert estimate.seconds() == (80 + 20 + 20 + 8 + 2 + 2) / 2
+    estimate.record(Cell("cana-cf", "default", 8, 1), None)
+    assert estimate.seconds() == (20 + 20 + 8 + 2 + 2) / 2
+
+
+def test_durations():
+    assert list(map(duration, (0.1, 59.6, 3725))) == ["1 s", "1 min 0 s", "1 h 2 min"]
+
+
+@pytest.mark.parametrize("rate", [2.0, 0.5, 1e-7])
+def test_partitions_are_named_as_arrow_names_them(rate, tmp_path):
+    cell = Cell("<b>=1+1 & 50%_é/~", "default", rate, 3)
+    table = pa.Table.from_pylist([cell._asdict()])
+    keys = ["algorithm", "rate", "trial"]
+    ds.write_dataset(table, tmp_path, format="ipc", partitioning=keys, partitioning_flavor="hive")
+    [written] = tmp_path.glob("*/*/*")
+    assert requests_path(cell).parent == Path("requests", written.relative_to(tmp_path))
+
+
+def test_a_name_stays_text_in_csv():
+    table = pa.table({"name": ["=1+1", "a,b"], "mean": [-1.5, None]})
+    assert csv_bytes(table) == b'name,mean\n\'=1+1,-1.5\n"a,b",\n'

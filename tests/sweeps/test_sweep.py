@@ -1,0 +1,220 @@
+"""Whole sweeps in this process, and the folder that they leave."""
+
+import csv
+import json
+import subprocess
+import sys
+from collections import Counter
+from itertools import pairwise
+
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
+import pytest
+import yaml
+
+from cana._scenarios.trial import generate_trial
+from cana._simulation import METRICS
+from pipeline.config import SweepConfig, load_config
+from pipeline.folder import SweepFolder
+from tests.sweeps.running import SMALL, results_without_times, sweep_here
+
+
+@pytest.fixture(scope="module")
+def sweep(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep") / "[b]é, (1)"
+    run = sweep_here(*SMALL, "--out", folder)
+    assert run.code == 0, run
+    return folder, run
+
+
+def rows(path):
+    return pq.ParquetFile(path).read().to_pylist()
+
+
+def manifest_of(folder):
+    return json.loads((folder / "manifest.json").read_text())
+
+
+def test_the_layout(sweep):
+    folder, _ = sweep
+    trials = [f"rate={rate}/trial={trial}" for rate in ("2", "6.5") for trial in (0, 1)]
+    expected = {"config.yaml", "manifest.json", "trials.parquet", "summary.parquet", "summary.csv"}
+    for trial in trials:
+        expected |= {f"inputs/{trial}/{name}.parquet" for name in ("hosts", "links", "requests")}
+        for name in ("cana-clbf", "cana-cf", "g-sp"):
+            expected.add(f"requests/algorithm={name}/{trial}/default.parquet")
+    files = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
+    assert files == expected
+    manifest = manifest_of(folder)
+    assert (manifest["format_version"], manifest["state"]) == (1, "complete")
+    assert manifest["libraries"]["pyarrow"] == pa.__version__
+    stored = yaml.safe_load((folder / "config.yaml").read_text())
+    assert stored == load_config([*SMALL, "ray=off"]).as_data()
+
+
+def test_the_screen(sweep):
+    folder, run = sweep
+    assert "1/12 trials in" in run.out and " left\n" in run.out and "12/12 trials in" in run.out
+    exact = [row for row in rows(folder / "trials.parquet") if row["algorithm"] != "g-sp"]
+    assert f"Pyomo for 0 of {sum(row['n_requests'] for row in exact):,} requests" in run.out
+    assert run.out.endswith(f": {folder}\n")
+    lines = {tuple(line.split()[:2]): line.split() for line in run.out.splitlines()}
+    for row in rows(folder / "summary.parquet"):
+        if row["metric"] == "acceptance_ratio":
+            interval = f"{100 * row['mean']:.1f}±{100 * (row['ci_high'] - row['mean']):.1f}"
+            assert lines[f"{row['rate']:g}", row["algorithm"]][2:4] == ["2", interval]
+
+
+def test_the_csv_holds_the_summary(sweep):
+    summary = rows(sweep[0] / "summary.parquet")
+    assert len(summary) == 3 * 2 * len(METRICS)
+    with (sweep[0] / "summary.csv").open(newline="") as file:
+        assert list(csv.DictReader(file)) == [
+            {key: str(value) for key, value in row.items()} for row in summary
+        ]
+
+
+def test_the_partitions_read_as_one_dataset(sweep):
+    folder, _ = sweep
+    keys = pa.schema({"algorithm": pa.string(), "rate": pa.float64(), "trial": pa.int64()})
+    dataset = ds.dataset(folder / "requests", partitioning=ds.partitioning(keys, flavor="hive"))
+    sizes = Counter(tuple(row.values()) for row in dataset.to_table(columns=keys.names).to_pylist())
+    trials = rows(folder / "trials.parquet")
+    assert sizes == {tuple(row[key] for key in keys.names): row["n_requests"] for row in trials}
+
+
+def test_the_inputs_are_the_generated_trial(sweep):
+    inputs = sweep[0] / "inputs/rate=6.5/trial=1"
+    trial = generate_trial(load_config(SMALL).scenario, 0, 6.5, 1)
+    substrate, workload = trial.substrate, trial.workload
+    assert [tuple(row.values()) for row in rows(inputs / "hosts.parquet")] == [
+        (host, name, *substrate.position[host], {"cpu": substrate.free[host, 0]})
+        for host, name in enumerate(trial.host_names)
+    ]
+    assert [tuple(row.values()) for row in rows(inputs / "links.parquet")] == list(
+        zip(*substrate.ends.T, substrate.free_bandwidth, substrate.delay, strict=True)
+    )
+    stored = rows(inputs / "requests.parquet")
+    assert [(row["arrival"], row["lifetime"]) for row in stored] == list(
+        zip(workload.arrival, workload.lifetime, strict=True)
+    )
+    for row in stored:
+        request = workload.request(row["request"])
+        assert [(n["demand"]["cpu"], n["x"], n["y"], n["radius"]) for n in row["nodes"]] == list(
+            zip(request.demand[:, 0], *request.position.T, request.radius, strict=True)
+        )
+        assert [tuple(link.values()) for link in row["links"]] == list(
+            zip(*request.ends.T, request.bandwidth, request.max_delay, strict=True)
+        )
+    schedule = pq.read_schema(inputs / "requests.parquet").metadata[b"cana.schedule"]
+    assert json.loads(schedule) == trial.schedule._asdict()
+
+
+def test_the_metrics_follow_from_the_stored_embeddings(sweep):
+    folder, _ = sweep
+    for trial in rows(folder / "trials.parquet"):
+        place = f"rate={trial['rate']:g}/trial={trial['trial']}"
+        path = folder / f"requests/algorithm={trial['algorithm']}/{place}/default.parquet"
+        links = rows(folder / "inputs" / place / "links.parquet")
+        joined = {frozenset((link["source"], link["target"])) for link in links}
+        requests = rows(folder / "inputs" / place / "requests.parquet")
+        costs = []
+        for request, answer in zip(requests, rows(path), strict=True):
+            assert (answer["hosts"] is not None) == (answer["status"] in ("optimal", "feasible"))
+            cost = 0 if answer["hosts"] is None else cost_of(request, answer, joined)
+            assert answer["cost"] == cost
+            if request["arrival"] >= 100:
+                costs.append(cost)
+        assert trial["cost"] == sum(costs)
+        assert trial["acceptance_ratio"] == sum(cost > 0 for cost in costs) / len(costs)
+        assert json.loads(pq.read_schema(path).metadata[b"cana.trial"]) == trial
+
+
+def cost_of(request, answer, joined):
+    cost = sum(node["demand"]["cpu"] for node in request["nodes"])
+    for path in answer["paths"]:
+        link, hosts = request["links"][path["link"]], path["hosts"]
+        assert [hosts[0], hosts[-1]] == [answer["hosts"][link[end]] for end in ("source", "target")]
+        assert set(map(frozenset, pairwise(hosts))) <= joined
+        cost += path["bandwidth"] * (len(hosts) - 1)
+    return cost
+
+
+def test_another_seed_gives_other_results(sweep, tmp_path):
+    assert sweep_here(*SMALL, "seed=1", "--out", tmp_path).code == 0
+    first, second = results_without_times(sweep[0]), results_without_times(tmp_path)
+    assert all(first[name] != second[name] for name in first)
+
+
+def test_a_folder_in_use_is_left_alone(sweep):
+    folder, _ = sweep
+    before = (folder / "manifest.json").read_bytes()
+    for out, cause in ((folder, "is not empty"), (folder / "manifest.json", "cannot use")):
+        run = sweep_here(*SMALL, "--out", out)
+        assert run.code == 2 and cause in run.err
+    assert (folder / "manifest.json").read_bytes() == before
+
+
+def test_each_sweep_gets_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    made = {tmp_path / SweepFolder.create(None).path for _ in range(3)}
+    assert len(made) == 3 and made == set((tmp_path / "outputs").iterdir())
+
+
+def test_a_backbone_says_where_its_capacities_come_from(tmp_path):
+    run = sweep_here("--substrate", "sndlib/germany50", *SMALL, "--out", tmp_path, "trials=1")
+    note = manifest_of(tmp_path)["notes"][0]
+    assert run.code == 0 and "has no capacities" in note and note in run.out
+    hosts = rows(tmp_path / "inputs/rate=2/trial=0/hosts.parquet")
+    assert len(hosts) == 50 and "Berlin" in {host["name"] for host in hosts}
+
+
+def test_trials_without_requests_have_null_metrics(tmp_path):
+    assert sweep_here(*SMALL, "rates=[1e-9]", "--out", tmp_path).code == 0
+    trials = rows(tmp_path / "trials.parquet")
+    assert {(row["n_requests"], row["acceptance_ratio"]) for row in trials} == {(0, None)}
+
+
+def test_fallbacks_and_limits_are_reported(tmp_path):
+    starved = [*SMALL, "algorithms=[cana-cf]", "rates=[1]", "trials=1", "budget=1"]
+    run = sweep_here(*starved, "--out", tmp_path / "auto")
+    [row] = rows(tmp_path / "auto/trials.parquet")
+    assert row["n_fallback"] > 0 and row["n_optimal"] + row["n_infeasible"] == row["n_requests"]
+    assert f"Pyomo for {row['n_fallback']} of {row['n_requests']} requests" in run.out
+    run = sweep_here(*starved, "solver=search", "--out", tmp_path / "search")
+    [row] = rows(tmp_path / "search/trials.parquet")
+    assert row["n_fallback"] == 0 and row["n_limit"] > 0
+    assert f"{row['n_limit']} ended at the budget" in run.out
+
+
+def test_the_fallback_is_loaded_before_the_clock_starts():
+    script = (
+        "import sys; from pipeline import config, worker;"
+        "worker.ready_algorithm(config.load_config([]), 'cana-cf');"
+        "sys.exit(not {'pyomo', 'highspy'} <= set(sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_failing_trial_spares_the_others(tmp_path, monkeypatch):
+    make_algorithm = SweepConfig.make_algorithm
+
+    def fragile(config, name):
+        algorithm = make_algorithm(config, name)
+
+        def run(substrate, request, rng):
+            if name == "g-sp" and len(substrate.free) == 20:  # not the warm-up's substrate
+                raise KeyError("[lost]")
+            return algorithm.run(substrate, request, rng)
+
+        return algorithm._replace(run=run)
+
+    monkeypatch.setattr(SweepConfig, "make_algorithm", fragile)
+    run = sweep_here(*SMALL, "algorithms=[g-sp,cana-cf]", "--out", tmp_path)
+    assert run.code == 1 and "4 of 8 trials failed" in run.out and "[lost]" in run.out
+    assert [row["algorithm"] for row in rows(tmp_path / "trials.parquet")] == ["cana-cf"] * 4
+    assert len(list(tmp_path.glob("inputs/*/*/requests.parquet"))) == 4
+    manifest = manifest_of(tmp_path)
+    assert manifest["state"] == "incomplete" and "KeyError" in manifest["failures"][0]["traceback"]
+    assert sweep_here(*SMALL, "algorithms=[g-sp]", "--out", tmp_path / "none").code == 1
