@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
+from types import NoneType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +38,8 @@ COORDINATE = Rule(-_LARGEST, _LARGEST, math.nan)
 def read_column(rows: Rows, key: str, rule: Rule, place: Place) -> Floats:
     """One attribute of every row. Ordinary columns are checked in bulk, others value by value."""
     values: list[Any] = [row.get(key) for row in rows]
-    if _PLAIN.issuperset(map(type, values)):
+    kinds = {type(value) for value in values}
+    if kinds <= _PLAIN:
         try:
             column = np.fromiter(values, np.float64, len(values))
         except OverflowError:
@@ -45,7 +47,7 @@ def read_column(rows: Rows, key: str, rule: Rule, place: Place) -> Floats:
         else:
             if _all_within(column, rule.low, rule.high):
                 return column
-    elif rule.default is not None and all([value is None for value in values]):  # noqa: C419
+    elif kinds == {NoneType} and rule.default is not None:
         return np.full(len(values), rule.default)
     return np.array([_number(value, key, rule, place, row) for row, value in enumerate(values)])
 
