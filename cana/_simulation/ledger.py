@@ -1,6 +1,6 @@
 """The account of what is in use on a substrate."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,12 +35,13 @@ class Ledger:
 
     def snapshot(self) -> Substrate:
         """The substrate with its own copy of the amounts that are free now."""
-        free, position, ends, free_bandwidth, *fixed = self.substrate
-        return Substrate._make((free.copy(), position, ends, free_bandwidth.copy(), *fixed))
+        now = self.substrate
+        return now._replace(free=now.free.copy(), free_bandwidth=now.free_bandwidth.copy())
 
     def commit(self, request: Request, embedding: Embedding) -> Lease:
         """Take the resources of an embedding that the validator has passed."""
-        lease = Lease(*_lease(self.substrate, request.demand, request.bandwidth, embedding))
+        links = len(request.ends)
+        lease = Lease(*_lease(self.substrate[:], request.demand, links, embedding[:]))
         _post(self._book, lease.slots, lease.amounts, 1.0)
         return lease
 
@@ -61,8 +62,10 @@ def _post(book: Floats, slots: Ints, amounts: Floats, sign: float) -> None:
 
 @jit
 def _lease(
-    substrate: Substrate, demand: Floats, bandwidth: Floats, embedding: Embedding
+    of_substrate: tuple[Any, ...], demand: Floats, links: int, of_embedding: tuple[Any, ...]
 ) -> tuple[Ints, Floats, float, float]:
+    # Plain tuples enter compiled code twice as fast as named ones.
+    substrate, embedding = Substrate(*of_substrate), Embedding(*of_embedding)
     nodes, resources = demand.shape
     entries = demand.size + len(embedding.path_nodes) - len(embedding.path_link)
     slots, amounts = np.zeros(entries, np.int64), np.zeros(entries, np.float64)
@@ -72,7 +75,7 @@ def _lease(
             slots[entry] = embedding.hosts[node] * resources + resource
             amounts[entry] = demand[node, resource]
             entry += 1
-    shares = _shares(len(bandwidth), embedding.path_link, embedding.path_flow)
+    shares = _shares(links, embedding.path_link, embedding.path_flow)
     for path in range(len(embedding.path_link)):
         for step in range(embedding.path_start[path], embedding.path_start[path + 1] - 1):
             arc = substrate.first_arc[embedding.path_nodes[step]]
