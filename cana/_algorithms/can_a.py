@@ -5,6 +5,7 @@ Virtual Network Embedding", Section IV.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class CanA:
         return outcome._replace(fallback=True)
 
     def _by_pyomo(
-        self, substrate: Substrate, request: Request, candidates: Mask, solver: str, default: str
+        self, substrate: Substrate, request: Request, candidates: Mask, solver: Any, default: Any
     ) -> Outcome:
         from cana._solvers.exact_models import solve_exact  # Pyomo takes seconds to import
 

@@ -23,7 +23,7 @@ _IMPORT = re.compile(rb"^from (cana\.[\w.]+) import", re.MULTILINE)
 
 def jit(function: Function) -> Function:
     """Compile a function that Python calls, or that allocates arrays."""
-    return _compile(function)
+    return _compile(function, _nrt=True)  # or a calling kernel would pass its own setting on
 
 
 def kernel(function: Function) -> Function:
@@ -51,7 +51,8 @@ def _compile(function: Function, **options: bool) -> Function:
 @cache
 def _cache_folder(module: str) -> str | None:
     """A writable folder for this module's machine code, or None to compile in every process."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    # Unlike pathlib's, this expanduser does not raise for a user without a home.
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), user_cache)):
         folder = Path(base, "cana", _source_digest(module))
         try:

@@ -87,7 +87,7 @@ def add_origin(finder: PathFinder, host: int, cost: float) -> None:
 
 @kernel
 def spread(finder: PathFinder, weight: Floats, max_delay: float, target: int) -> None:
-    """Extend the origins' labels over links of finite `weight`, to `target` or (NONE) everywhere."""
+    """Extend the labels over links of finite `weight`, to `target` or (NONE) everywhere."""
     labels, newest, meter = finder.labels, finder.newest, finder.meter[0]
     count, index, ceiling = meter["labels"], -1, np.inf
     while index + 1 < count:

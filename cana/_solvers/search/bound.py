@@ -3,13 +3,11 @@
 Leave out the sharing of bandwidth, and a placement costs
 
     sum over virtual nodes v of   host_cost[v, h(v)]
-    + sum over links e = (u, v) of  distance_e(h(u), h(v)) + shift[e, 0, h(u)] + shift[e, 1, h(v)]
-    - sum over virtual nodes v of   toll[h(v)].
+    + sum over links e = (u, v) of  distance_e(h(u), h(v)) + shift[e, 0, h(u)] + shift[e, 1, h(v)].
 
 Moving cost between `host_cost` and `shift` changes no placement's total. We move it towards one
 root, which leaves every link's term at zero or above and the root's `host_cost` a lower bound:
-the exact one if the request is a tree and only neighbours need different hosts. Tolls are Lagrange
-multipliers for the rule that all hosts differ.
+the exact one if the request is a tree and only neighbours need different hosts.
 """
 
 from typing import NamedTuple
@@ -36,7 +34,6 @@ class Shape(NamedTuple):
 class Bound(NamedTuple):
     host_cost: Floats  # (virtual nodes, hosts), infinite where a host is ruled out
     shift: Floats  # (virtual links, 2, hosts)
-    toll: Floats  # (hosts,)
 
 
 @jit
@@ -83,11 +80,11 @@ def price_hosts(
 def tighten(
     finder: PathFinder, links: Links, shape: Shape, price: Floats, bound: Bound, reach: Floats
 ) -> None:
-    """Fill `bound` for its tolls, moving cost from the leaves to the roots."""
+    """Fill `bound`, moving cost from the leaves to the roots."""
     nodes, hosts = price.shape
     for node in range(nodes):
         for host in range(hosts):
-            bound.host_cost[node, host] = price[node, host] + bound.toll[host]
+            bound.host_cost[node, host] = price[node, host]
     for place in range(nodes - 1, 0, -1):
         node = shape.order[place]
         for arc in range(shape.first_arc[node], shape.first_arc[node + 1]):

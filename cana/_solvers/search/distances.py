@@ -30,7 +30,7 @@ def new_distances(virtuals: int, hosts: int) -> Distances:
 def distance_row(
     finder: PathFinder, links: Links, distances: Distances, virtual: int, source: int
 ) -> int:
-    """The row of `costs` for `virtual` with one end at `source`. It is valid until the next call."""
+    """The row of `costs` for `virtual` with one end at `source`, valid until the next call."""
     row_of, key = distances.row_of, virtual * len(finder.newest) + source
     if row_of[key] == 0:
         row = row_of[-1] % len(distances.key)

@@ -34,7 +34,6 @@ from cana._solvers.search.problem import Links, links_of
 
 DEFAULT_BUDGET = 20_000_000
 _GAP = 1e-10  # relative; a placement that could gain less than this is a tie
-STEPS = [0]
 
 
 class Best(NamedTuple):
@@ -56,7 +55,7 @@ def search(
     """The optimum, or once `budget` steps are spent, the best embedding found and a bound."""
     room, cramped = 1, True
     while cramped:
-        embedding, cost, bound, cramped, STEPS[0] = _search(
+        embedding, cost, bound, cramped = _search(
             substrate, request, candidates, objective, max_hops or NO_HOP_CAP, budget, room
         )
         room *= 4
@@ -82,7 +81,7 @@ def _search(
     finder = new_path_finder(substrate, max_hops, budget, room)
     links = links_of(substrate, request, prices)
     shape = shape_of(links, nodes)
-    bound = Bound(np.empty((nodes, hosts)), np.empty((virtuals, 2, hosts)), np.zeros(hosts))
+    bound = Bound(np.empty((nodes, hosts)), np.empty((virtuals, 2, hosts)))
     best = Best(np.empty(1), np.zeros(nodes, np.int64), new_routes(virtuals, hosts))
     best.cost[0] = floor = np.inf
 
@@ -92,12 +91,11 @@ def _search(
         if hosts_suffice(bound.host_cost):
             distances, tree = new_distances(virtuals, hosts), new_tree(nodes, virtuals, hosts)
             router = new_router(links, hosts, room)
-            tolled = np.empty(0, np.int64)
-            floor = _explore(finder, links, shape, bound, tolled, distances, tree, router, best)
+            floor = _explore(finder, links, shape, bound, distances, tree, router, best)
 
     embedding = embedding_of(substrate, request, best.hosts, best.routes)
     cost = price_of(embedding, prices, substrate) if best.cost[0] < np.inf else np.inf
-    return embedding, cost, min(floor, cost), finder.meter[0]["cramped"], finder.meter[0]["steps"]
+    return embedding, cost, min(floor, cost), finder.meter[0]["cramped"]
 
 
 @kernel
@@ -106,7 +104,6 @@ def _explore(
     links: Links,
     shape: Shape,
     bound: Bound,
-    tolled: Ints,
     distances: Distances,
     tree: Tree,
     router: Router,
@@ -116,7 +113,7 @@ def _explore(
     nodes, depth, contended = len(tree.hosts), 0, False
     cutoff = best.cost[0] * (1 - _GAP) - 1e-15
     plant(tree, bound)
-    open_floor = assess(tree, bound.toll, tolled, 0)
+    open_floor = assess(tree, 0)
     if open_floor >= cutoff:
         return np.inf
     choose(tree, shape, 0, cutoff - tree.levels[0]["floor"])
@@ -132,7 +129,7 @@ def _explore(
             open_floor = max(open_floor, floor)
         finder.meter[0]["steps"] += nodes - depth
         descend(finder, links, shape, bound, distances, tree, depth, cutoff - floor)
-        floor = assess(tree, bound.toll, tolled, depth + 1)
+        floor = assess(tree, depth + 1)
         complete = depth + 1 == nodes
         # Clashes are rare, so partial placements are checked only after the first one.
         if floor < cutoff and (complete or contended):

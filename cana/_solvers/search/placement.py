@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cana._model.jit import jit, kernel
-from cana._model.network import Floats, Ints
+from cana._model.network import Ints
 from cana._solvers.paths import NONE, PathFinder, Records
 from cana._solvers.search.bound import Bound, Shape
 from cana._solvers.search.distances import Distances, distance_row
@@ -22,7 +22,7 @@ _LIST = np.dtype(
 _LEVEL = np.dtype(
     [
         ("spent", "f8"),  # the cost of the placed nodes and of the links among them
-        ("floor", "f8"),  # `spent` and every other node's least option, less the tolls still due
+        ("floor", "f8"),  # `spent` and every other node's least option
         ("node", "i8"),  # the node to place at this depth
         ("next", "i8"),  # its options, cheapest first, are options[next:stop]
         ("stop", "i8"),  # also the top of the stack
@@ -102,7 +102,7 @@ def descend(
                 top += 1
         new["stop"] = top
     below = tree.levels[depth + 1]
-    below["spent"] = level["spent"] + options[level["next"]]["cost"] - bound.toll[host]
+    below["spent"] = level["spent"] + options[level["next"]]["cost"]
     below["stop"] = top
     level["next"] += 1
 
@@ -116,12 +116,9 @@ def lift(tree: Tree, depth: int) -> None:
 
 
 @kernel
-def assess(tree: Tree, toll: Floats, tolled: Ints, depth: int) -> float:
-    """A lower bound on every completion. `tolled` lists the hosts with a toll, highest first."""
-    lists, floor, unpaid = tree.lists[depth], tree.levels[depth]["spent"], len(tree.hosts) - depth
-    for host in tolled:
-        if unpaid > 0 and not tree.taken[host]:
-            floor, unpaid = floor - toll[host], unpaid - 1
+def assess(tree: Tree, depth: int) -> float:
+    """A lower bound on every completion."""
+    lists, floor = tree.lists[depth], tree.levels[depth]["spent"]
     for node in range(len(tree.hosts)):
         if tree.hosts[node] != NONE:
             continue

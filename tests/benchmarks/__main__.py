@@ -1,0 +1,17 @@
+"""Run benchmarks by name: `make bench ARGS="solvers trial"`. With no name, run the quick ones."""
+
+import argparse
+from importlib import import_module
+
+QUICK = ["solvers", "trial", "horizon"]
+SLOW = []
+
+parser = argparse.ArgumentParser(prog="make bench", description=__doc__)
+parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(QUICK + SLOW))
+names = parser.parse_args().names or QUICK
+if unknown := set(names) - set(QUICK + SLOW):
+    parser.error(f"unknown benchmark {unknown.pop()!r}; choose from {', '.join(QUICK + SLOW)}")
+for name in names:
+    benchmark = import_module(f"tests.benchmarks.{name}")
+    print(f"\n## {name}: {benchmark.__doc__.splitlines()[0]}\n", flush=True)
+    benchmark.main()

@@ -1,0 +1,32 @@
+from dataclasses import replace
+
+import numpy as np
+
+from cana._algorithms.registry import make_algorithm
+from cana._scenarios.scenario import SCENARIOS
+from cana._scenarios.trial import generate_trial
+from cana._simulation import warm_up
+
+RATES = (2.0, 5.0, 9.0)
+
+
+def ready(name, solver="auto", **settings):
+    algorithm = make_algorithm(name, solver, **settings)
+    warm_up(algorithm)
+    return algorithm
+
+
+def trial_of(rate, trial=0, scenario="medium", **settings):
+    return generate_trial(replace(SCENARIOS[scenario], **settings), 0, rate, trial)
+
+
+def spread_ms(seconds):
+    """The mean, the 99th percentile and the maximum."""
+    ms = 1e3 * np.asarray(seconds)
+    return [f"{value:,.3f}" for value in (ms.mean(), np.percentile(ms, 99), ms.max())]
+
+
+def print_table(header, rows):
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(map(str, row)), "|", flush=True)
+    print()

@@ -1,0 +1,103 @@
+"""Random tiny cases, and their optima by plain enumeration. It shares no code with `cana`."""
+
+import math
+import random
+from functools import cache
+from itertools import combinations, pairwise, permutations
+
+import networkx as nx
+
+OBJECTIVES = ["cana-cf", "cana-ldf", "cana-clbf", "cana-cldf"]
+
+
+def random_case(seed, hosts=(3, 6), nodes=(1, 4)):
+    """Scarce bandwidth, zero demands, fractional delays, loose parts and missing bounds."""
+    rng = random.Random(seed)
+    substrate, request = nx.Graph(), nx.Graph()
+    for host in range(rng.randint(*hosts)):
+        substrate.add_node(host, cpu=rng.choice([0, 4, 7, 9, 12]), x=rng.random(), y=rng.random())
+    delays = rng.choice([[1], [0, 0.1, 0.2, 0.7, 1.5], [1, 2, 3]])
+    for u, v in combinations(substrate, 2):
+        if rng.random() < 0.7:
+            bandwidth = rng.choice([0, 3, 5, 6, 8, 8, 10, 12.5])
+            substrate.add_edge(u, v, bandwidth=bandwidth, delay=rng.choice(delays))
+    for node in range(rng.randint(*nodes)):
+        request.add_node(f"v{node}", cpu=rng.choice([0, 0, 1, 4, 4.5]))
+        if rng.random() < 0.3:
+            request.nodes[f"v{node}"].update(x=rng.random(), y=rng.random(), radius=0.7)
+    for u, v in combinations(request, 2):
+        if rng.random() < 0.7:
+            request.add_edge(u, v, bandwidth=rng.choice([0, 2, 2.5, 3, 4, 5, 6]))
+            if rng.random() < 0.5:
+                request.edges[u, v]["max_delay"] = rng.choice([0.3, 1, 2, 2.2, 3, 4])
+    return substrate, request
+
+
+def placements(substrate, request):
+    def fits(node, host):
+        demand, offer = request.nodes[node], substrate.nodes[host]
+        if "radius" in demand:
+            away = math.dist((demand["x"], demand["y"]), (offer["x"], offer["y"]))
+            if away > demand["radius"]:
+                return False
+        return demand["cpu"] <= offer["cpu"]
+
+    for hosts in permutations(substrate, len(request)):
+        if all(map(fits, request, hosts)):
+            yield dict(zip(request, hosts, strict=True))
+
+
+def timely_paths(substrate, source, target, demand, max_hops=None):
+    return [
+        list(pairwise(path))
+        for path in nx.all_simple_paths(substrate, source, target, cutoff=max_hops)
+        if nx.path_weight(substrate, path, "delay") <= demand.get("max_delay", math.inf) + 1e-9
+    ]
+
+
+def node_cost(algorithm, substrate, request, at):
+    if algorithm == "cana-clbf":
+        return sum(request.nodes[v]["cpu"] / (substrate.nodes[at[v]]["cpu"] + 1e-6) for v in at)
+    return 0 if algorithm == "cana-ldf" else sum(request.nodes[v]["cpu"] for v in at)
+
+
+def path_cost(algorithm, substrate, path, bandwidth):
+    links = [substrate.edges[link] for link in path]
+    delay = sum(link["delay"] for link in links)
+    return {
+        "cana-cf": bandwidth * len(links),
+        "cana-ldf": delay,
+        "cana-clbf": sum(bandwidth / (link["bandwidth"] + 1e-6) for link in links),
+        "cana-cldf": bandwidth * len(links) + 10 * delay,
+    }[algorithm]
+
+
+def optimum(algorithm, substrate, request, max_hops=None):
+    """The least cost over every placement and every choice of single paths, or None."""
+    free = {frozenset(link): substrate.edges[link]["bandwidth"] for link in substrate.edges}
+
+    @cache
+    def options(u, v, source, target):
+        demand = request.edges[u, v]
+        return sorted(
+            (path_cost(algorithm, substrate, path, demand["bandwidth"]), list(map(frozenset, path)))
+            for path in timely_paths(substrate, source, target, demand, max_hops)
+            if all(demand["bandwidth"] <= free[frozenset(link)] for link in path)
+        )
+
+    def route(demands, cost, left, best):
+        if not demands:
+            return cost
+        (bandwidth, paths), *rest = demands
+        for extra, path in paths:
+            if cost + extra < best and all(bandwidth <= left[link] for link in path):
+                after = left | {link: left[link] - bandwidth for link in path}
+                best = min(best, route(rest, cost + extra, after, best))
+        return best
+
+    best = math.inf
+    for at in placements(substrate, request):
+        demands = [(b, options(u, v, at[u], at[v])) for u, v, b in request.edges(data="bandwidth")]
+        demands.sort(key=lambda demand: len(demand[1]))  # dead ends show early
+        best = min(best, route(demands, node_cost(algorithm, substrate, request, at), free, best))
+    return None if best == math.inf else best

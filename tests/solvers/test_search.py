@@ -1,0 +1,86 @@
+import networkx as nx
+import pytest
+
+import cana
+from tests.oracle import OBJECTIVES, optimum, random_case
+
+
+def assert_reaches(result, best):
+    if best is None:
+        assert result.status == "infeasible"
+    else:
+        assert result.status == "optimal"
+        assert result.objective == pytest.approx(best, rel=1e-9, abs=1e-12)
+        assert result.gap == 0
+
+
+@pytest.mark.parametrize("algorithm", OBJECTIVES)
+@pytest.mark.parametrize("max_hops", [None, 2])
+def test_agrees_with_enumeration(algorithm, max_hops):
+    statuses = set()
+    for seed in range(120):
+        substrate, request = random_case(seed)
+        result = cana.embed(substrate, request, algorithm, "search", max_hops=max_hops)
+        assert_reaches(result, optimum(algorithm, substrate, request, max_hops))
+        statuses.add(result.status)
+    assert statuses == {"optimal", "infeasible"}
+
+
+@pytest.mark.parametrize("algorithm", OBJECTIVES)
+def test_agrees_with_highs_where_bandwidth_is_contended(algorithm):
+    for seed in range(4):
+        substrate, request = random_case(seed, hosts=(7, 8), nodes=(5, 5))
+        reference = cana.embed(substrate, request, algorithm, "highs", formulation="flow")
+        assert_reaches(cana.embed(substrate, request, algorithm, "search"), reference.objective)
+
+
+def test_a_spent_budget_claims_no_more_than_it_knows():
+    statuses = set()
+    for seed in range(40):
+        substrate, request = random_case(seed, hosts=(6, 8), nodes=(4, 5))
+        best = cana.embed(substrate, request, "cana-clbf", "search").objective
+        for budget in (1, 100, 300, 1000):
+            result = cana.embed(substrate, request, "cana-clbf", "search", budget=budget)
+            statuses.add(result.status)
+            if result.status in ("optimal", "infeasible"):
+                assert_reaches(result, best)
+            elif best is not None:
+                assert result.bound <= best + 1e-9
+                assert result.status == "limit" or result.objective >= best - 1e-9
+    assert statuses == {"optimal", "feasible", "infeasible", "limit"}
+
+
+def test_auto_hands_over_to_pyomo_when_its_budget_ends():
+    for seed in range(10):
+        substrate, request = random_case(seed)
+        result = cana.embed(substrate, request, "cana-cf", "auto", budget=1)
+        assert_reaches(result, optimum("cana-cf", substrate, request))
+
+
+def test_the_narrower_link_makes_the_detour():
+    substrate = nx.Graph()
+    nx.add_path(substrate, "amb", bandwidth=20)
+    substrate.add_edges_from(["mc", "ax", "xm"], bandwidth=20)
+    substrate.edges["a", "m"]["bandwidth"] = 10
+    nx.set_node_attributes(substrate, 1, "cpu")
+    request = nx.Graph([("A", "B", {"bandwidth": 7}), ("A", "C", {"bandwidth": 4})])
+    for node in request:
+        request.nodes[node].update(cpu=1, hosts=[node.lower()])
+    result = cana.embed(substrate, request, "cana-cf", "search")
+    assert result.objective == 3 + 7 * 2 + 4 * 3
+    assert [list(path) for path, _ in result.links["A", "C"]] == [list("axmc")]
+
+
+def test_a_path_with_many_trade_offs_between_cost_and_delay():
+    """Each rung offers a cheap slow way and a dear fast one: 2**10 labels, past the first room."""
+    substrate = nx.Graph()
+    for rung in range(10):
+        nx.add_path(substrate, [rung, f"slow{rung}", rung + 1], bandwidth=1e9, delay=2**rung / 2)
+        substrate.add_edge(rung, rung + 1, bandwidth=1000 / 2**rung, delay=0)
+    nx.set_node_attributes(substrate, 1, "cpu")
+    request = nx.Graph([("s", "t", {"bandwidth": 1, "max_delay": 700})])
+    request.nodes["s"].update(cpu=0, hosts=[0])
+    request.nodes["t"].update(cpu=0, hosts=[10])
+    result = cana.embed(substrate, request, "cana-clbf", "search")
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx((1023 - 700) / 1000, rel=1e-5)
