@@ -1,7 +1,9 @@
 """Where tasks run: on Ray, or one by one in this process."""
 
 import logging
+import os
 import signal
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,6 +16,7 @@ from pipeline.worker import Failure, Result, Study, run_task
 
 TASKS_PER_CORE = 2  # one runs and one waits, so that no core idles while the driver writes
 OBJECT_STORE_BYTES = 256 * 2**20  # results leave at once; Ray would reserve 30% of the memory
+MAX_TEMP_BYTES = 35  # Ray puts its sockets below this folder, and a socket's path is limited
 
 
 class Backend(NamedTuple):
@@ -28,6 +31,8 @@ IN_PROCESS = Backend(1, lambda study, tasks: map(partial(run_task, study), tasks
 def local_ray(workers: int | None) -> Iterator[Backend]:
     """Start a private Ray on this machine, and stop it afterwards."""
     ray_environment(local=True)
+    if len(os.fsencode(tempfile.gettempdir())) > MAX_TEMP_BYTES:
+        os.environ.setdefault("RAY_TMPDIR", "/tmp")
     import ray
 
     on_terminate = signal.getsignal(signal.SIGTERM)

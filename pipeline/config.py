@@ -1,5 +1,6 @@
 """A sweep's settings, typed and checked before anything starts."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -74,6 +75,8 @@ class SweepConfig:
         """What config.yaml holds: every setting, but only of the algorithms that run."""
         data: dict[str, Any] = _plain(asdict(self))
         data["algorithm"] = {name: data["algorithm"][name] for name in self.algorithms}
+        if self.tracking.uri:  # folders get published
+            data["tracking"]["uri"] = without_password(self.tracking.uri)
         return data
 
     def as_yaml(self) -> str:
@@ -94,6 +97,10 @@ def idle_overrides(config: SweepConfig, overrides: Sequence[str]) -> list[str]:
     """Those that set up an algorithm which the sweep does not run."""
     idle = tuple(f"algorithm.{name}." for name in config.algorithm if name not in config.algorithms)
     return [text for text in overrides if text.lstrip("+").startswith(idle)]
+
+
+def without_password(uri: str) -> str:
+    return re.sub(r"(://[^/:@]*):[^/]*@", r"\1:***@", uri)
 
 
 def _require_distinct(key: str, values: Sequence[object]) -> None:

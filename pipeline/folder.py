@@ -41,6 +41,7 @@ class SweepFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._stored_inputs: set[tuple[float, int]] = set()
 
     @classmethod
     def create(cls, path: Path | None) -> "SweepFolder":
@@ -64,10 +65,17 @@ class SweepFolder:
         text = json.dumps({"format_version": FORMAT_VERSION, **manifest}, indent=2)
         self._write("manifest.json", f"{text}\n".encode())
 
+    def has_inputs(self, cell: Cell) -> bool:
+        return (cell.rate, cell.trial) in self._stored_inputs
+
     def write_result(self, result: Result) -> None:
-        for table, content in result.inputs.items():
-            self._write(inputs_path(result.cell, table), content)
-        self._write(requests_path(result.cell), result.requests)
+        """The inputs go first, so that every stored result can be audited."""
+        cell = result.cell
+        if not self.has_inputs(cell):
+            for table, content in result.inputs.items():
+                self._write(inputs_path(cell, table), content)
+            self._stored_inputs.add((cell.rate, cell.trial))
+        self._write(requests_path(cell), result.requests)
 
     def write_tables(self, trials: pa.Table, summary: pa.Table) -> None:
         self._write("trials.parquet", parquet_bytes(trials))

@@ -1,5 +1,6 @@
 """The grid of a sweep: algorithm, rate and trial."""
 
+from collections.abc import Callable, Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ class Cell(NamedTuple):
 
 class Task(NamedTuple):
     cell: Cell
-    with_inputs: bool  # all algorithms face the same inputs, so only one sends them back
+    with_inputs: bool  # send the substrate and requests back too; all algorithms share them
 
 
 def grid_of(config: SweepConfig) -> list[Cell]:
@@ -31,14 +32,11 @@ def grid_of(config: SweepConfig) -> list[Cell]:
     return [Cell(algorithm, DEFAULT_VARIANT, rate, trial) for algorithm, rate, trial in axes]
 
 
-def tasks_of(cells: list[Cell]) -> list[Task]:
+def tasks_of(cells: list[Cell], has_inputs: Callable[[Cell], bool]) -> Iterator[Task]:
     """Longest first, so that no core is left with a long task at the end.
 
     Time grows with the rate. Algorithms take turns, so that each is timed early for the estimate.
+    Tasks ask for their inputs until those are stored, since any one task may fail.
     """
-    tasks = []
-    seen = set()
     for cell in sorted(cells, key=lambda cell: (-cell.rate, cell.trial)):
-        tasks.append(Task(cell, with_inputs=(cell.rate, cell.trial) not in seen))
-        seen.add((cell.rate, cell.trial))
-    return tasks
+        yield Task(cell, with_inputs=not has_inputs(cell))

@@ -13,7 +13,7 @@ from cana._scenarios.topology import load_topology
 from cana._simulation import METRICS
 from pipeline import display
 from pipeline.backends import IN_PROCESS, Backend, local_ray
-from pipeline.config import SweepConfig
+from pipeline.config import SweepConfig, without_password
 from pipeline.folder import SweepFolder
 from pipeline.grid import Cell, grid_of, tasks_of
 from pipeline.manifest import now, provenance
@@ -76,10 +76,10 @@ def _run_grid(
     console: Console, study: Study, cells: list[Cell], folder: SweepFolder, tally: Tally
 ) -> None:
     with (
-        _backend(console, study.config) as backend,
+        _backend(console, study.config, len(cells)) as backend,
         show_progress(console, cells, backend.workers) as advance,
     ):
-        for result in backend.run(study, tasks_of(cells)):
+        for result in backend.run(study, tasks_of(cells, folder.has_inputs)):
             if isinstance(result, Failure):
                 tally.failures.append(result)
                 display.show_failure(console, result, len(tally.failures))
@@ -90,12 +90,13 @@ def _run_grid(
                 advance(result.cell, result.seconds)
 
 
-def _backend(console: Console, config: SweepConfig) -> AbstractContextManager[Backend]:
+def _backend(console: Console, config: SweepConfig, cells: int) -> AbstractContextManager[Backend]:
     if not config.ray.enabled:
         return nullcontext(IN_PROCESS)
-    cores = "every core" if config.workers is None else display.plural(config.workers, "worker")
+    workers = None if config.workers is None else min(config.workers, cells)
+    cores = "every core" if workers is None else display.plural(workers, "worker")
     console.print(f"Starting Ray with {cores}.")
-    return local_ray(config.workers)
+    return local_ray(workers)
 
 
 def _store(
@@ -134,4 +135,4 @@ def _track(
     except TrackingError as error:  # Parquet is the record, so the sweep still succeeds
         console.print(f"Warning: the results are stored, but not in MLflow: {error}")
     else:
-        console.print(f"MLflow: run {tracked.run_id} in {tracked.uri}")
+        console.print(f"MLflow: run {tracked.run_id} in {without_password(tracked.uri)}")

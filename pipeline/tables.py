@@ -58,9 +58,9 @@ def requests_table(records: Records) -> pa.Table:
 
 def counts_of(records: Records) -> dict[str, int]:
     """How the requests ended, warm-up included."""
-    statuses = [np.count_nonzero(records.status == status.value) for status in Status]
-    counts = [len(records), *statuses, np.count_nonzero(records.fallback)]
-    return dict(zip(COUNTS, map(int, counts), strict=True))
+    statuses = [int((records.status == status.value).sum()) for status in Status]
+    counts = [len(records), *statuses, int(records.fallback.sum())]
+    return dict(zip(COUNTS, counts, strict=True))
 
 
 def input_tables(trial: Trial) -> dict[str, pa.Table]:

@@ -30,7 +30,7 @@ class Result(NamedTuple):
     cell: Cell
     row: dict[str, Any]  # of trials.parquet
     requests: bytes
-    inputs: dict[str, bytes]  # by table; empty if another task sends them
+    inputs: dict[str, bytes]  # by table; empty if they are stored already
     seconds: float
 
 

@@ -117,6 +117,12 @@ def test_a_setting_of_an_algorithm_that_does_not_run_gets_a_warning():
     assert (run.code, yaml.safe_load(run.out)["trials"]) == (0, 3)
 
 
+def test_a_password_is_not_stored():
+    config = load_config(["tracking.uri='postgresql://ann:s3cret@localhost/runs'"])
+    assert "s3cret" in config.tracking.uri
+    assert "uri: postgresql://ann:***@localhost/runs" in config.as_yaml()
+
+
 def test_the_manual_names_every_key():
     def keys(data, prefix=""):
         for key, value in data.items():

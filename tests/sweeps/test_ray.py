@@ -44,7 +44,8 @@ def test_a_pyomo_solver_reaches_the_optimum_of_the_search(solver, tmp_path, requ
     assert pyomo["objective"].to_pylist() == pytest.approx(search["objective"].to_pylist())
 
 
-def test_by_default_results_go_to_outputs_and_mlflow(tmp_path):
+def test_by_default_results_go_to_outputs_and_mlflow(tmp_path, tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path_factory.mktemp("too-long-for-a-socket" * 2)))
     run = sweep_on_ray(tmp_path, "scenario.horizon=500", "trials=2")
     assert run.code == 0, run
     [trials] = tmp_path.glob("outputs/*/trials.parquet")

@@ -14,12 +14,11 @@ from pipeline.tables import csv_bytes
 CELLS = grid_of(load_config(["algorithms=[cana-cf,g-sp]", "rates=[8,2]", "trials=2"]))
 
 
-def test_the_longest_tasks_go_first_and_each_input_is_sent_once():
-    tasks = tasks_of(CELLS)
+def test_the_longest_tasks_go_first_and_stored_inputs_are_not_sent_again():
+    tasks = list(tasks_of(CELLS, has_inputs=lambda cell: cell.trial == 0))
     assert sorted(task.cell for task in tasks) == sorted(CELLS)
     assert [task.cell.rate for task in tasks] == [8] * 4 + [2] * 4
-    senders = [(task.cell.rate, task.cell.trial) for task in tasks if task.with_inputs]
-    assert sorted(senders) == [(2, 0), (2, 1), (8, 0), (8, 1)]
+    assert all(task.with_inputs == (task.cell.trial == 1) for task in tasks)
 
 
 def test_the_time_left_follows_each_algorithm_and_rate():

@@ -197,6 +197,14 @@ def test_the_fallback_is_loaded_before_the_clock_starts():
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
+def test_the_results_outlive_a_broken_tracking_store(tmp_path):
+    (tmp_path / "broken.db").write_text("not a database")
+    tracking = ["tracking.enabled=true", f"tracking.uri='sqlite:///{tmp_path}/broken.db'"]
+    run = sweep_here(*SMALL, *tracking, "--out", tmp_path / "out")
+    assert run.code == 0 and "not in MLflow" in run.out
+    assert manifest_of(tmp_path / "out")["state"] == "complete"
+
+
 def test_a_failing_trial_spares_the_others(tmp_path, monkeypatch):
     make_algorithm = SweepConfig.make_algorithm
 
