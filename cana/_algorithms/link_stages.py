@@ -2,20 +2,66 @@
 
 import numpy as np
 
-from cana._algorithms.node_stages import falling_order
+from cana._algorithms.options import StageOptions
+from cana._algorithms.ranking import falling_order
 from cana._model.embedding import Embedding
 from cana._model.jit import jit
 from cana._model.network import TOLERANCE, Ints, Request, Substrate
-from cana._solvers.paths import NO_HOP_CAP, cheapest_path, new_path_finder
+from cana._model.objective import Objective, prices_of
+from cana._solvers.paths import NO_HOP_CAP, NONE, cheapest_path, must_stop, new_path_finder
 from cana._solvers.routes import embedding_of, new_routes
+from cana._solvers.search.clashes import keep_paths, new_router, overloaded_link, route_alone
+from cana._solvers.search.problem import links_of
+from cana._solvers.search.splitting import split_flows
+
+_HOPS = Objective(0.0, 1.0, 0.0, balance=False)
+_MOST_STEPS = 1 << 62
 
 
 def shortest_paths(
-    substrate: Substrate, request: Request, hosts: Ints, max_hops: int | None
+    substrate: Substrate, request: Request, hosts: Ints, options: StageOptions
 ) -> Embedding | None:
     """Virtual links in falling bandwidth order, each on the fewest-hop path that fits in time."""
-    embedding = _shortest_paths(substrate, request, hosts, max_hops or NO_HOP_CAP)
+    embedding = _shortest_paths(substrate, request, hosts, options.max_hops or NO_HOP_CAP)
     return embedding if len(embedding.path_link) == len(request.ends) else None
+
+
+def multi_commodity_flow(
+    substrate: Substrate, request: Request, hosts: Ints, options: StageOptions
+) -> Embedding | None:
+    """One flow for all virtual links that minimises bandwidth times hops, each path in time."""
+    room, cramped, hops = 1, not options.pyomo_solver, options.max_hops or NO_HOP_CAP
+    while cramped:
+        embedding, cost, unsure, cramped = _flows(substrate, request, hosts, hops, room)
+        if not unsure:
+            return embedding if cost < np.inf else None
+        room *= 4
+
+    from cana._solvers.split_models import solve_split  # Pyomo takes seconds to import
+
+    placed = hosts[:, None] == np.arange(len(substrate.free))
+    prices, solver = prices_of(_HOPS, substrate, request), options.pyomo_solver or "highs"
+    outcome = solve_split(
+        substrate, request, placed, prices, solver=solver, max_hops=options.max_hops
+    )
+    return outcome.embedding
+
+
+@jit
+def _flows(
+    substrate: Substrate, request: Request, hosts: Ints, max_hops: int, room: int
+) -> tuple[Embedding, float, bool, bool]:
+    links = links_of(substrate, request, prices_of(_HOPS, substrate, request), np.bool_(True))
+    finder = new_path_finder(substrate, max_hops, np.int64(_MOST_STEPS), room)
+    router = new_router(links, len(substrate.free), room)
+    routes = new_routes(len(router.branches), len(substrate.free))
+    cost = route_alone(finder, links, router, hosts)
+    if cost < np.inf and overloaded_link(links, router) == NONE:
+        keep_paths(links, router, routes)  # the cheapest paths fit, so they are the LP's optimum
+    elif cost < np.inf:
+        cost = split_flows(finder, links, router, np.inf, routes, np.bool_(True))
+    embedding = embedding_of(substrate, request, hosts, routes)
+    return embedding, cost, must_stop(finder.meter), finder.meter[0]["cramped"]
 
 
 @jit

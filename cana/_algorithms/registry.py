@@ -1,25 +1,28 @@
 """The built-in algorithms by name."""
 
 from collections.abc import Hashable
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import lru_cache
 from typing import Any
 
-from cana._algorithms.can_a import CanA
-from cana._algorithms.link_stages import shortest_paths
-from cana._algorithms.node_stages import greedy_hosts
+from cana._algorithms.exact import Exact
+from cana._algorithms.options import StageOptions
 from cana._algorithms.settings import (
     BalanceSettings,
-    CanaSettings,
     CostDelaySettings,
     CostSettings,
     DelaySettings,
+    ExactSettings,
+    HeuristicSettings,
+    MipSettings,
     Settings,
+    VineSettings,
     check_count,
 )
-from cana._algorithms.two_stage import TwoStage
+from cana._algorithms.two_stage import LINK_STAGES, NODE_STAGES, TwoStage
 from cana._model.embedding import Algorithm
 from cana._model.errors import InputError, unknown_name
+from cana._solvers.paths import NO_HOP_CAP
 from cana._solvers.search.driver import DEFAULT_BUDGET
 
 SOLVERS = ("auto", "search", "highs", "cbc")
@@ -28,7 +31,12 @@ SETTINGS: dict[str, type[Settings]] = {
     "cana-ldf": DelaySettings,
     "cana-clbf": BalanceSettings,
     "cana-cldf": CostDelaySettings,
-    "g-sp": Settings,
+    "vne-mip": MipSettings,
+    **{
+        f"{place}-{route}": VineSettings if place.endswith("vine") else HeuristicSettings
+        for place in NODE_STAGES
+        for route in LINK_STAGES
+    },
 }
 
 
@@ -61,12 +69,29 @@ def _make_algorithm(name: str, solver: str, budget: int | None, /, **values: Any
         if key not in known:
             raise unknown_name(f"{name} setting", key, known)
     settings = SETTINGS[name](**values)
-    if isinstance(settings, CanaSettings):
+    hops = None if settings.max_hops is None else min(int(settings.max_hops), NO_HOP_CAP)
+    settings = replace(settings, max_hops=hops)
+    if isinstance(settings, ExactSettings):
         steps = min(int(budget or DEFAULT_BUDGET), 1 << 62)
-        exact = CanA(settings, settings.objective(), solver, steps)
-        return Algorithm(name, exact, max_hops=settings.max_hops)
-    heuristic = TwoStage(greedy_hosts, shortest_paths, settings.max_hops)
-    return Algorithm(name, heuristic, max_hops=settings.max_hops)
+        exact = Exact(settings, settings.objective(), solver, steps)
+        return Algorithm(name, exact, settings.splittable, max_hops=hops)
+    assert isinstance(settings, HeuristicSettings)
+    return _heuristic(name, solver, settings)
+
+
+def _heuristic(name: str, solver: str, settings: HeuristicSettings) -> Algorithm:
+    place, _, route = name.rpartition("-")
+    options = StageOptions(solver, settings.max_hops)
+    if isinstance(settings, VineSettings):
+        options = options._replace(alpha=settings.alpha, beta=settings.beta)
+    return Algorithm(
+        name,
+        TwoStage(NODE_STAGES[place], LINK_STAGES[route], options, settings.ignore_delay),
+        splittable=route == "mcf",
+        ignore_delay=settings.ignore_delay,
+        max_hops=settings.max_hops,
+        randomised=place == "r-vine",
+    )
 
 
 def _check_solver(solver: str) -> None:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Literal
+from typing import ClassVar, Literal
 
 from cana._model.errors import InputError, unknown_name
 from cana._model.objective import Objective
@@ -38,8 +38,39 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class CanaSettings(Settings):
+class HeuristicSettings(Settings):
+    ignore_delay: bool = False
+
+
+@dataclass(frozen=True)
+class VineSettings(HeuristicSettings):
     alpha: float = 1.0
+    beta: float = 1.0
+
+
+@dataclass(frozen=True)
+class ExactSettings(Settings):
+    splittable: ClassVar[bool] = False
+
+    alpha: float = 1.0
+
+    def objective(self) -> Objective:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class MipSettings(ExactSettings):
+    splittable: ClassVar[bool] = True
+
+    beta: float = 1.0
+
+    def objective(self) -> Objective:
+        """The appendix's, which is Equation 24 on flows."""
+        return Objective(float(self.alpha), float(self.beta), 0.0, balance=True)
+
+
+@dataclass(frozen=True)
+class CanaSettings(ExactSettings):
     exclusive_candidates: bool = False
     formulation: Literal["path", "flow"] | None = None  # None: as suits the solver
 
@@ -47,9 +78,6 @@ class CanaSettings(Settings):
         super().__post_init__()
         if self.formulation not in (None, *_FORMULATIONS):
             raise unknown_name("formulation", self.formulation, _FORMULATIONS)
-
-    def objective(self) -> Objective:
-        raise NotImplementedError
 
 
 @dataclass(frozen=True)

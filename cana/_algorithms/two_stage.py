@@ -1,27 +1,48 @@
-"""The heuristics: a node stage, then a link stage."""
+"""The heuristics: any node stage, then any link stage."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from cana._algorithms.link_stages import multi_commodity_flow, shortest_paths
+from cana._algorithms.options import StageOptions
+from cana._algorithms.ranking import greedy, node_rank
+from cana._algorithms.vine import deterministic_vine, randomised_vine
 from cana._model.embedding import Embedding, Outcome, Status
 from cana._model.network import Ints, Request, Substrate
-from cana._solvers.paths import NONE
 
-_NO_HOST = Outcome(Status.REJECTED, reason="the node stage found no free host for a virtual node")
+NodeStage = Callable[[Substrate, Request, np.random.Generator, StageOptions], Ints | None]
+LinkStage = Callable[[Substrate, Request, Ints, StageOptions], Embedding | None]
+
+NODE_STAGES: dict[str, NodeStage] = {
+    "g": greedy,
+    "nr": node_rank,
+    "d-vine": deterministic_vine,
+    "r-vine": randomised_vine,
+}
+LINK_STAGES: dict[str, LinkStage] = {"sp": shortest_paths, "mcf": multi_commodity_flow}
+
+_NO_HOST = Outcome(Status.REJECTED, reason="the node stage could not place every virtual node")
 _NO_PATH = Outcome(Status.REJECTED, reason="the link stage could not join the chosen hosts")
 
 
 @dataclass(frozen=True)
 class TwoStage:
-    place: Callable[[Substrate, Request], Ints]
-    route: Callable[[Substrate, Request, Ints, int | None], Embedding | None]
-    max_hops: int | None
+    place: NodeStage
+    route: LinkStage
+    options: StageOptions
+    ignore_delay: bool
 
-    def __call__(self, substrate: Substrate, request: Request, _: np.random.Generator) -> Outcome:
-        hosts = self.place(substrate, request)
-        if NONE in hosts.tolist():
+    def __call__(self, substrate: Substrate, request: Request, rng: np.random.Generator) -> Outcome:
+        hosts = self.place(substrate, request, rng, self.options)
+        if hosts is None:
             return _NO_HOST
-        embedding = self.route(substrate, request, hosts, self.max_hops)
+        if self.ignore_delay:
+            request = without_delay_bounds(request)
+        embedding = self.route(substrate, request, hosts, self.options)
         return _NO_PATH if embedding is None else Outcome(Status.FEASIBLE, embedding)
+
+
+def without_delay_bounds(request: Request) -> Request:
+    return request._replace(max_delay=np.full(len(request.ends), np.inf))

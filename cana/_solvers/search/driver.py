@@ -31,6 +31,7 @@ from cana._solvers.search.placement import (
     plant,
 )
 from cana._solvers.search.problem import Links, links_of
+from cana._solvers.search.splitting import split_flows
 
 DEFAULT_BUDGET = 20_000_000
 _GAP = 1e-10  # relative; a placement that could gain less than this is a tie
@@ -50,13 +51,21 @@ def search(
     candidates: Mask,
     objective: Objective,
     max_hops: int | None,
+    splittable: bool,
     budget: int,
 ) -> Outcome:
     """The optimum, or once `budget` steps are spent, the best embedding found and a bound."""
     room, cramped = 1, True
     while cramped:
         embedding, cost, bound, cramped = _search(
-            substrate, request, candidates, objective, max_hops or NO_HOP_CAP, budget, room
+            substrate,
+            request,
+            candidates,
+            objective,
+            max_hops or NO_HOP_CAP,
+            splittable,
+            budget,
+            room,
         )
         room *= 4
     if cost < np.inf:
@@ -73,16 +82,19 @@ def _search(
     candidates: Mask,
     objective: Objective,
     max_hops: int,
+    splittable: bool,
     budget: int,
     room: int,
 ) -> tuple[Embedding, float, float, bool]:
     (nodes, hosts), virtuals = candidates.shape, len(request.ends)
     prices = prices_of(objective, substrate, request)
     finder = new_path_finder(substrate, max_hops, budget, room)
-    links = links_of(substrate, request, prices)
+    links = links_of(substrate, request, prices, splittable)
     shape = shape_of(links, nodes)
     bound = Bound(np.empty((nodes, hosts)), np.empty((virtuals, 2, hosts)))
-    best = Best(np.empty(1), np.zeros(nodes, np.int64), new_routes(virtuals, hosts))
+    router = new_router(links, hosts, room)
+    routes = new_routes(len(router.branches) if splittable else virtuals, hosts)
+    best = Best(np.empty(1), np.zeros(nodes, np.int64), routes)
     best.cost[0] = floor = np.inf
 
     price_hosts(finder, links, shape, candidates, prices.host)
@@ -90,7 +102,6 @@ def _search(
         tighten(finder, links, shape, prices.host, bound, np.empty(hosts))
         if hosts_suffice(bound.host_cost):
             distances, tree = new_distances(virtuals, hosts), new_tree(nodes, virtuals, hosts)
-            router = new_router(links, hosts, room)
             floor = _explore(finder, links, shape, bound, distances, tree, router, best)
 
     embedding = embedding_of(substrate, request, best.hosts, best.routes)
@@ -138,7 +149,10 @@ def _explore(
             if overloaded_link(links, router) != NONE:
                 contended = True
                 limit = alone + (cutoff - floor)
-                together = resolve_clashes(finder, links, router, limit, best.routes, complete)
+                if links.splittable:
+                    together = split_flows(finder, links, router, limit, best.routes, complete)
+                else:
+                    together = resolve_clashes(finder, links, router, limit, best.routes, complete)
             elif complete:
                 keep_paths(links, router, best.routes)
             if together == np.inf:

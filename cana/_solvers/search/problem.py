@@ -17,15 +17,17 @@ class Links(NamedTuple):
     max_delay: Floats
     weight: Floats  # (virtual links, substrate links): the cost of crossing; infinite if too full
     free_bandwidth: Floats
+    splittable: bool
 
 
 @jit
-def links_of(substrate: Substrate, request: Request, prices: Prices) -> Links:
+def links_of(substrate: Substrate, request: Request, prices: Prices, splittable: bool) -> Links:
     free = substrate.free_bandwidth
     weight = np.empty((len(request.ends), len(free)))
     for virtual in range(len(request.ends)):
         bandwidth = request.bandwidth[virtual]
         for link in range(len(free)):
+            usable = bandwidth <= free[link] + TOLERANCE or (splittable and free[link] > TOLERANCE)
             cost = bandwidth * prices.bandwidth[link] + prices.delay[link]
-            weight[virtual, link] = cost if bandwidth <= free[link] + TOLERANCE else np.inf
-    return Links(request.ends, request.bandwidth, request.max_delay, weight, free)
+            weight[virtual, link] = cost if usable else np.inf
+    return Links(request.ends, request.bandwidth, request.max_delay, weight, free, splittable)

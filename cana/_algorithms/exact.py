@@ -1,7 +1,7 @@
-"""CAN-A: candidate hosts and paths, then the exact optimum among them.
+"""The exact algorithms: CAN-A, and VNE-MIP, which may split a virtual link over several paths.
 
 Cao, Zhu, Zheng and Yang, "A Novel Optimal Mapping Algorithm with Less Computational Complexity for
-Virtual Network Embedding", Section IV.
+Virtual Network Embedding", Section IV and the appendix.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cana._algorithms.settings import CanaSettings
+from cana._algorithms.settings import CanaSettings, ExactSettings
 from cana._model.embedding import Outcome, Status
 from cana._model.network import Mask, Request, Substrate
 from cana._model.objective import Objective, prices_of
@@ -23,15 +23,15 @@ _NONE_EXCLUSIVE = Outcome(Status.REJECTED, reason="the exclusive candidates allo
 
 
 @dataclass(frozen=True)
-class CanA:
-    settings: CanaSettings
+class Exact:
+    settings: ExactSettings
     objective: Objective
     solver: str
     budget: int
 
     def __call__(self, substrate: Substrate, request: Request, _: np.random.Generator) -> Outcome:
         candidates = candidate_hosts(substrate, request)
-        if self.settings.exclusive_candidates:
+        if isinstance(self.settings, CanaSettings) and self.settings.exclusive_candidates:
             kept = make_exclusive(candidates, request)
             if (kept != candidates).any():
                 return _without_proof(self._solve(substrate, request, kept))
@@ -43,8 +43,9 @@ class CanA:
     def _solve(self, substrate: Substrate, request: Request, candidates: Mask) -> Outcome:
         if self.solver in ("highs", "cbc"):
             return self._by_pyomo(substrate, request, candidates, self.solver, "path")
+        hops, splittable = self.settings.max_hops, self.settings.splittable
         outcome = search(
-            substrate, request, candidates, self.objective, self.settings.max_hops, self.budget
+            substrate, request, candidates, self.objective, hops, splittable, self.budget
         )
         if self.solver == "search" or outcome.status in (Status.OPTIMAL, Status.INFEASIBLE):
             return outcome
@@ -54,17 +55,16 @@ class CanA:
     def _by_pyomo(
         self, substrate: Substrate, request: Request, candidates: Mask, solver: Any, default: Any
     ) -> Outcome:
-        from cana._solvers.exact_models import solve_exact  # Pyomo takes seconds to import
+        # Pyomo takes seconds to import.
+        from cana._solvers.exact_models import solve_exact
+        from cana._solvers.split_models import solve_split
 
-        return solve_exact(
-            substrate,
-            request,
-            candidates,
-            prices_of(self.objective, substrate, request),
-            solver=solver,
-            formulation=self.settings.formulation or default,
-            max_hops=self.settings.max_hops,
-        )
+        problem = substrate, request, candidates, prices_of(self.objective, substrate, request)
+        hops = self.settings.max_hops
+        if not isinstance(self.settings, CanaSettings):
+            return solve_split(*problem, solver=solver, max_hops=hops)
+        formulation = self.settings.formulation or default
+        return solve_exact(*problem, solver=solver, formulation=formulation, max_hops=hops)
 
 
 def _without_proof(outcome: Outcome) -> Outcome:

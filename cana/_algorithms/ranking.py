@@ -1,0 +1,128 @@
+"""Node stages that rank hosts: greedy (Yu et al., 2008) and NodeRank (Cheng et al., 2011)."""
+
+import numpy as np
+
+from cana._algorithms.options import StageOptions
+from cana._model.jit import jit
+from cana._model.network import Floats, Ints, Mask, Request, Substrate
+from cana._solvers.candidates import candidate_hosts
+from cana._solvers.paths import NONE
+
+_JUMP = 0.15
+_SETTLED = 1e-4
+
+
+def greedy(
+    substrate: Substrate, request: Request, _rng: np.random.Generator, _options: StageOptions
+) -> Ints | None:
+    """Virtual nodes in falling CPU order each take the free candidate with the largest H."""
+    return complete(_greedy(substrate, request))
+
+
+def node_rank(
+    substrate: Substrate, request: Request, _rng: np.random.Generator, _options: StageOptions
+) -> Ints | None:
+    """Virtual nodes in falling rank each take the free candidate with the highest rank."""
+    return complete(_node_rank(substrate, request))
+
+
+def complete(hosts: Ints) -> Ints | None:
+    return None if NONE in hosts.tolist() else hosts
+
+
+@jit
+def _greedy(substrate: Substrate, request: Request) -> Ints:
+    strength = strength_of(substrate.free, substrate.ends, substrate.free_bandwidth)
+    cpu = np.empty(len(request.demand))
+    for node in range(len(cpu)):
+        cpu[node] = request.demand[node, 0]
+    return _match(cpu, strength, candidate_hosts(substrate, request))
+
+
+@jit
+def _node_rank(substrate: Substrate, request: Request) -> Ints:
+    return _match(
+        ranks_of(request.demand, request.ends, request.bandwidth),
+        ranks_of(substrate.free, substrate.ends, substrate.free_bandwidth),
+        candidate_hosts(substrate, request),
+    )
+
+
+@jit
+def strength_of(amounts: Floats, ends: Ints, bandwidth: Floats) -> Floats:
+    """H of each node: its CPU times the bandwidth of its links."""
+    strength = np.zeros(len(amounts))
+    for link in range(len(ends)):
+        strength[ends[link, 0]] += bandwidth[link]
+        strength[ends[link, 1]] += bandwidth[link]
+    for node in range(len(amounts)):
+        strength[node] *= amounts[node, 0]
+    return strength
+
+
+@jit
+def ranks_of(amounts: Floats, ends: Ints, bandwidth: Floats) -> Floats:
+    """NodeRank: a random walk that prefers a large H, at a jump and among neighbours alike.
+
+    Each round shrinks the change by at least 15%, so the loop ends. If H is zero everywhere, so
+    are the ranks.
+    """
+    strength, nodes = strength_of(amounts, ends, bandwidth), len(amounts)
+    around, rank, walked, total = np.zeros(nodes), np.zeros(nodes), np.zeros(nodes), 0.0
+    for link in range(len(ends)):
+        around[ends[link, 0]] += strength[ends[link, 1]]
+        around[ends[link, 1]] += strength[ends[link, 0]]
+    for node in range(nodes):
+        total += strength[node]
+    if total == 0:
+        return rank
+    for node in range(nodes):
+        rank[node] = strength[node] / total
+    change, leaving = np.inf, np.zeros(nodes)
+    while change >= _SETTLED:
+        for node in range(nodes):
+            leaving[node] = rank[node] / around[node] if around[node] > 0 else 0.0
+            walked[node] = 0.0
+        for link in range(len(ends)):
+            walked[ends[link, 0]] += leaving[ends[link, 1]]
+            walked[ends[link, 1]] += leaving[ends[link, 0]]
+        change = 0.0
+        for node in range(nodes):
+            new = strength[node] * (_JUMP / total + (1 - _JUMP) * walked[node])
+            change += abs(new - rank[node])
+            rank[node] = new
+    return rank
+
+
+@jit
+def falling_order(values: Floats) -> Ints:
+    """A stable insertion sort: requests are small, and it compiles far faster than `argsort`."""
+    order = np.empty(len(values), np.int64)
+    for index in range(len(values)):
+        slot = index
+        while slot > 0 and values[order[slot - 1]] < values[index]:
+            order[slot] = order[slot - 1]
+            slot -= 1
+        order[slot] = index
+    return order
+
+
+@jit
+def _match(node_rank: Floats, host_rank: Floats, candidates: Mask) -> Ints:
+    """Match highest to highest among free candidates. A node that finds none gets NONE."""
+    hosts, taken = np.empty(len(node_rank), np.int64), np.zeros(len(host_rank), np.bool_)
+    for node in falling_order(node_rank):
+        hosts[node] = best = strongest(host_rank, candidates[node], taken)
+        if best != NONE:
+            taken[best] = True
+    return hosts
+
+
+@jit
+def strongest(rank: Floats, eligible: Mask, taken: Mask) -> int:
+    """The eligible free host of highest rank, or NONE. The first wins a tie."""
+    best = NONE
+    for host in range(len(rank)):
+        if eligible[host] and not taken[host] and (best == NONE or rank[host] > rank[best]):
+            best = host
+    return best
