@@ -6,6 +6,7 @@ from functools import cache
 from itertools import combinations, pairwise, permutations
 
 import networkx as nx
+from scipy.optimize import linprog
 
 OBJECTIVES = ["cana-cf", "cana-ldf", "cana-clbf", "cana-cldf"]
 
@@ -101,3 +102,37 @@ def optimum(algorithm, substrate, request, max_hops=None):
         demands.sort(key=lambda demand: len(demand[1]))  # dead ends show early
         best = min(best, route(demands, node_cost(algorithm, substrate, request, at), free, best))
     return None if best == math.inf else best
+
+
+def cheapest_flow(substrate, request, at, price, max_hops=None):
+    """The LP over every timely path for one placement, or None. `price` is a link's unit cost."""
+    links = [frozenset(link) for link in substrate.edges]
+    columns, demands = [], [b for _, _, b in request.edges(data="bandwidth")]
+    for row, (u, v, demand) in enumerate(request.edges(data=True)):
+        paths = timely_paths(substrate, at[u], at[v], demand, max_hops)
+        if not paths:
+            return None
+        columns += [(row, set(map(frozenset, path))) for path in paths]
+    if not columns:
+        return 0.0
+    return linprog(
+        [sum(price(substrate.edges[tuple(link)]) for link in path) for _, path in columns],
+        A_ub=[[link in path for _, path in columns] for link in links],
+        b_ub=[substrate.edges[tuple(link)]["bandwidth"] for link in links],
+        A_eq=[[row == own for own, _ in columns] for row in range(len(demands))],
+        b_eq=demands,
+    ).fun
+
+
+def split_optimum(substrate, request):
+    """VNE-MIP's optimum: the LP of every placement."""
+    costs = [
+        node_cost("cana-clbf", substrate, request, at) + flow
+        for at in placements(substrate, request)
+        if (flow := cheapest_flow(substrate, request, at, _balance)) is not None
+    ]
+    return min(costs, default=None)
+
+
+def _balance(link):
+    return 1 / (link["bandwidth"] + 1e-6)
