@@ -39,12 +39,20 @@ Path = tuple[Arc, ...]
 
 
 def corridor_of(
-    substrate: Substrate, request: Request, candidates: Mask, link: int, max_hops: int | None
+    substrate: Substrate,
+    request: Request,
+    candidates: Mask,
+    link: int,
+    max_hops: int | None,
+    *,
+    splittable: bool = False,
 ) -> Corridor:
     """Keep the arcs that have the bandwidth, and lie on a walk within the bounds."""
     sources, targets = (np.flatnonzero(candidates[end]).tolist() for end in request.ends[link])
     ends, delays = substrate.ends.tolist(), substrate.delay.tolist()
-    wide = np.flatnonzero(request.bandwidth[link] <= substrate.free_bandwidth + TOLERANCE).tolist()
+    demand, free = request.bandwidth[link], substrate.free_bandwidth
+    fits = (free > TOLERANCE) | (demand == 0) if splittable else demand <= free + TOLERANCE
+    wide = np.flatnonzero(fits).tolist()
     graph = nx.empty_graph(len(substrate.free))
     graph.add_edges_from((*ends[index], {"delay": delays[index], "hops": 1}) for index in wide)
     delay_so_far, hops_so_far, delay_left, hops_left = (
@@ -60,18 +68,25 @@ def corridor_of(
         for tail, head in (ends[index], ends[index][::-1])
         if tail in delay_so_far
         and head in delay_left
-        and delay_so_far[tail] + delays[index] + delay_left[head] <= _pruning_limit(max_delay)
+        and delay_so_far[tail] + delays[index] + delay_left[head] <= pruning_limit(max_delay)
         and hops_so_far[tail] + 1 + hops_left[head] <= most_hops
     ]
     return Corridor(sources, targets, arcs, max_delay, most_hops, delay_left, hops_left)
 
 
-def _pruning_limit(max_delay: float) -> float:
+def pruning_limit(max_delay: float) -> float:
     """A little loose, since an estimate adds delays in another order than the path does."""
     return (max_delay + TOLERANCE) * (1 + 1e-12)
 
 
-def candidate_paths(corridors: list[Corridor]) -> list[list[Path]] | None:
+def arcs_by_tail(corridor: Corridor) -> dict[int, list[Arc]]:
+    leaving: dict[int, list[Arc]] = {}
+    for arc in corridor.arcs:
+        leaving.setdefault(arc.tail, []).append(arc)
+    return leaving
+
+
+def candidate_paths(corridors: list[Corridor], most: float = math.inf) -> list[list[Path]] | None:
     """Every loop-free path of every virtual link, or None if there are too many to list."""
     paths: list[list[Path]] = [[] for _ in corridors]
     count = steps = 0
@@ -81,17 +96,15 @@ def candidate_paths(corridors: list[Corridor]) -> list[list[Path]] | None:
             if path:
                 found.append(path)
                 count += 1
-            if count > MAX_PATHS or steps > MAX_STEPS:
+            if count > min(most, MAX_PATHS) or steps > MAX_STEPS:
                 return None
     return paths
 
 
 def _walk(corridor: Corridor) -> Iterator[Path]:
     """Search depth first. Each arc tried yields the path that it completes, or an empty one."""
-    leaving: dict[int, list[Arc]] = {}
-    for arc in corridor.arcs:
-        leaving.setdefault(arc.tail, []).append(arc)
-    targets, limit = set(corridor.targets), _pruning_limit(corridor.max_delay)
+    leaving = arcs_by_tail(corridor)
+    targets, limit = set(corridor.targets), pruning_limit(corridor.max_delay)
     for source in corridor.sources:
         path: list[Arc] = []
         visited = {source}

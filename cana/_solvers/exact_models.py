@@ -15,9 +15,9 @@ from cana._solvers.placement_model import Programme, read_hosts
 
 Formulation = Literal["path", "flow"]
 
-_NO_HOST = "a virtual node has no candidate host"
-_NO_PATH = "a virtual link has no path with enough bandwidth within its bounds"
-_REASONS = {
+NO_HOST = "a virtual node has no candidate host"
+NO_PATH = "a virtual link has no path with enough bandwidth within its bounds"
+REASONS = {
     Status.INFEASIBLE: "no placement on distinct hosts leaves every virtual link a path",
     Status.LIMIT: "the solver reached its node limit before it found an embedding",
 }
@@ -39,19 +39,19 @@ def solve_exact(
     The `path` formulation gives way to `flow` if its paths are too many to list.
     """
     if not candidates.any(axis=1).all():
-        return Outcome(Status.INFEASIBLE, reason=_NO_HOST)
+        return Outcome(Status.INFEASIBLE, reason=NO_HOST)
     links = range(len(request.ends))
     corridors = [corridor_of(substrate, request, candidates, link, max_hops) for link in links]
     if not all(corridor.arcs for corridor in corridors):
-        return Outcome(Status.INFEASIBLE, reason=_NO_PATH)
+        return Outcome(Status.INFEASIBLE, reason=NO_PATH)
     paths = candidate_paths(corridors) if formulation == "path" else None
     if paths is None:
         programme = flow_model(substrate, request, candidates, prices, corridors)
     else:
         programme = path_model(substrate, request, candidates, prices, paths)
     status, bound = _solve_within_capacities(programme, solver, node_limit)
-    if status in _REASONS:
-        return Outcome(status, bound=bound, reason=_REASONS[status])
+    if status in REASONS:
+        return Outcome(status, bound=bound, reason=REASONS[status])
     embedding = _read_embedding(programme, request)
     objective = price_of(embedding, prices, substrate)
     if status == Status.OPTIMAL:
@@ -67,7 +67,7 @@ def _solve_within_capacities(
     model.overshoots = pyo.ConstraintList()
     while True:
         solved = solve_model(model, solver, node_limit)
-        if solved.status in _REASONS or not (cuts := programme.capacities.cuts()):
+        if solved.status in REASONS or not (cuts := programme.capacities.cuts()):
             return solved
         for cut in cuts:
             model.overshoots.add(cut)

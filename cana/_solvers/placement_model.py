@@ -1,4 +1,4 @@
-"""What CAN-A's two Pyomo models share: the placement of virtual nodes (Equations 14, 16-18)."""
+"""What the Pyomo models share: the placement of virtual nodes (Equations 14, 16-18)."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -43,6 +43,14 @@ def placement_model(
     model.eq16_one_host = pyo.Constraint(range(len(demand)), rule=one_host)
     model.eq17_one_guest = pyo.Constraint(hosts, rule=one_guest)
     model.eq18_node_capacity = pyo.Constraint(hosts, range(len(demand[0])), rule=node_capacity)
+    return model
+
+
+def relaxed_placement_model(substrate: Substrate, request: Request, candidates: Mask) -> Any:
+    """The same with real x, on candidates that have enough resources."""
+    model = placement_model(substrate, request, candidates, Capacities())
+    model.del_component(model.eq18_node_capacity)
+    model.x.domain = pyo.NonNegativeReals
     return model
 
 
