@@ -93,7 +93,7 @@ def read_paths(model: Any, link: int, moves: list[Move], source: int, target: in
                 move.tail, m, share=share
             )  # a node for each move, as two may be parallel
             graph.add_edge(m, move.head)
-    paths = []
+    paths: list[Path] = []
     while True:
         walks = nx.single_source_shortest_path(graph, start)
         stop = next((s for s in walks if isinstance(s, State) and s.host == target), None)
