@@ -7,23 +7,42 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
-__all__ = ["AlgorithmError", "InputError", "Result", "Status", "__version__", "embed"]
+__all__ = [
+    "AlgorithmError",
+    "InputError",
+    "RequestView",
+    "Result",
+    "Status",
+    "SubstrateView",
+    "__version__",
+    "embed",
+    "splittable",
+    "stages",
+]
 
 _HOMES = {
     "AlgorithmError": "cana._model.errors",
     "InputError": "cana._model.errors",
+    "RequestView": "cana._plugins.views",
     "Result": "cana._api",
     "Status": "cana._model.embedding",
+    "SubstrateView": "cana._plugins.views",
     "embed": "cana._api",
+    "splittable": "cana._plugins.own",
 }
 
 if TYPE_CHECKING:
+    from cana import stages
     from cana._api import Result, embed
     from cana._model.embedding import Status
     from cana._model.errors import AlgorithmError, InputError
+    from cana._plugins.own import splittable
+    from cana._plugins.views import RequestView, SubstrateView
 else:
 
     def __getattr__(name: str) -> object:
+        if name == "stages":
+            return _import_module("cana.stages")
         if name not in _HOMES:
             raise AttributeError(f"module 'cana' has no attribute {name!r}")
         globals()[name] = value = getattr(_import_module(_HOMES[name]), name)

@@ -6,7 +6,15 @@ defaults:
       - cana-ldf
       - cana-clbf
       - cana-cldf
+      - vne-mip
       - g-sp
+      - g-mcf
+      - nr-sp
+      - nr-mcf
+      - d-vine-sp
+      - d-vine-mcf
+      - r-vine-sp
+      - r-vine-mcf
   - scenario: medium
   - solver: auto
   - ray: local
@@ -19,4 +27,5 @@ trials: 5  # for each algorithm and rate
 seed: 0
 substrate: null  # a topohub name such as sndlib/germany50; null generates one for each trial
 budget: null  # steps of the exact search for each request; null keeps its default
+ignore_delay: false  # true lets every heuristic break delay bounds, which are then counted
 workers: null  # null uses every core

@@ -1,9 +1,9 @@
 """A sweep's settings, typed and checked before anything starts."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import yaml
@@ -11,12 +11,15 @@ from pydantic import Field
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from cana._algorithms.registry import SETTINGS, make_algorithm
-from cana._algorithms.settings import CanaSettings
+from cana._algorithms.settings import ExactSettings
 from cana._model.embedding import Algorithm
 from cana._model.errors import InputError, unknown_name
 from cana._scenarios.scenario import Scenario
 from cana._scenarios.trial import check_rate
 from pipeline.compose import compose_config
+from pipeline.config_file import compose_with_file
+from pipeline.own import OwnSettings, take_own
+from pipeline.privacy import without_password
 from pipeline.schema import validate
 
 if TYPE_CHECKING:
@@ -48,9 +51,10 @@ class SweepConfig:
     substrate: str | None
     solver: str
     budget: Count | None
+    ignore_delay: bool
     workers: Count | None
     scenario: Scenario
-    algorithm: AlgorithmSettings
+    algorithm: AlgorithmSettings  # `load_config` adds an `OwnSettings` for each user's algorithm
     ray: RayConfig
     tracking: TrackingConfig
 
@@ -59,22 +63,29 @@ class SweepConfig:
         _require_distinct("rates", self.rates)
         for rate in self.rates:
             check_rate(self.scenario, rate)
-        for name in self.algorithms:
-            if name not in self.algorithm:
-                raise unknown_name("algorithm", name, self.algorithm)
-            self.make_algorithm(name)  # also finds a solver that is not installed
 
     def make_algorithm(self, name: str) -> Algorithm:
-        return make_algorithm(name, self.solver, self.budget, **asdict(self.algorithm[name]))
+        settings = self.algorithm[name]
+        if isinstance(settings, OwnSettings):
+            return settings.make_algorithm(name, self.solver)
+        return make_algorithm(name, self.solver, self.budget, **asdict(settings))
+
+    def own_algorithms(self) -> dict[str, OwnSettings]:
+        return {name: own for name, own in self.algorithm.items() if isinstance(own, OwnSettings)}
+
+    def ignoring_delay(self) -> list[str]:
+        """Those that may break delay bounds."""
+        return [name for name in self.algorithms if self.make_algorithm(name).ignore_delay]
 
     def exact_algorithms(self) -> list[str]:
         """Those that try to prove their results."""
-        return [name for name in self.algorithms if isinstance(self.algorithm[name], CanaSettings)]
+        return [name for name in self.algorithms if isinstance(self.algorithm[name], ExactSettings)]
 
     def as_data(self) -> dict[str, Any]:
         """What config.yaml holds: every setting, but only of the algorithms that run."""
         data: dict[str, Any] = _plain(asdict(self))
         data["algorithm"] = {name: data["algorithm"][name] for name in self.algorithms}
+        data["algorithm"] |= {name: own.as_data() for name, own in self.own_algorithms().items()}
         if self.tracking.uri:  # folders get published
             data["tracking"]["uri"] = without_password(self.tracking.uri)
         return data
@@ -83,24 +94,36 @@ class SweepConfig:
         return yaml.safe_dump(self.as_data(), sort_keys=False, allow_unicode=True)
 
 
-def load_config(overrides: Sequence[str], substrate: str | None = None) -> SweepConfig:
-    data = compose_config(overrides)
+def load_config(
+    overrides: Sequence[str],
+    substrate: str | None = None,
+    file: Path | None = None,
+    own: Sequence[str] = (),
+) -> SweepConfig:
+    """`own` holds the values of --algorithm."""
+    data = compose_config(overrides) if file is None else compose_with_file(file, overrides)
+    if not isinstance(data["ignore_delay"], bool):  # or each heuristic would repeat the error
+        raise InputError(f"ignore_delay must be true or false, not {data['ignore_delay']!r}.")
     if substrate is not None:
         data["substrate"] = substrate
     for key in ("algorithms", "rates"):
         if not isinstance(data[key], list):
             data[key] = [data[key]]
-    return validate(SweepConfig, data)
+    added = take_own(data, own)
+    config = validate(SweepConfig, data)
+    config = replace(config, algorithm=config.algorithm | added)
+    for name in config.algorithms:
+        if name not in config.algorithm:
+            raise unknown_name("algorithm", name, config.algorithm)
+        config.make_algorithm(name)  # also finds a solver that is not installed
+    return config
 
 
 def idle_overrides(config: SweepConfig, overrides: Sequence[str]) -> list[str]:
     """Those that set up an algorithm which the sweep does not run."""
-    idle = tuple(f"algorithm.{name}." for name in config.algorithm if name not in config.algorithms)
-    return [text for text in overrides if text.lstrip("+").startswith(idle)]
-
-
-def without_password(uri: str) -> str:
-    return re.sub(r"(://[^/:@]*):[^/]*@", r"\1:***@", uri)
+    running = tuple(f"algorithm.{name}." for name in config.algorithms)
+    settings = [text for text in overrides if text.lstrip("+").startswith("algorithm.")]
+    return [text for text in settings if not text.lstrip("+").startswith(running)]
 
 
 def _require_distinct(key: str, values: Sequence[object]) -> None:

@@ -23,6 +23,7 @@ COLUMNS = {
     "revenue_cost_ratio": ("revenue\n/cost", 1, 2),
     "embed_seconds": ("ms per\nrequest", 1000, 2),
 }
+LATE_COLUMN = {"delay_violations": ("delay bounds\nbroken", 1, 1)}  # where ignore_delay is on
 
 
 def plain_console() -> Console:
@@ -45,21 +46,22 @@ def show_plan(console: Console, config: SweepConfig, cells: int, notes: Sequence
 
 
 def show_summary(
-    console: Console, config: SweepConfig, trials: pa.Table, summary: pa.Table
+    console: Console, config: SweepConfig, trials: pa.Table, summary: pa.Table, late: bool
 ) -> None:
     if not trials.num_rows:
         return
+    columns = COLUMNS | LATE_COLUMN if late else COLUMNS
     groups: defaultdict[tuple[float, str], dict[str, Any]] = defaultdict(dict)
     for row in summary.to_pylist():
         groups[row["rate"], row["algorithm"]][row["metric"]] = row
     table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), pad_edge=False, show_edge=False)
     table.add_column("rate", justify="right")
     table.add_column("algorithm")
-    for heading in ("n", *(heading for heading, _, _ in COLUMNS.values())):
+    for heading in ("n", *(heading for heading, _, _ in columns.values())):
         table.add_column(heading, justify="right")
     for rate, name in sorted(groups, key=lambda key: (key[0], config.algorithms.index(key[1]))):
         rows = groups[rate, name]
-        figures = [_interval(rows[metric], *style[1:]) for metric, style in COLUMNS.items()]
+        figures = [_interval(rows[metric], *style[1:]) for metric, style in columns.items()]
         table.add_row(f"{rate:g}", name, str(max(row["n"] for row in rows.values())), *figures)
     # A narrow console would cut figures short; wrapped lines are the lesser evil.
     table.width = console.measure(table, options=console.options.update_width(1000)).maximum
@@ -91,8 +93,8 @@ def show_proofs(console: Console, config: SweepConfig, trials: pa.Table) -> None
         )
     if feasible or limit:
         console.print(
-            f"Of {plural(requests, 'CAN-A request')}, {feasible:,} were accepted without a proof "
-            f"of optimality, and {limit:,} ended at the budget with nothing found."
+            f"Of {plural(requests, 'request')} to exact algorithms, {feasible:,} were accepted "
+            f"without a proof of optimality, and {limit:,} ended at the budget with nothing found."
         )
 
 

@@ -1,6 +1,7 @@
 """Keep Ray and MLflow on this machine: by default both reach outside it."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -37,6 +38,12 @@ def without_api_server() -> Iterator[None]:
         yield
     finally:
         Node.start_api_server = start_api_server
+
+
+def without_password(text: str) -> str:
+    """Hide the password of each URI in the text, whether it follows the user or is a parameter."""
+    text = re.sub(r"(://[^/:\s]*):(?:\S*|[^/\n]*)@", r"\1:***@", text)
+    return re.sub(r"(?i)([?&;](?:password|passwd|pwd)=)[^&;\s]*", r"\1***", text)
 
 
 def mlflow_environment() -> None:

@@ -13,7 +13,7 @@ from cana._scenarios.topology import load_topology
 from cana._simulation import METRICS
 from pipeline import display
 from pipeline.backends import IN_PROCESS, Backend, local_ray
-from pipeline.config import SweepConfig, without_password
+from pipeline.config import SweepConfig
 from pipeline.folder import SweepFolder
 from pipeline.grid import Cell, grid_of, tasks_of
 from pipeline.manifest import now, provenance
@@ -39,8 +39,22 @@ def run_sweep(config: SweepConfig, out: Path | None) -> bool:
     study = Study(config, topology)
     cells = grid_of(config)
     notes = list(topology.notes) if topology else []
+    if ignoring := config.ignoring_delay():
+        notes.append(
+            f"ignore_delay is on for {', '.join(ignoring)}: paths may break their delay bounds, "
+            "and delay_violations counts the virtual links that do."
+        )
+    elif config.ignore_delay:
+        notes.append("ignore_delay=true has no effect: every algorithm here obeys delay bounds.")
     folder = SweepFolder.create(out)
-    manifest = {"state": "running", "started": now(), "notes": notes, **provenance()}
+    manifest = {
+        "state": "running",
+        "started": now(),
+        "notes": notes,
+        "ignore_delay": ignoring,
+        "own_algorithms": {name: own.provenance() for name, own in config.own_algorithms().items()},
+        **provenance(),
+    }
     folder.write_config(config)
     folder.write_manifest(manifest)
 
@@ -56,7 +70,7 @@ def run_sweep(config: SweepConfig, out: Path | None) -> bool:
         raise
     trials, summary = _store(folder, manifest, cells, tally)
 
-    display.show_summary(console, config, trials, summary)
+    display.show_summary(console, config, trials, summary, bool(ignoring))
     display.show_proofs(console, config, trials)
     display.show_failures(console, tally.failures, len(cells))
     console.print(f"Results, after {duration(time.monotonic() - start)}: {folder.path}")
@@ -135,4 +149,4 @@ def _track(
     except TrackingError as error:  # Parquet is the record, so the sweep still succeeds
         console.print(f"Warning: the results are stored, but not in MLflow: {error}")
     else:
-        console.print(f"MLflow: run {tracked.run_id} in {without_password(tracked.uri)}")
+        console.print(f"MLflow: run {tracked.run_id} in {tracked.uri}")

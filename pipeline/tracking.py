@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from pipeline.privacy import without_password
 from pipeline.statistics import Point, Row, by_point, is_defined
 from pipeline.tracking_store import connect, open_experiment, resolve_uri
 
@@ -34,7 +35,7 @@ class TrackingError(Exception):
 class Tracked:
     """Where a sweep's own run is."""
 
-    uri: str
+    uri: str  # without its password, so that it is safe to print
     experiment_id: str
     run_id: str
 
@@ -59,8 +60,8 @@ def log_sweep(
         run_id = _log_runs(client, experiment_id, folder.resolve(), config, trials, summary)
     except Exception as error:  # each kind of store raises the errors of its own driver
         message = f"could not log to MLflow at {uri}: {error}"
-        raise TrackingError(re.sub(r"(://[^/:@\s]*):[^/\s]*@", r"\1:***@", message)) from error
-    return Tracked(uri, experiment_id, run_id)
+        raise TrackingError(without_password(message)) from error
+    return Tracked(without_password(uri), experiment_id, run_id)
 
 
 def _log_runs(
@@ -154,7 +155,10 @@ def _log(
     metrics = [
         Metric(_key(name), value, now, step) for name, value, step in measures if is_defined(value)
     ]
-    params = [Param(_key(name), _text(value)) for name, value in settings.items()]
+    # MLflow reads a key as a path, and an algorithm's name may hold `/../`.
+    params = [
+        Param(_key(key.replace("/", "_2f_")), _text(value)) for key, value in settings.items()
+    ]
     client.log_batch(run_id, metrics=metrics, params=params, synchronous=True)
 
 

@@ -2,14 +2,18 @@
 
 import time
 import traceback
-from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
-from cana._model.embedding import Algorithm
+import numpy as np
+
+from cana._model.embedding import Algorithm, Outcome
 from cana._model.errors import AlgorithmError, InputError
+from cana._model.network import Request, Substrate
 from cana._scenarios.topology import Topology
 from cana._scenarios.trial import algorithm_rng, generate_trial
 from cana._simulation import metrics_of, simulate, warm_up
+from cana._simulation.clock import without_imports
 from pipeline.config import SweepConfig
 from pipeline.grid import Cell, Task
 from pipeline.tables import counts_of, input_tables, parquet_bytes, requests_table, with_metadata
@@ -56,13 +60,29 @@ def run_task(study: Study, task: Task) -> Result | Failure:
 def ready_algorithm(config: SweepConfig, name: str) -> Algorithm:
     """The algorithm, compiled and with its imports done, so that no request is charged for them."""
     algorithm = config.make_algorithm(name)
-    key = (name, config.solver, config.budget, config.algorithm[name])
+    own = name in config.own_algorithms()
+    key = (name, config.solver, config.budget, None if own else config.algorithm[name])
     if key not in _warm:
         warm_up(algorithm)
-        if config.solver == "auto":  # with one step to spend, the search hands over to Pyomo
-            warm_up(replace(config, budget=1).make_algorithm(name))
         _warm.add(key)
-    return algorithm
+    if own:
+        return algorithm
+    return algorithm._replace(run=partial(_timed_fairly, algorithm))
+
+
+def _timed_fairly(
+    algorithm: Algorithm, substrate: Substrate, request: Request, rng: np.random.Generator
+) -> Outcome:
+    """Pyomo is loaded only if a request is handed over to it, and then off the clock."""
+    if not algorithm.randomised:
+        return without_imports(algorithm.run, substrate, request, rng)
+    state = rng.bit_generator.state
+
+    def run() -> Outcome:
+        rng.bit_generator.state = state  # a second call draws the same numbers
+        return algorithm.run(substrate, request, rng)
+
+    return without_imports(run)
 
 
 def _run(study: Study, task: Task) -> Result:

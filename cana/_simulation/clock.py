@@ -1,14 +1,52 @@
 """CPU time, which unlike wall time does not depend on how busy the machine is."""
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from time import process_time
+from typing import Any, TypeVar
+
+Answer = TypeVar("Answer")
+
+_excused = 0.0
 
 if sys.platform == "win32":  # it keeps no account of child processes
-    cpu_seconds = process_time
+
+    def cpu_seconds() -> float:
+        return process_time() - _excused
 else:
     from resource import RUSAGE_CHILDREN, getrusage
 
     def cpu_seconds() -> float:
         """The CPU time of this process and of its finished children, such as CBC."""
         children = getrusage(RUSAGE_CHILDREN)
-        return process_time() + children.ru_utime + children.ru_stime
+        return process_time() + children.ru_utime + children.ru_stime - _excused
+
+
+@contextmanager
+def off_the_clock() -> Iterator[None]:
+    """`cpu_seconds` does not count this block."""
+    start = cpu_seconds()
+    try:
+        yield
+    finally:
+        _turn_back(start)
+
+
+def without_imports(call: Callable[..., Answer], *arguments: Any) -> Answer:
+    """Time a call as if its modules were loaded: if it imports any, only a second call counts.
+
+    So a rare hand-over to Pyomo is not charged seconds for loading it, and a process that never
+    hands over never loads it. The call must change nothing, and draw no random numbers.
+    """
+    modules, start = len(sys.modules), cpu_seconds()
+    answer = call(*arguments)
+    if len(sys.modules) == modules:
+        return answer
+    _turn_back(start)
+    return call(*arguments)
+
+
+def _turn_back(reading: float) -> None:
+    global _excused
+    _excused += cpu_seconds() - reading

@@ -16,6 +16,7 @@ METRICS = (
     "revenue_cost_ratio",
     "embed_seconds",
     "execution_time",
+    "delay_violations",
 )
 
 
@@ -45,6 +46,7 @@ def metrics_of(trial: Trial, records: Records) -> dict[str, float | None]:
             if schedule.timetable and arrived.any()
             else None
         ),
+        "delay_violations": float(records.delay_violations[accepted].sum()),
     }
 
 

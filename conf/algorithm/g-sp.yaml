@@ -1,3 +1,4 @@
 # @package algorithm.g-sp
 # Greedy hosts, then shortest paths.
 max_hops: null  # a cap on each path, besides its delay bound
+ignore_delay: ${ignore_delay}

@@ -3,6 +3,6 @@
 defaults:
   - override /scenario: small
 
-algorithms: [cana-cf, cana-ldf, cana-clbf, cana-cldf, g-sp]
+algorithms: [cana-clbf, vne-mip, g-sp, g-mcf, d-vine-sp, d-vine-mcf]
 rates: [2, 3, 4, 5, 6, 7, 8, 9]
 trials: 30

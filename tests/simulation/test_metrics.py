@@ -35,6 +35,7 @@ def test_a_trial_worked_out_on_paper():
             "revenue_cost_ratio": 16 / 18,
             "embed_seconds": 6 / 3,
             "execution_time": 6 / 8,
+            "delay_violations": 0,
         }
     )
 

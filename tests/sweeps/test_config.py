@@ -7,6 +7,7 @@ from cana._algorithms.registry import SETTINGS, SOLVERS
 from cana._scenarios.scenario import SCENARIOS
 from pipeline.compose import GROUPS, compose_config, config_folder, options_of
 from pipeline.config import load_config
+from pipeline.privacy import without_password
 from tests.sweeps.running import sweep_here
 
 
@@ -72,6 +73,8 @@ def test_overrides_beat_the_experiment():
         ("algorithm.cana-cldf.gama=1", "Did you mean 'gamma'?"),
         ("algorithm.cana-clfd.gamma=1", "algorithm.cana-clfd: unknown key"),
         ("algorithm.g-sp.alpha=1", "Choose from: max_hops"),
+        ("ignore_delay=1", "ignore_delay must be true or false"),
+        ("algorithm.cana-cf.ignore_delay=true", "unknown key"),
         ("algorithms=[cana-cf,gsp]", "unknown algorithm 'gsp'. Did you mean 'g-sp'?"),
         ("algorithm=g-sp", "algorithms=[g-sp]"),
         ("solver=higs", "Did you mean 'highs'?"),
@@ -132,3 +135,10 @@ def test_the_manual_names_every_key():
     data = compose_config([])
     settings = {key for values in data.pop("algorithm").values() for key in values}
     assert [key for key in (*keys(data), *settings) if f"`{key}`" not in manual] == []
+
+
+@pytest.mark.parametrize(
+    "uri", ["https://ann:{}@host/x", "mysql://a@b.c:{}@host", "postgresql://host/x?password={}&a=1"]
+)
+def test_a_password_is_hidden_wherever_it_stands(uri):
+    assert without_password(uri.format("s3/cr@t")) == uri.format("***")

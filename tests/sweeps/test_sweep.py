@@ -188,13 +188,48 @@ def test_fallbacks_and_limits_are_reported(tmp_path):
     assert f"{row['n_limit']} ended at the budget" in run.out
 
 
-def test_the_fallback_is_loaded_before_the_clock_starts():
-    script = (
-        "import sys; from pipeline import config, worker;"
-        "worker.ready_algorithm(config.load_config([]), 'cana-cf');"
-        "sys.exit(not {'pyomo', 'highspy'} <= set(sys.modules))"
-    )
-    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+HAND_OVER = """
+import sys, time
+from cana._scenarios.trial import algorithm_rng, generate_trial
+from cana._simulation import simulate
+from pipeline import config, worker
+
+settings = config.load_config(["scenario=small", "scenario.horizon=200"])
+for name in settings.algorithms:
+    worker.ready_algorithm(settings, name)
+assert "pyomo" not in sys.modules
+worker.warm_up = lambda algorithm: None  # it would hand over too
+starved = worker.ready_algorithm(config.load_config(["budget=1"]), "cana-cf")
+trial, start = generate_trial(settings.scenario, 0, 2, 0), time.process_time()
+records = simulate(trial, starved, algorithm_rng(0, 2, 0))
+assert records.fallback.any() and "pyomo" in sys.modules
+assert 0 < records.seconds.max() < (time.process_time() - start) / 2
+"""
+
+
+def test_pyomo_is_loaded_only_for_a_hand_over_and_off_the_clock():
+    subprocess.run([sys.executable, "-c", HAND_OVER], check=True)
+
+
+def test_ignored_delay_bounds_are_announced_and_counted(tmp_path):
+    words = ["algorithms=[g-sp,nr-sp,cana-cf]", "algorithm.nr-sp.ignore_delay=false"]
+    run = sweep_here(*SMALL, *words, "ignore_delay=true", "--out", tmp_path)
+    assert "ignore_delay is on for g-sp:" in run.out and "broken" in run.out
+    assert manifest_of(tmp_path)["ignore_delay"] == ["g-sp"]
+    for trial in rows(tmp_path / "trials.parquet"):
+        place = f"rate={trial['rate']:g}/trial={trial['trial']}"
+        requests = rows(tmp_path / "inputs" / place / "requests.parquet")
+        answers = rows(
+            tmp_path / f"requests/algorithm={trial['algorithm']}/{place}/default.parquet"
+        )
+        late = sum(
+            len(path["hosts"]) - 1 > request["links"][path["link"]]["max_delay"]
+            for request, answer in zip(requests, answers, strict=True)
+            for path in answer["paths"] or []
+            if request["arrival"] >= 100
+        )
+        assert trial["delay_violations"] == late
+        assert (late > 0) == (trial["algorithm"] == "g-sp")
 
 
 def test_the_results_outlive_a_broken_tracking_store(tmp_path):

@@ -1,0 +1,1 @@
+"""Users' own algorithms: what they see, what they return, and how their source is loaded."""

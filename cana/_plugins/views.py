@@ -1,0 +1,173 @@
+"""What a user's algorithm sees: read-only views in the caller's own ids."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import networkx as nx
+
+from cana._algorithms.options import StageOptions
+from cana._model.network import Floats, Ints, Mask, Request, Substrate
+from cana._solvers.candidates import candidate_hosts
+
+
+class _Table(dict[Any, Any]):
+    """Says what is missing, where a dict would only repeat the key."""
+
+    def __init__(self, kind: str, items: Any) -> None:
+        super().__init__(items)
+        self.kind = kind
+
+    def __missing__(self, key: Any) -> Any:
+        raise KeyError(f"there is no {self.kind} {key!r}")
+
+
+class Ids:
+    """A graph's ids, and the row of each."""
+
+    def __init__(self, kind: str, names: Sequence[Any], ends: Ints, resources: Sequence[str]):
+        self.nodes = tuple(names)
+        self.links = tuple((names[tail], names[head]) for tail, head in ends.tolist())
+        self.node_row = _Table(f"{kind} node", zip(names, range(len(names)), strict=True))
+        self.link_row = _Table(f"{kind} link", ())
+        self.column = _Table("resource", ((name, at) for at, name in enumerate(resources)))
+        neighbours: dict[Any, list[Any]] = {name: [] for name in names}
+        for row, (tail, head) in enumerate(self.links):
+            self.link_row[tail, head] = self.link_row[head, tail] = row
+            neighbours[tail].append(head)
+            neighbours[head].append(tail)
+        self.neighbours = _Table(f"{kind} node", ((n, tuple(ns)) for n, ns in neighbours.items()))
+
+
+class _View:
+    __slots__ = ("_amounts", "_bandwidth", "_ids", "_position")
+
+    def __init__(self, ids: Ids, amounts: Floats, position: Floats, bandwidth: Floats) -> None:
+        self._ids, self._amounts = ids, amounts
+        self._position, self._bandwidth = position, bandwidth
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {len(self.nodes)} nodes and {len(self.links)} links>"
+
+    @property
+    def nodes(self) -> tuple[Any, ...]:
+        """The ids of the nodes."""
+        return self._ids.nodes
+
+    @property
+    def links(self) -> tuple[tuple[Any, Any], ...]:
+        """Each link once, as the ids of its ends."""
+        return self._ids.links
+
+    @property
+    def resources(self) -> tuple[str, ...]:
+        """The names of the node resources."""
+        return tuple(self._ids.column)
+
+    def neighbours(self, node: Any) -> tuple[Any, ...]:
+        """The nodes that share a link with this one."""
+        found: tuple[Any, ...] = self._ids.neighbours[node]
+        return found
+
+    def position(self, node: Any) -> tuple[float, float] | None:
+        """(x, y), or None."""
+        x, y = self._position[self._ids.node_row[node]].tolist()
+        return None if math.isnan(x) else (x, y)
+
+    def bandwidth(self, u: Any, v: Any) -> float:
+        """What is free on a substrate link, or what a virtual link demands."""
+        return float(self._bandwidth.item(self._ids.link_row[u, v]))
+
+    def _amount(self, node: Any, resource: str | None) -> float:
+        column = 0 if resource is None else self._ids.column[resource]
+        return float(self._amounts.item(self._ids.node_row[node], column))
+
+    def _graph(self) -> Any:
+        graph = nx.Graph()
+        rows = zip(self.nodes, self._amounts.tolist(), self._position.tolist(), strict=True)
+        for node, amounts, (x, y) in rows:
+            graph.add_node(node, **({} if math.isnan(x) else {"x": x, "y": y}))
+            graph.nodes[node].update(zip(self._ids.column, amounts, strict=True))
+        for (u, v), bandwidth in zip(self.links, self._bandwidth.tolist(), strict=True):
+            graph.add_edge(u, v, bandwidth=bandwidth)
+        return graph
+
+
+class SubstrateView(_View):
+    """The substrate, with the amounts that are free before this request."""
+
+    __slots__ = ("_arrays",)
+
+    def __init__(self, arrays: Substrate, ids: Ids) -> None:
+        super().__init__(ids, arrays.free, arrays.position, arrays.free_bandwidth)
+        self._arrays = arrays
+
+    def free(self, host: Any, resource: str | None = None) -> float:
+        """The free amount of a resource; by default of the first, which is usually `cpu`."""
+        return self._amount(host, resource)
+
+    def delay(self, u: Any, v: Any) -> float:
+        """The delay of a link."""
+        return float(self._arrays.delay.item(self._ids.link_row[u, v]))
+
+    def to_networkx(self) -> Any:
+        """A new graph with the attributes that `cana.embed` reads. It is yours to change."""
+        graph = self._graph()
+        for link, delay in zip(self.links, self._arrays.delay.tolist(), strict=True):
+            graph.edges[link]["delay"] = delay
+        return graph
+
+
+class RequestView(_View):
+    """The request to embed."""
+
+    __slots__ = ("_arrays", "_candidates", "_options", "_substrate", "_timed")
+
+    def __init__(
+        self,
+        arrays: Request,
+        ids: Ids,
+        substrate: SubstrateView,
+        options: StageOptions,
+        timed: bool,
+    ) -> None:
+        super().__init__(ids, arrays.demand, arrays.position, arrays.bandwidth)
+        self._arrays, self._substrate = arrays, substrate
+        self._options, self._timed = options, timed
+        self._candidates: Mask | None = None
+
+    @property
+    def max_hops(self) -> int | None:
+        """The most substrate links on a path, or None."""
+        return self._options.max_hops
+
+    def demand(self, node: Any, resource: str | None = None) -> float:
+        """The demand for a resource; by default for the first, which is usually `cpu`."""
+        return self._amount(node, resource)
+
+    def max_delay(self, u: Any, v: Any) -> float:
+        """The bound on each path of a virtual link; infinite if absent or ignored."""
+        return float(self._arrays.max_delay.item(self._ids.link_row[u, v]))
+
+    def candidates(self, node: Any) -> tuple[Any, ...]:
+        """The hosts that are allowed, within the radius, and have enough of every resource."""
+        if self._candidates is None:
+            self._candidates = candidate_hosts(self._substrate._arrays, self._arrays)
+        return self._hosts(self._candidates[self._ids.node_row[node]])
+
+    def to_networkx(self) -> Any:
+        """A new graph with the attributes that `cana.embed` reads. It is yours to change."""
+        graph, arrays = self._graph(), self._arrays
+        for row, node in enumerate(self.nodes):
+            if arrays.radius[row] < math.inf:
+                graph.nodes[node]["radius"] = arrays.radius.item(row)
+            if len(arrays.allowed) and not arrays.allowed[row].all():
+                graph.nodes[node]["hosts"] = list(self._hosts(arrays.allowed[row]))
+        for link, bound in zip(self.links, arrays.max_delay.tolist(), strict=True):
+            if bound < math.inf:
+                graph.edges[link]["max_delay"] = bound
+        return graph
+
+    def _hosts(self, mask: Mask) -> tuple[Any, ...]:
+        hosts = self._substrate.nodes
+        return tuple([hosts[row] for row in mask.nonzero()[0].tolist()])

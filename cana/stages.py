@@ -1,0 +1,116 @@
+"""The stages of the built-in heuristics, for use in your own algorithm.
+
+Each takes the `substrate` and `request` that your function was given, follows its `solver`,
+`max_hops` and `ignore_delay`, and returns None if it gives up. A link stage passes None on, so
+`return hosts, shortest_paths(substrate, request, hosts)` needs no checks.
+"""
+
+from collections.abc import Mapping
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from cana._algorithms.registry import make_algorithm
+from cana._algorithms.settings import VineSettings
+from cana._algorithms.two_stage import LINK_STAGES, NODE_STAGES
+from cana._model.embedding import make_embedding
+from cana._model.errors import InputError
+from cana._model.validator import violations
+from cana._plugins.answers import BrokenRule, Hosts, Paths, named_hosts, named_paths, read_hosts
+from cana._plugins.views import RequestView, SubstrateView
+from cana._simulation.clock import off_the_clock, without_imports
+from cana._simulation.warm_up import warm_up
+
+__all__ = ["d_vine", "greedy", "multi_commodity_flow", "node_rank", "r_vine", "shortest_paths"]
+
+_UNUSED_GENERATOR = np.random.default_rng(0)
+
+
+def greedy(substrate: SubstrateView, request: RequestView) -> Hosts | None:
+    """Nodes in falling CPU order, each on the candidate with the most CPU times bandwidth."""
+    return _place("g", substrate, request)
+
+
+def node_rank(substrate: SubstrateView, request: RequestView) -> Hosts | None:
+    """Rank both graphs by a random walk, and match highest to highest."""
+    return _place("nr", substrate, request)
+
+
+def d_vine(
+    substrate: SubstrateView, request: RequestView, *, alpha: float = 1.0, beta: float = 1.0
+) -> Hosts | None:
+    """Solve ViNE's relaxation, and give each node its heaviest candidate."""
+    return _place("d-vine", substrate, request, alpha=alpha, beta=beta)
+
+
+def r_vine(
+    substrate: SubstrateView,
+    request: RequestView,
+    rng: np.random.Generator,
+    *,
+    alpha: float = 1.0,
+    beta: float = 1.0,
+) -> Hosts | None:
+    """Solve ViNE's relaxation, and draw each node's candidate by weight."""
+    return _place("r-vine", substrate, request, rng, alpha=alpha, beta=beta)
+
+
+def shortest_paths(
+    substrate: SubstrateView, request: RequestView, hosts: Mapping[Any, Any] | None
+) -> Paths | None:
+    """Links in falling bandwidth order, each on the fewest-hop path that fits within its bound."""
+    return _route("sp", substrate, request, hosts)
+
+
+def multi_commodity_flow(
+    substrate: SubstrateView, request: RequestView, hosts: Mapping[Any, Any] | None
+) -> Paths | None:
+    """One cheapest flow for all links. It may split them, so it needs `@cana.splittable`."""
+    return _route("mcf", substrate, request, hosts)
+
+
+def _place(
+    stage: str,
+    substrate: SubstrateView,
+    request: RequestView,
+    rng: np.random.Generator = _UNUSED_GENERATOR,
+    **weights: Any,
+) -> Hosts | None:
+    _prepare(f"{stage}-sp", substrate, request)
+    options = request._options
+    if weights:
+        checked = VineSettings(**weights)
+        options = options._replace(alpha=checked.alpha, beta=checked.beta)
+    hosts = NODE_STAGES[stage](substrate._arrays, request._arrays, rng, options)
+    return None if hosts is None else named_hosts(hosts.tolist(), request.nodes, substrate.nodes)
+
+
+def _route(
+    stage: str, substrate: SubstrateView, request: RequestView, hosts: Mapping[Any, Any] | None
+) -> Paths | None:
+    _prepare(f"g-{stage}", substrate, request)
+    if hosts is None:
+        return None
+    free, demands = substrate._arrays, request._arrays
+    placed = make_embedding(read_hosts(hosts, substrate._ids, request._ids), [])
+    for fault in violations(free, demands, placed, splittable=False):
+        if len(fault.nodes) == 1:  # the stages trust their hosts
+            raise BrokenRule(fault.rule, fault.describe(substrate.nodes, request.nodes))
+    route = partial(LINK_STAGES[stage], free, demands, placed.hosts, request._options)
+    embedding = without_imports(route) if request._timed else route()
+    return None if embedding is None else named_paths(embedding, request.links, substrate.nodes)
+
+
+def _prepare(heuristic: str, substrate: object, request: object) -> None:
+    if not (isinstance(substrate, SubstrateView) and isinstance(request, RequestView)):
+        raise InputError("a stage takes the substrate and request that your algorithm was given.")
+    if request._timed:
+        _load(heuristic, request._options.solver)
+
+
+@cache
+def _load(heuristic: str, solver: str) -> None:
+    """Nobody knows in advance which stages a user calls, so each is loaded at its first use."""
+    with off_the_clock():
+        warm_up(make_algorithm(heuristic, solver))

@@ -1,0 +1,6 @@
+# @package algorithm.d-vine-sp
+# Hosts by rounding ViNE's relaxation, then shortest paths.
+alpha: 1
+beta: 1
+max_hops: null  # a cap on each path, besides its delay bound
+ignore_delay: ${ignore_delay}
