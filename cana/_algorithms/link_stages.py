@@ -1,5 +1,7 @@
 """Link stages: given the hosts, route the virtual links."""
 
+from typing import Any
+
 import numpy as np
 
 from cana._algorithms.options import StageOptions
@@ -15,7 +17,9 @@ from cana._solvers.search.problem import links_of
 from cana._solvers.search.splitting import split_flows
 
 _HOPS = Objective(0.0, 1.0, 0.0, balance=False)
-_MOST_STEPS = 1 << 62
+# Numba would compile each callee once more for a literal.
+_YES: Any = np.True_
+_MOST_STEPS: Any = np.int64(1 << 62)
 
 
 def shortest_paths(
@@ -40,7 +44,8 @@ def multi_commodity_flow(
     from cana._solvers.split_models import solve_split  # Pyomo takes seconds to import
 
     placed = hosts[:, None] == np.arange(len(substrate.free))
-    prices, solver = prices_of(_HOPS, substrate, request), options.pyomo_solver or "highs"
+    prices = prices_of(_HOPS, substrate, request)
+    solver: Any = options.pyomo_solver or "highs"
     outcome = solve_split(
         substrate, request, placed, prices, solver=solver, max_hops=options.max_hops
     )
@@ -51,15 +56,15 @@ def multi_commodity_flow(
 def _flows(
     substrate: Substrate, request: Request, hosts: Ints, max_hops: int, room: int
 ) -> tuple[Embedding, float, bool, bool]:
-    links = links_of(substrate, request, prices_of(_HOPS, substrate, request), np.bool_(True))
-    finder = new_path_finder(substrate, max_hops, np.int64(_MOST_STEPS), room)
+    links = links_of(substrate, request, prices_of(_HOPS, substrate, request), _YES)
+    finder = new_path_finder(substrate, max_hops, _MOST_STEPS, room)
     router = new_router(links, len(substrate.free), room)
     routes = new_routes(len(router.branches), len(substrate.free))
     cost = route_alone(finder, links, router, hosts)
     if cost < np.inf and overloaded_link(links, router) == NONE:
         keep_paths(links, router, routes)  # the cheapest paths fit, so they are the LP's optimum
     elif cost < np.inf:
-        cost = split_flows(finder, links, router, np.inf, routes, np.bool_(True))
+        cost = split_flows(finder, links, router, np.inf, routes, _YES)
     embedding = embedding_of(substrate, request, hosts, routes)
     return embedding, cost, must_stop(finder.meter), finder.meter[0]["cramped"]
 
@@ -73,7 +78,7 @@ def _shortest_paths(
     load, weight = np.zeros(len(free)), np.empty(len(free))
     routes = new_routes(len(request.ends), len(substrate.free))
     # A host has at most one label for each hop count, so this room always suffices.
-    finder = new_path_finder(substrate, max_hops, 0, 1 + len(substrate.free) // 16)
+    finder = new_path_finder(substrate, max_hops, _MOST_STEPS, 1 + len(substrate.free) // 16)
     for virtual in falling_order(request.bandwidth):
         bandwidth, path = request.bandwidth[virtual], routes.path[virtual]
         for link in range(len(free)):

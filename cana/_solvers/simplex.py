@@ -18,13 +18,14 @@ _PRIMAL = 0.5 * TOLERANCE
 _DUAL = 1e-10
 _PIVOT = 1e-9
 _ZERO = 1e-14
+_PLACE = (1 << 24) - 1
 
 
 class Sparse(NamedTuple):
     """Line i has the entries `start[i]:start[i + 1]`."""
 
     start: Ints
-    index: Ints
+    place: Ints
     value: Floats
 
 
@@ -42,6 +43,7 @@ class _Basis(NamedTuple):
 
     variable: Ints  # at each position
     value: Floats
+    ceiling: Floats  # finite for an equality's slack
     norm: Floats  # of each row of the inverse, squared: the steepest edge
     inverse: Floats  # transposed; a line is filled when its row first pivots, and a unit before
     filled: Ints  # whether each line is
@@ -57,7 +59,7 @@ def new_sparse(lines: int, entries: int) -> Sparse:
 def put(matrix: Sparse, line: int, index: int, value: float) -> None:
     """Append to `line`, which must be the last that has entries."""
     entry = max(matrix.start[line], matrix.start[line + 1])
-    matrix.index[entry], matrix.value[entry] = index, value
+    matrix.place[entry], matrix.value[entry] = index, value
     matrix.start[line + 1] = entry + 1
 
 
@@ -68,19 +70,20 @@ def solve_lp(lp: Lp) -> tuple[int, Floats, Floats]:
     basis, by_row = _slack_basis(lp), _transposed(lp.columns, columns, rows)
     x, duals = np.zeros(columns), np.zeros(rows)
     pivot_row, direction = np.zeros(columns + rows), np.empty(rows)
-    support, moved = np.empty(columns + rows, np.int64), np.empty(rows, np.int64)
+    support, moved = np.empty(rows, np.int64), np.empty(rows, np.int64)
+    ratios = np.empty(columns + rows)
     verdict = UNSURE
     for _ in range(20 * rows + 100):
-        position = _leaving(lp, basis)
+        position = _leaving(basis)
         if position < 0:
             verdict = SOLVED
             break
-        size = _fill_pivot_row(basis, by_row, position, pivot_row, support)
         sign = 1.0 if basis.value[position] > 0 else -1.0
-        entering = _entering(lp, basis, pivot_row, support[:size], sign)
+        size = _fill_pivot_row(basis, by_row, position, sign, pivot_row, support)
+        entering = _entering(lp, basis.reduced, pivot_row, ratios)
         if entering < 0:
             for row in range(rows):
-                duals[row] = sign * pivot_row[columns + row]
+                duals[row] = pivot_row[columns + row]
             return (NO_SOLUTION if _proves_infeasible(lp, duals) else UNSURE), x, duals
         _fill_direction(lp, basis, entering, direction)
         _pivot(basis, position, entering, pivot_row, support[:size], direction, moved)
@@ -98,12 +101,14 @@ def _slack_basis(lp: Lp) -> _Basis:
         np.empty(rows, np.int64),
         np.empty(rows),
         np.empty(rows),
+        np.empty(rows),
         np.empty((rows, rows)),
         np.zeros(rows, np.int64),
         np.zeros(columns + rows),
     )
     for row in range(rows):
         basis.variable[row], basis.value[row], basis.norm[row] = columns + row, lp.limit[row], 1.0
+        basis.ceiling[row] = _PRIMAL if row < lp.equalities else np.inf
     for column in range(columns):
         basis.reduced[column] = lp.cost[column]
     return basis
@@ -113,41 +118,38 @@ def _slack_basis(lp: Lp) -> _Basis:
 def _transposed(matrix: Sparse, lines: int, width: int) -> Sparse:
     out = new_sparse(width, matrix.start[lines])
     for entry in range(matrix.start[lines]):
-        out.start[matrix.index[entry]] += 1
+        out.start[matrix.place[entry]] += 1
     for index in range(width):
         out.start[index + 1] += out.start[index]
     for line in range(lines - 1, -1, -1):
         for entry in range(matrix.start[line], matrix.start[line + 1]):
-            out.start[matrix.index[entry]] -= 1
-            slot = out.start[matrix.index[entry]]
-            out.index[slot], out.value[slot] = line, matrix.value[entry]
+            out.start[matrix.place[entry]] -= 1
+            slot = out.start[matrix.place[entry]]
+            out.place[slot], out.value[slot] = line, matrix.value[entry]
     return out
 
 
 @kernel
-def _is_fixed(variable: int, columns: int, equalities: int) -> bool:
-    return columns <= variable < columns + equalities
+def _leaving(basis: _Basis) -> int:
+    """The steepest infeasible position, or -1.
 
-
-@kernel
-def _leaving(lp: Lp, basis: _Basis) -> int:
-    best, steepest, columns = -1, 0.0, len(lp.cost)
+    Positive floats sort like their bits. With the position in the low bits, this is one maximum
+    of integers, which the compiler vectorises.
+    """
+    best = -1
     for position in range(len(basis.value)):
         value = basis.value[position]
-        if value < -_PRIMAL or (
-            value > _PRIMAL and _is_fixed(basis.variable[position], columns, lp.equalities)
-        ):
-            slope = value * value / max(basis.norm[position], 1e-12)
-            if slope > steepest:
-                best, steepest = position, slope
-    return best
+        bits = np.float64(value * value / abs(basis.norm[position])).view(np.int64)
+        infeasible = (value < -_PRIMAL) | (value > basis.ceiling[position])
+        best = max(best, int(bits & ~_PLACE | position) if infeasible else -1)
+    return best & _PLACE if best >= 0 else -1
 
 
 @kernel
 def _fill_pivot_row(
-    basis: _Basis, by_row: Sparse, position: int, pivot_row: Floats, support: Ints
+    basis: _Basis, by_row: Sparse, position: int, sign: float, pivot_row: Floats, support: Ints
 ) -> int:
-    """Row `position` of the tableau. Its non-zero places go to `support`; returns their number."""
+    """Row `position` of the tableau, times `sign`. Returns how many slacks it put in `support`."""
     rows, size = len(basis.value), 0
     columns = len(pivot_row) - rows
     if not basis.filled[position]:
@@ -155,31 +157,33 @@ def _fill_pivot_row(
         for other in range(rows):
             basis.inverse[position, other] = other == position
     for row in range(rows):
-        if not basis.filled[row] or basis.inverse[row, position] == 0:
-            continue
-        factor = basis.inverse[row, position]
-        pivot_row[columns + row], support[size] = factor, columns + row
-        size += 1
-        for entry in range(by_row.start[row], by_row.start[row + 1]):
-            column = by_row.index[entry]
-            if pivot_row[column] == 0:
-                support[size] = column
-                size += 1
-            total = pivot_row[column] + factor * by_row.value[entry]
-            pivot_row[column] = total if total != 0 else 1e-100  # stays listed just once
+        support[size] = row
+        size += basis.filled[row]
+    lines, size = size, 0
+    for row in support[:lines]:
+        support[size] = row
+        size += basis.inverse[row, position] != 0
+    for row in support[:size]:
+        pivot_row[columns + row] = factor = sign * basis.inverse[row, position]
+        for entry in range(np.uint64(by_row.start[row]), np.uint64(by_row.start[row + 1])):
+            pivot_row[np.uint64(by_row.place[entry])] += factor * by_row.value[entry]
     return size
 
 
 @kernel
-def _entering(lp: Lp, basis: _Basis, pivot_row: Floats, support: Ints, sign: float) -> int:
-    """The ratio test. Of near ties the largest pivot wins. Basic variables have none but one."""
-    best, least, largest, columns = -1, np.inf, 0.0, len(lp.cost)
-    for variable in support:
-        pivot = sign * pivot_row[variable]
-        if pivot > _PIVOT and not _is_fixed(variable, columns, lp.equalities):
-            ratio = max(0.0, basis.reduced[variable]) / pivot
-            if ratio < least * (1 - 1e-12) or (ratio <= least * (1 + 1e-12) and pivot > largest):
-                best, least, largest = variable, ratio, pivot
+def _entering(lp: Lp, reduced: Floats, pivot_row: Floats, ratios: Floats) -> int:
+    """The ratio test. Of near ties the largest pivot wins. An equality's slack never enters."""
+    least, fixed = np.float64(np.inf).view(np.int64), len(lp.cost)
+    for variable in range(len(reduced)):
+        pivot = pivot_row[variable]
+        free = (variable < fixed) | (variable >= fixed + lp.equalities)
+        ratio = abs(reduced[variable] / pivot)  # rounding may leave a cost just below zero
+        ratios[variable] = ratio = ratio if free & (pivot > _PIVOT) else np.inf
+        least = min(least, np.float64(ratio).view(np.int64))
+    best, near = -1, min(np.int64(least).view(np.float64) * (1 + 1e-12), 1e300)
+    for variable in range(len(reduced)):
+        if ratios[variable] <= near and (best < 0 or pivot_row[variable] > pivot_row[best]):
+            best = variable
     return best
 
 
@@ -191,7 +195,7 @@ def _fill_direction(lp: Lp, basis: _Basis, entering: int, direction: Floats) -> 
     slack = entering >= len(lp.cost)
     first = 0 if slack else lp.columns.start[entering]
     for entry in range(first, 1 if slack else lp.columns.start[entering + 1]):
-        row = entering - len(lp.cost) if slack else lp.columns.index[entry]
+        row = entering - len(lp.cost) if slack else lp.columns.place[entry]
         value = 1.0 if slack else lp.columns.value[entry]
         if basis.filled[row]:
             line = basis.inverse[row]
@@ -213,23 +217,24 @@ def _pivot(
 ) -> None:
     """Exchange the two variables, and leave `pivot_row` zero."""
     pivot, count = direction[position], 0
-    columns = len(pivot_row) - len(direction)
     step, dual_step = basis.value[position] / pivot, basis.reduced[entering] / pivot_row[entering]
-    for other in range(len(direction)):
-        if abs(direction[other]) > _ZERO and other != position:
-            basis.value[other] -= step * direction[other]
-            moved[count] = other
-            count += 1
-    for variable in support:
+    for variable in range(len(pivot_row)):
         basis.reduced[variable] -= dual_step * pivot_row[variable]
-        if variable >= columns:
-            line, factor = basis.inverse[variable - columns], pivot_row[variable] / pivot
-            line[position] = factor
-            for other in moved[:count]:
-                new = line[other] - factor * direction[other]
-                basis.norm[other] += new * new - line[other] * line[other]
-                line[other] = new if abs(new) > _ZERO else 0.0
         pivot_row[variable] = 0.0
+    direction[position] = 0.0
+    for other in range(len(direction)):
+        basis.value[other] -= step * direction[other]
+        moved[count] = other
+        count += abs(direction[other]) > _ZERO
+    for row in support:
+        line = basis.inverse[row]
+        line[position] = factor = line[position] / pivot
+        for index in range(count):
+            at = np.uint64(moved[index])  # unsigned, or each access tests for a negative index
+            new = line[at] - factor * direction[at]
+            basis.norm[at] += new * new - line[at] * line[at]
+            line[at] = new if abs(new) > _ZERO else 0.0
+    basis.ceiling[position] = np.inf
     basis.norm[position] /= pivot * pivot
     basis.variable[position], basis.value[position], basis.reduced[entering] = entering, step, 0.0
 
@@ -246,7 +251,7 @@ def _prices_hold(lp: Lp, duals: Floats, cost_weight: float) -> bool:
     for column in range(len(lp.cost)):
         reduced = cost_weight * lp.cost[column]
         for entry in range(lp.columns.start[column], lp.columns.start[column + 1]):
-            reduced -= duals[lp.columns.index[entry]] * lp.columns.value[entry]
+            reduced -= duals[lp.columns.place[entry]] * lp.columns.value[entry]
         if not reduced >= -_DUAL * scale:
             return False
     return True
@@ -263,7 +268,7 @@ def _proves_optimal(lp: Lp, x: Floats, duals: Floats, excess: Floats) -> bool:
         if x[column] > 0:
             gap += lp.cost[column] * x[column]
             for entry in range(lp.columns.start[column], lp.columns.start[column + 1]):
-                excess[lp.columns.index[entry]] += lp.columns.value[entry] * x[column]
+                excess[lp.columns.place[entry]] += lp.columns.value[entry] * x[column]
     for row in range(len(duals)):
         miss = abs(excess[row]) if row < lp.equalities else excess[row]
         if not miss <= TOLERANCE + 1e-13 * abs(lp.limit[row]):

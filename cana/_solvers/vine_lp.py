@@ -15,23 +15,54 @@ def fast_vine_shares(
     substrate: Substrate, request: Request, candidates: Mask, prices: Prices
 ) -> Floats | None:
     """x as (virtual nodes, hosts), or None if even the relaxation has no solution."""
-    lp = vine_lp(substrate, request, candidates, prices)
-    verdict, x, _ = solve_lp(lp) if len(lp.limit) <= _MOST_DENSE_ROWS else (UNSURE, None, None)
-    if verdict == UNSURE:
-        x = solve_by_highs(lp)
-    if verdict == NO_SOLUTION or x is None:
-        return None
-    shares = np.zeros(candidates.shape)
-    shares[candidates] = x[: np.count_nonzero(candidates)]
+    # Links are seldom full, and an optimum that fits them unasked is the optimum with them too.
+    for limited in (False, True):
+        lp = vine_lp(substrate, request, candidates, prices, limited)
+        if (x := _solve(lp)) is None:
+            return None
+        shares, fits = _read(substrate, request, candidates, x)
+        if fits:
+            break
     return shares
 
 
+def _solve(lp: Lp) -> Floats | None:
+    if len(lp.limit) <= _MOST_DENSE_ROWS:
+        verdict, x, _ = solve_lp(lp)
+        if verdict != UNSURE:
+            return None if verdict == NO_SOLUTION else x
+    return solve_by_highs(lp)
+
+
 @jit
-def vine_lp(substrate: Substrate, request: Request, candidates: Mask, prices: Prices) -> Lp:
+def _read(
+    substrate: Substrate, request: Request, candidates: Mask, x: Floats
+) -> tuple[Floats, bool]:
+    """The shares of the candidates, and whether the flows fit the links."""
+    shares, column, fits = np.zeros(candidates.shape), 0, True
+    for node in range(len(candidates)):
+        for host in range(candidates.shape[1]):
+            if candidates[node, host]:
+                shares[node, host] = x[column]
+                column += 1
+    for free in substrate.free_bandwidth:
+        load = 0.0
+        for bandwidth in request.bandwidth:
+            if bandwidth > 0 and free > TOLERANCE:
+                load += bandwidth * (x[column] + x[column + 1])
+                column += 2
+        fits &= load <= free + TOLERANCE
+    return shares, fits
+
+
+@jit
+def vine_lp(
+    substrate: Substrate, request: Request, candidates: Mask, prices: Prices, limited: bool
+) -> Lp:
     """Columns: x for each candidate, then each virtual link's share on each arc.
 
     Rows: each virtual node is placed; flow is conserved for each virtual link at each host; a host
-    takes at most one node; a link's bandwidth suffices.
+    takes at most one node; if `limited`, a link's bandwidth suffices.
     """
     (nodes, hosts), virtuals, links = candidates.shape, len(request.ends), len(substrate.ends)
     host_rows = nodes + virtuals * hosts
@@ -61,9 +92,10 @@ def vine_lp(substrate: Substrate, request: Request, candidates: Mask, prices: Pr
                 cost[column] = bandwidth * prices.bandwidth[link]
                 put(columns, column, rows + substrate.ends[link, side], 1.0)
                 put(columns, column, rows + substrate.ends[link, 1 - side], -1.0)
-                put(columns, column, link_rows + link, bandwidth)
+                if limited:
+                    put(columns, column, link_rows + link, bandwidth)
                 column += 1
-    return Lp(cost[:column], columns, limit, host_rows)
+    return Lp(cost[:column], columns, limit[: link_rows + limited * links], host_rows)
 
 
 def solve_by_highs(lp: Lp) -> Floats | None:
@@ -78,11 +110,11 @@ def solve_by_highs(lp: Lp) -> Floats | None:
     model.row_lower_ = np.where(np.arange(len(lp.limit)) < lp.equalities, lp.limit, -np.inf)
     model.row_upper_ = lp.limit
     model.a_matrix_.start_ = lp.columns.start[: count + 1]
-    model.a_matrix_.index_ = lp.columns.index[:entries]
+    model.a_matrix_.index_ = lp.columns.place[:entries]
     model.a_matrix_.value_ = lp.columns.value[:entries]
-    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs = highspy.Highs()
     for option, value in {"output_flag": False, "threads": 1, "presolve": "off"}.items():
-        highs.setOptionValue(option, value)  # type: ignore[call-overload]
+        highs.setOptionValue(option, value)
     highs.passModel(model)
     highs.run()
     status = highs.getModelStatus()

@@ -46,7 +46,7 @@ def test_vine_relaxation_has_one_value_by_every_route():
         if not candidates.any(axis=1).all():
             continue
         prices = prices_of(Objective(1.0, 2.0, 0.0, balance=True), substrate, request)
-        lp = vine_lp(substrate, request, candidates, prices)
+        lp = vine_lp(substrate, request, candidates, prices, True)
         model = vine_model(substrate, request, candidates, prices)
         verdict, x, _ = solve_lp(lp)
         verdicts.add(verdict)
