@@ -1,5 +1,6 @@
 """One task, as a worker runs it. It touches no file: a cluster shares no disk."""
 
+import gc
 import time
 import traceback
 from functools import partial
@@ -65,6 +66,9 @@ def ready_algorithm(config: SweepConfig, name: str) -> Algorithm:
     if key not in _warm:
         warm_up(algorithm)
         _warm.add(key)
+        # Or the collector's walk over all libraries, a tenth of a second, is charged to a request.
+        gc.collect()
+        gc.freeze()
     if own:
         return algorithm
     return algorithm._replace(run=partial(_timed_fairly, algorithm))
