@@ -4,30 +4,18 @@ import argparse
 import signal
 import sys
 from collections.abc import Sequence
-from pathlib import Path
+from importlib import import_module
 
 from cana import __version__
 from cana._model.errors import InputError
+from pipeline.commands import BAD_INPUT, FAILED, INTERRUPTED
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-
-SWEEP_EXAMPLES = """\
-usual overrides:
-  algorithms=[cana-cf,g-sp]       which algorithms to compare
-  algorithms=[g-sp,my.py:embed]   one of them a function of your own
-  rates=[2,5,9]                   arrivals in 100 time units
-  trials=10 seed=0                trials for each algorithm and rate, and their seed
-  solver=auto|search|highs|cbc    auto is the fast exact search; highs and cbc use Pyomo
-  scenario=medium|small|literal   the substrate and the requests
-  scenario.horizon=10000          any one setting of the scenario
-  algorithm.cana-cldf.gamma=100   any one setting of an algorithm
-  ignore_delay=true               let the heuristics break delay bounds, and count how often
-  experiment=paper-medium         the paper's grid; also paper-small
-  workers=2                       the default is every core
-  ray=off tracking=off            run in this process; skip MLflow
-
-In zsh, quote an override that has brackets. `cana sweep --show-config` lists every key.
-"""
+_COMMANDS = {
+    "sweep": "run algorithms over rates and trials",
+    "report": "rebuild a sweep's report, and log the sweep to MLflow",
+    "verify": "audit a sweep's stored results",
+    "ui": "browse sweeps in MLflow",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,7 +42,10 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"cana {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    _add_sweep(commands.add_parser("sweep", help="run algorithms over rates and trials"))
+    for name, summary in _COMMANDS.items():
+        # An abbreviated flag would break when another is added.
+        command = commands.add_parser(name, help=summary, allow_abbrev=False)
+        import_module(f"pipeline.commands.{name}").add_arguments(command)
     # argparse stops collecting positionals at the first flag, but overrides may stand anywhere.
     arguments, rest = parser.parse_known_args(argv)
     if unknown := [word for word in rest if word.startswith("-") or "overrides" not in arguments]:
@@ -62,44 +53,3 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if rest:
         arguments.overrides = [*arguments.overrides, *rest]
     return arguments
-
-
-def _add_sweep(parser: argparse.ArgumentParser) -> None:
-    parser.description = "Run each algorithm at each rate on the same trials, and summarise."
-    parser.epilog = SWEEP_EXAMPLES
-    parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    parser.allow_abbrev = False  # an abbreviation would break when a flag is added
-    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="change a setting")
-    parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="the results' folder (default: new, under outputs/)"
-    )
-    parser.add_argument(
-        "--substrate", metavar="NAME", help="a real backbone, such as sndlib/germany50"
-    )
-    parser.add_argument(
-        "--algorithm",
-        action="append",
-        default=[],
-        metavar="[NAME=]FILE.py:FUNCTION",
-        help="also run an algorithm of your own; may be repeated",
-    )
-    parser.add_argument("--config", type=Path, metavar="FILE", help="a YAML file of settings")
-    parser.add_argument("--show-config", action="store_true", help="print the settings and stop")
-    parser.set_defaults(run=_sweep)
-
-
-def _sweep(arguments: argparse.Namespace) -> int:
-    from pipeline.config import idle_overrides, load_config
-
-    config = load_config(
-        arguments.overrides, arguments.substrate, arguments.config, arguments.algorithm
-    )
-    for text in idle_overrides(config, arguments.overrides):
-        print(f"cana: warning: {text} has no effect: add it to algorithms=[...]", file=sys.stderr)
-    if arguments.show_config:
-        print(config.as_yaml(), end="")
-        return 0
-
-    from pipeline.sweep import run_sweep
-
-    return 0 if run_sweep(config, arguments.out) else FAILED

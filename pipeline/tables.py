@@ -3,7 +3,9 @@
 import csv
 import io
 import json
+import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from cana._model.embedding import Status
 from cana._model.network import Floats, Ints
 from cana._model.trial import Trial
 from cana._simulation import METRICS, Records
+from pipeline.layout import Series
+from pipeline.statistics import summarise
 
 COUNTS = ("n_requests", *(f"n_{status}" for status in Status), "n_fallback")
 
@@ -103,12 +107,51 @@ def _workload_table(trial: Trial) -> pa.Table:
     )
 
 
-def trials_table(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
-    return pa.Table.from_pylist(list(rows), schema=TRIALS_SCHEMA)
+def trials_table(rows: Sequence[Mapping[str, Any]], series: Sequence[Series]) -> pa.Table:
+    return _with_axes(pa.Table.from_pylist(list(rows), schema=TRIALS_SCHEMA), series)
+
+
+def summary_table(trials: pa.Table, series: Sequence[Series]) -> pa.Table:
+    return _with_axes(summarise(trials, METRICS), series)
+
+
+def axes_of(series: Sequence[Series]) -> list[str]:
+    return list(dict.fromkeys(key for one in series for key in one.settings))
+
+
+def _with_axes(table: pa.Table, series: Sequence[Series]) -> pa.Table:
+    """Add a column for each swept key, null for a series that it does not affect."""
+    place = {(one.algorithm, one.variant): index for index, one in enumerate(series)}
+    keys = zip(table["algorithm"].to_pylist(), table["variant"].to_pylist(), strict=True)
+    rows = pa.array([place.get(key) for key in keys], pa.int64())
+    for key in axes_of(series):
+        table = table.append_column(
+            key, _axis([one.settings.get(key) for one in series]).take(rows)
+        )
+    return table
+
+
+def _axis(values: list[Any]) -> pa.Array:
+    """Values of one plain type keep it. Others become JSON, which CSV can hold too."""
+    kinds = {type(value) for value in values if value is not None}
+    if kinds <= {int, float} or kinds in ({str}, {bool}):
+        with suppress(OverflowError, pa.ArrowInvalid):
+            return pa.array(values)
+    return pa.array([None if value is None else json.dumps(value) for value in values], pa.string())
 
 
 def with_metadata(table: pa.Table, name: str, value: Mapping[str, Any]) -> pa.Table:
-    return table.replace_schema_metadata({f"cana.{name}": json.dumps(value)})
+    """Parquet's checksums leave out the footer, so the text carries its own."""
+    text = json.dumps(value).encode()
+    checksum = str(zlib.crc32(text))
+    return table.replace_schema_metadata({f"cana.{name}": text, f"cana.{name}.crc32": checksum})
+
+
+def metadata_of(table: pa.Table, name: str) -> dict[str, Any]:
+    text = table.schema.metadata[f"cana.{name}".encode()]
+    if int(table.schema.metadata[f"cana.{name}.crc32".encode()]) != zlib.crc32(text):
+        raise ValueError(f"its metadata cana.{name} fails its checksum")
+    return dict(json.loads(text))
 
 
 def parquet_bytes(table: pa.Table) -> bytes:

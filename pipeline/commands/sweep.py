@@ -1,0 +1,65 @@
+"""`cana sweep`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from pipeline.commands import FAILED
+
+SWEEP_EXAMPLES = """\
+usual overrides:
+  algorithms=[cana-cf,g-sp]       which algorithms to compare
+  algorithms=[g-sp,my.py:embed]   one of them a function of your own
+  rates=[2,5,9]                   arrivals in 100 time units
+  trials=10 seed=0                trials for each algorithm and rate, and their seed
+  solver=auto|search|highs|cbc    auto is the fast exact search; highs and cbc use Pyomo
+  scenario=medium|small|literal   the substrate and the requests
+  scenario.horizon=10000          any one setting of the scenario
+  algorithm.cana-cldf.gamma=100   any one setting of an algorithm
+  ignore_delay=true               let the heuristics break delay bounds, and count how often
+  experiment=paper-medium         the paper's grid; also paper-small
+  workers=2                       the default is every core
+  ray=off tracking=off            run in this process; skip MLflow
+
+In zsh, quote an override that has brackets. `cana sweep --show-config` lists every key.
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = "Run each algorithm at each rate on the same trials, and summarise."
+    parser.epilog = SWEEP_EXAMPLES
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="change a setting")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="the results' folder (default: new, under outputs/)"
+    )
+    parser.add_argument(
+        "--substrate", metavar="NAME", help="a real backbone, such as sndlib/germany50"
+    )
+    parser.add_argument(
+        "--algorithm",
+        action="append",
+        default=[],
+        metavar="[NAME=]FILE.py:FUNCTION",
+        help="also run an algorithm of your own; may be repeated",
+    )
+    parser.add_argument("--config", type=Path, metavar="FILE", help="a YAML file of settings")
+    parser.add_argument("--show-config", action="store_true", help="print the settings and stop")
+    parser.set_defaults(run=_sweep)
+
+
+def _sweep(arguments: argparse.Namespace) -> int:
+    from pipeline.config import idle_overrides, load_config
+
+    config = load_config(
+        arguments.overrides, arguments.substrate, arguments.config, arguments.algorithm
+    )
+    for text in idle_overrides(config, arguments.overrides):
+        print(f"cana: warning: {text} has no effect: add it to algorithms=[...]", file=sys.stderr)
+    if arguments.show_config:
+        print(config.as_yaml(), end="")
+        return 0
+
+    from pipeline.sweep import run_sweep
+
+    return 0 if run_sweep(config, arguments.out) else FAILED

@@ -1,0 +1,37 @@
+"""`cana verify`."""
+
+import argparse
+from pathlib import Path
+
+from pipeline.commands import FAILED
+
+_MOST_SHOWN = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = (
+        "Replay every stored embedding through the validator, and recompute the metrics from the "
+        "stored inputs. It runs no algorithm and no solver, and changes nothing."
+    )
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a sweep's folder")
+    parser.set_defaults(run=_verify)
+
+
+def _verify(arguments: argparse.Namespace) -> int:
+    from pipeline.audit import audit_sweep
+
+    audit = audit_sweep(arguments.folder)
+    for fault in audit.faults[:_MOST_SHOWN]:
+        print(fault)
+    if len(audit.faults) > _MOST_SHOWN:
+        print(f"... and {len(audit.faults) - _MOST_SHOWN:,} more.")
+    if audit.faults:
+        print(f"FAILED: {len(audit.faults):,} fault(s) in {arguments.folder}.")
+        return FAILED
+    print(
+        f"Verified {arguments.folder}: {audit.trials:,} trials, {audit.requests:,} requests and "
+        f"{audit.embeddings:,} embeddings. All metrics but times are recomputed and agree."
+    )
+    if audit.delay_violations:
+        print(f"ignore_delay was on: {audit.delay_violations:,} virtual links break their bound.")
+    return 0
