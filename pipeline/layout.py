@@ -1,7 +1,7 @@
 """Where each file of a sweep lies. This is a public format: see docs/format.md."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,6 +40,7 @@ class Series(NamedTuple):
     ignore_delay: bool = False
     max_hops: int | None = None
     exact: bool = False
+    objective: Sequence[Any] | None = None  # an exact algorithm's `Objective`, for the audit
 
     @property
     def label(self) -> str:
