@@ -8,9 +8,12 @@ import sqlite3
 from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
+from ssl import SSLError
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
-from urllib.parse import quote, unquote
+from urllib.error import HTTPError
+from urllib.parse import quote, unquote, urlsplit
+from urllib.request import urlopen
 
 from pipeline.privacy import mlflow_environment
 
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
 DEFAULT_DATABASE = Path("outputs/mlflow.db")
 
 _SQLITE = "sqlite:///"
+_DATABASE_SERVERS = ("postgresql", "mysql", "mssql")
+_PROBE_SECONDS = 5
 # Without this tag, MLflow's UI opens on its view for language models.
 _EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 
@@ -32,19 +37,34 @@ def sqlite_uri(database: Path) -> str:
 def resolve_uri(uri: str | None) -> str:
     """The given store, else the environment's, else the default under the working directory."""
     uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or sqlite_uri(DEFAULT_DATABASE)
-    database = _database(uri)
+    database = database_file(uri)
     return sqlite_uri(database) if database and "?" not in uri else uri
 
 
+def is_server(uri: str) -> bool:
+    return uri.startswith(("http://", "https://"))
+
+
+def server_address(uri: str) -> str:
+    """Without the user and password."""
+    parts = urlsplit(uri)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
+
+
 def connect(uri: str) -> MlflowClient:
-    mlflow_environment()
     # By default, MLflow retries a server that is down for minutes.
-    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
+    if is_server(uri):
+        _probe_server(uri)
+    elif uri.startswith(_DATABASE_SERVERS):
+        _probe_database(uri)
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
+    mlflow_environment()
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
     from mlflow import MlflowClient
 
     logging.getLogger("mlflow.store").setLevel(logging.WARNING)
-    if database := _database(uri):
+    if database := database_file(uri):
         if not database.exists():
             _create(database)
         # MLflow retries a file that it cannot open for minutes too, so find that out here.
@@ -74,7 +94,26 @@ def open_experiment(client: MlflowClient, uri: str, name: str) -> str:
         raise
 
 
-def _database(uri: str) -> Path | None:
+def _probe_server(uri: str) -> None:
+    """Raise if nothing answers. Log-ins and certificates are left to MLflow, which knows them."""
+    try:
+        urlopen(f"{server_address(uri)}/health", timeout=_PROBE_SECONDS).close()
+    except HTTPError as error:
+        error.close()
+    except OSError as error:
+        cause = getattr(error, "reason", error)
+        if isinstance(cause, OSError) and not isinstance(cause, SSLError):
+            raise ConnectionError(f"the server does not answer ({cause})") from error
+
+
+def _probe_database(uri: str) -> None:
+    from sqlalchemy import NullPool, create_engine
+
+    limit = {} if uri.startswith("mssql") else {"connect_timeout": _PROBE_SECONDS}
+    create_engine(uri, poolclass=NullPool, connect_args=limit).connect().close()
+
+
+def database_file(uri: str) -> Path | None:
     """The file behind an SQLite URI."""
     path = unquote(uri.removeprefix(_SQLITE).partition("?")[0])
     return Path(path) if uri.startswith(_SQLITE) and path not in ("", ":memory:") else None
@@ -96,6 +135,6 @@ def _create(database: Path) -> None:
 
 def _artifact_location(uri: str) -> str | None:
     """A server chooses for itself. A bare database would use ./mlruns, wherever that may be."""
-    if not uri.startswith(("sqlite", "postgresql", "mysql", "mssql")):
+    if not uri.startswith(("sqlite", *_DATABASE_SERVERS)):
         return None
-    return ((_database(uri) or DEFAULT_DATABASE).resolve().parent / "mlflow-artifacts").as_uri()
+    return ((database_file(uri) or DEFAULT_DATABASE).resolve().parent / "mlflow-artifacts").as_uri()
