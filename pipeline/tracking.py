@@ -69,7 +69,7 @@ def _log_runs(client: MlflowClient, experiment_id: str, sweep: StoredSweep) -> s
             runs.update(run, {"mlflow.parentRunId": parent_id})
         runs.delete_outdated()
         _log_artifacts(client, parent_id, sweep.path)
-        save_views(client, experiment_id, sweep_id, parent_id, sweep)
+        save_views(client, experiment_id, sweep_id, sweep)
     except BaseException:
         with suppress(Exception):  # the first error says more
             client.set_terminated(parent_id, "FAILED")

@@ -166,10 +166,10 @@ def _defined(metrics: Mapping[str, Any]) -> Metrics:
 
 
 def _texts(settings: Mapping[str, Any]) -> dict[str, str]:
-    return {_key(key): _text(value) for key, value in settings.items()}
+    return {parameter_name(key): _text(value) for key, value in settings.items()}
 
 
-def _key(name: str) -> str:
+def parameter_name(name: str) -> str:
     """Spell a character that MLflow refuses by its code, so that distinct names stay distinct."""
     return re.sub(r"[^\w.\- ]", lambda found: f"_{ord(found[0]):x}_", name)[:MAX_KEY_LENGTH]
 
