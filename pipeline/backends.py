@@ -1,4 +1,4 @@
-"""Where tasks run: on Ray, or one by one in this process."""
+"""Where tasks run: on a Ray of our own, on a running cluster, or one by one in this process."""
 
 import logging
 import os
@@ -6,68 +6,87 @@ import signal
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
-from itertools import islice
-from typing import Any, NamedTuple
+from typing import Protocol
 
-from pipeline.grid import Task
+from cana._model.errors import InputError
+from pipeline.cluster_join import join_cluster
+from pipeline.cluster_queue import LongestFirst
+from pipeline.config import SweepConfig
+from pipeline.layout import Cell
 from pipeline.privacy import ray_environment, without_api_server
-from pipeline.worker import Failure, Result, Study, run_task
+from pipeline.worker import Failure, Result, Study, Task, run_task
 
-TASKS_PER_CORE = 2  # one runs and one waits, so that no core idles while the driver writes
 OBJECT_STORE_BYTES = 256 * 2**20  # results leave at once; Ray would reserve 30% of the memory
 MAX_TEMP_BYTES = 35  # Ray puts its sockets below this folder, and a socket's path is limited
 
 
-class Backend(NamedTuple):
-    workers: int
-    run: Callable[[Study, Iterable[Task]], Iterator[Result | Failure]]  # in order of finishing
+class Backend(Protocol):
+    def workers(self) -> int:
+        """How many trials can run at once just now; at least 1. Cheap to ask."""
+
+    def run(
+        self, study: Study, cells: Iterable[Cell], needs_inputs: Callable[[Cell], bool]
+    ) -> Iterator[Result | Failure]:
+        """Each cell's outcome exactly once, in order of finishing."""
 
 
-IN_PROCESS = Backend(1, lambda study, tasks: map(partial(run_task, study), tasks))
+class InProcess:
+    def workers(self) -> int:
+        return 1
+
+    def run(
+        self, study: Study, cells: Iterable[Cell], needs_inputs: Callable[[Cell], bool]
+    ) -> Iterator[Result | Failure]:
+        queue = LongestFirst(study, cells)
+        while queue:
+            cell = queue.pop()
+            outcome = run_task(study, Task(cell, needs_inputs(cell)))
+            if isinstance(outcome, Result):
+                queue.record(cell, outcome.seconds)
+            yield outcome
 
 
 @contextmanager
-def local_ray(workers: int | None) -> Iterator[Backend]:
-    """Start a private Ray on this machine, and stop it afterwards."""
-    ray_environment(local=True)
-    if len(os.fsencode(tempfile.gettempdir())) > MAX_TEMP_BYTES:
-        os.environ.setdefault("RAY_TMPDIR", "/tmp")
+def open_backend(config: SweepConfig) -> Iterator[Backend]:
+    """On leaving, our tasks are cancelled. A Ray that we started stops; a cluster goes on."""
+    address = config.ray.address
+    if not config.ray.enabled:
+        if address is not None:
+            raise InputError(f"ray.address is {address!r}, but ray=off. Drop one of the two.")
+        yield InProcess()
+        return
+    ray_environment(local=address is None)
     import ray
+
+    from pipeline.cluster import OnRay
 
     on_terminate = signal.getsignal(signal.SIGTERM)
     try:
-        with without_api_server():
-            ray.init(
-                address="local",
-                num_cpus=workers,
-                num_gpus=0,
-                include_dashboard=False,
-                object_store_memory=OBJECT_STORE_BYTES,
-                logging_level=logging.ERROR,
-            )
+        if address is None:
+            _start_ray(config.workers)
+        else:
+            address = join_cluster(address)
         signal.signal(signal.SIGTERM, on_terminate)  # Ray's own handler dumps a native stack
-        yield Backend(_cores(ray), partial(_run_on_ray, ray))
+        backend = OnRay(address, config.workers)
+        try:
+            yield backend
+        finally:
+            backend.cancel()
     finally:
         ray.shutdown()
 
 
-def _cores(ray: Any) -> int:
-    return max(1, int(ray.cluster_resources().get("CPU", 0)))
+def _start_ray(workers: int | None) -> None:
+    import ray
 
-
-def _run_on_ray(ray: Any, study: Study, tasks: Iterable[Task]) -> Iterator[Result | Failure]:
-    remote = ray.remote(num_cpus=1)(run_task)
-    shared = ray.put(study)
-    window = TASKS_PER_CORE * _cores(ray)
-    waiting = iter(tasks)
-    running = {remote.remote(shared, task): task for task in islice(waiting, window)}
-    while running:
-        [finished], _ = ray.wait(list(running), num_returns=1)
-        cell = running.pop(finished).cell
-        running.update({remote.remote(shared, task): task for task in islice(waiting, 1)})
-        try:
-            result = ray.get(finished)
-        except ray.exceptions.RayError as error:  # the worker died, also when Ray tried again
-            result = Failure.from_error(cell, error)
-        yield result
+    if len(os.fsencode(tempfile.gettempdir())) > MAX_TEMP_BYTES:
+        os.environ.setdefault("RAY_TMPDIR", "/tmp")
+    with without_api_server():
+        ray.init(
+            address="local",
+            num_cpus=workers,
+            num_gpus=0,
+            include_dashboard=False,
+            object_store_memory=OBJECT_STORE_BYTES,
+            logging_level=logging.ERROR,
+        )

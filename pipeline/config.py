@@ -33,6 +33,7 @@ Count = Annotated[int, Field(ge=1, lt=2**63)]
 @dataclass(frozen=True)
 class RayConfig:
     enabled: bool
+    address: str | None
 
 
 @dataclass(frozen=True)

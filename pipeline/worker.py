@@ -16,7 +16,8 @@ from cana._scenarios.trial import algorithm_rng, generate_trial
 from cana._simulation import metrics_of, simulate, warm_up
 from cana._simulation.clock import without_imports
 from pipeline.config import SweepConfig
-from pipeline.grid import Cell, Task
+from pipeline.layout import Cell
+from pipeline.plan import Plan
 from pipeline.tables import counts_of, input_tables, parquet_bytes, requests_table, with_metadata
 
 _warm: set[object] = set()  # the algorithms that this process has run
@@ -25,8 +26,16 @@ _warm: set[object] = set()  # the algorithms that this process has run
 class Study(NamedTuple):
     """What all tasks of a sweep share."""
 
-    config: SweepConfig
-    topology: Topology | None
+    plan: Plan
+    topologies: dict[str, Topology]  # by the setting `substrate`
+
+    def config_of(self, cell: Cell) -> SweepConfig:
+        return self.plan.configs[cell.algorithm, cell.variant]
+
+
+class Task(NamedTuple):
+    cell: Cell
+    with_inputs: bool  # send the substrate and requests back too; all algorithms share them
 
 
 class Result(NamedTuple):
@@ -90,10 +99,13 @@ def _timed_fairly(
 
 
 def _run(study: Study, task: Task) -> Result:
-    config, cell = study.config, task.cell
+    cell = task.cell
+    config = study.config_of(cell)
+    topology = None if config.substrate is None else study.topologies[config.substrate]
+    assert cell.rate is not None  # every workload is generated
     algorithm = ready_algorithm(config, cell.algorithm)
     start = time.perf_counter()
-    trial = generate_trial(config.scenario, config.seed, cell.rate, cell.trial, study.topology)
+    trial = generate_trial(config.scenario, config.seed, cell.rate, cell.trial, topology)
     records = simulate(trial, algorithm, algorithm_rng(config.seed, cell.rate, cell.trial))
     row = {**cell._asdict(), **metrics_of(trial, records), **counts_of(records)}
     # With its row inside, a partition is whole even if the sweep is killed before its tables.
