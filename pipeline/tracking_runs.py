@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
 from typing import Any, NamedTuple
 
 from pipeline.layout import Series
@@ -11,14 +12,17 @@ from pipeline.statistics import Point, Row, by_point, is_defined
 from pipeline.stored import StoredSweep
 
 MAX_KEY_LENGTH = 250
+CURVES = "by_rate"  # the group of the curves' metrics
 
 _MAX_TEXT_LENGTH = 6000
+# Left alone, MLflow picks a run's colour by its id, and two curves may get the same.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
 _ESTIMATE_SUFFIXES = {"mean": "", "ci_low": "_ci_low", "ci_high": "_ci_high", "n": "_n"}
 # A parameter can never change, so these are left out: the first three grow when a sweep is
 # extended, and the others say nothing about the results. The tracking URI may hold a password.
 _NOT_PARAMETERS = ("algorithms", "rates", "trials", "workers", "ray", "report", "tracking", "sweep")
 
-Metrics = dict[str, float]
+Metrics = Mapping[str, float]
 
 
 class Run(NamedTuple):
@@ -32,7 +36,7 @@ class Run(NamedTuple):
     tags: dict[str, str]
     steps: Mapping[int, Metrics] = {}
     marker: str = ""  # a metric that every step has
-    overall: Metrics = {}  # over all the steps, so it changes when one is added
+    overall: Mapping[str, float] = {}  # over all the steps, so adding one changes it
 
 
 def sweep_run(sweep: StoredSweep) -> Run:
@@ -55,7 +59,9 @@ def child_runs(sweep: StoredSweep) -> Iterator[Run]:
     trials_at, estimates_at = by_point(sweep.trials), by_point(sweep.summary)
     rates = sweep.manifest["rates"]
     curves = []
-    for series in reversed(sweep.series):  # MLflow lists the newest run first
+    # Backwards, since MLflow lists the newest run first.
+    for series, colour in reversed(list(zip(sweep.series, cycle(_COLOURS)))):
+        tags = {"mlflow.runColor": colour}
         params = _texts(_settings_of(series, settings))
         curve, finished = {}, 0
         for rate in sorted(rates, key=lambda rate: -(rate or 0)):
@@ -63,28 +69,24 @@ def child_runs(sweep: StoredSweep) -> Iterator[Run]:
             if trials := trials_at.get(point):
                 status = _status(sweep, len(trials), each)
                 run = _point_run(series, params, status, trials, estimates_at[point])
-                yield run
+                yield run._replace(tags=tags)
                 finished += len(trials)
                 if rate is not None:
                     curve[float(rate)] = run.overall
         if curve:
             status = _status(sweep, finished, each * len(rates))
-            curves.append(_curve_run(series, params, status, curve, step_scale(rates)))
+            run = _curve_run(series, params, status, curve, _step_scale(rates))
+            curves.append(run._replace(tags=tags))
     yield from curves
 
 
-def step_scale(rates: Sequence[float | None]) -> int:
+def _step_scale(rates: Sequence[float | None]) -> int:
     """MLflow's steps are whole numbers: the power of ten that makes the rates whole too."""
     known = [rate for rate in rates if rate is not None]
     for scale in (10**digits for digits in range(15)):
         if all(math.isclose(rate * scale, round(rate * scale), rel_tol=1e-14) for rate in known):
             break
     return int(scale)
-
-
-def curve_group(scale: int) -> str:
-    """The name says what a step is, so that nobody reads step 25 as rate 25."""
-    return "by_rate" if scale == 1 else f"by_rate_x{scale}"
 
 
 def _point_run(
@@ -117,15 +119,12 @@ def _point_run(
 def _curve_run(
     series: Series, params: dict[str, str], status: str, curve: dict[float, Metrics], scale: int
 ) -> Run:
-    group = curve_group(scale)
     steps = {
-        round(rate * scale): {
-            f"{group}/{name}": value for name, value in (metrics | {"rate": rate}).items()
-        }
-        for rate, metrics in curve.items()
+        round(rate * scale): {"rate": rate} | {f"{CURVES}/{name}": means[name] for name in means}
+        for rate, means in curve.items()
     }
     place = (series.algorithm, series.variant)
-    return Run("curve", place, series.label, status, params, {}, steps, f"{group}/rate")
+    return Run("curve", place, series.label, status, params, {}, steps, "rate")
 
 
 def _status(sweep: StoredSweep, finished: int, planned: int) -> str:

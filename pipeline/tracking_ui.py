@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import socket
+import warnings
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -22,6 +24,7 @@ from pipeline.tracking_views import links_to
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from starlette.types import ASGIApp, Receive, Scope, Send
 
 USUAL_PORT = 5000
 
@@ -67,6 +70,7 @@ def _configure_server(uri: str) -> None:
     os.environ["_MLFLOW_SERVER_REGISTRY_STORE"] = uri
     os.environ["_MLFLOW_SERVER_ARTIFACT_ROOT"] = artifacts.resolve().as_uri()
     os.environ["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"
+    os.environ["MLFLOW_ENABLE_AI_GATEWAY"] = "false"
 
 
 def _latest_sweep(uri: str, address: str) -> str:
@@ -88,9 +92,28 @@ def _describe_latest(client: MlflowClient, address: str) -> str:
     return "\n".join([f"The latest sweep is {runs[0].info.run_name}", *lines])
 
 
+def _without_assistant(app: ASGIApp) -> ASGIApp:
+    """MLflow's assistant talks to language models and runs commands. It has no switch."""
+
+    async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
+        if "/mlflow/assistant" in scope["path"]:
+            await send({"type": "http.response.start", "status": 404})
+            await send({"type": "http.response.body"})
+        else:
+            await app(scope, receive, send)
+
+    return guarded
+
+
 def _serve(listener: socket.socket, greeting: str) -> None:
     import uvicorn
-    from mlflow.server.fastapi_app import app
+
+    with warnings.catch_warnings(action="ignore"):  # meant for MLflow's developers
+        from mlflow.server.fastapi_app import app
+    # Opening any artifact logs an error, although the UI then fetches it another way.
+    logging.getLogger("mlflow.server.handlers").addFilter(
+        lambda record: "Presigned download is not supported" not in record.getMessage()
+    )
 
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
@@ -98,7 +121,7 @@ def _serve(listener: socket.socket, greeting: str) -> None:
             print(f"{greeting}\nCtrl-C stops it.", flush=True)
 
     config = uvicorn.Config(
-        app,
+        _without_assistant(app),
         log_level="warning",
         lifespan="off",  # it only tends MLflow's assistant and jobs, and would call on Docker
         headers=[("Content-Security-Policy", _POLICY)],

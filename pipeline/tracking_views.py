@@ -12,7 +12,7 @@ import zlib
 from typing import TYPE_CHECKING, Any
 
 from pipeline.stored import StoredSweep
-from pipeline.tracking_runs import curve_group, parameter_name, step_scale
+from pipeline.tracking_runs import CURVES, parameter_name
 from pipeline.tracking_sync import KIND_TAG, SWEEP_TAG
 
 if TYPE_CHECKING:
@@ -25,9 +25,8 @@ _VIEW_TAG = "mlflow.sharedViewState."
 def save_views(client: MlflowClient, experiment_id: str, sweep_id: str, sweep: StoredSweep) -> None:
     metrics = list(dict.fromkeys(sweep.summary["metric"].to_pylist()))
     views = {"runs": _only(sweep_id, "point") | _table(sweep, metrics)}
-    if _has_rates(sweep.manifest["rates"]):
-        group = curve_group(step_scale(sweep.manifest["rates"]))
-        views["charts"] = _only(sweep_id, "curve") | _charts(group, metrics)
+    if any(rate is not None for rate in sweep.manifest["rates"]):
+        views["charts"] = _only(sweep_id, "curve") | _charts(metrics)
     for name, view in views.items():
         packed = base64.b64encode(zlib.compress(json.dumps(view).encode())).decode()
         saved = {
@@ -53,10 +52,6 @@ def links_to(client: MlflowClient, address: str, run: LoggedRun) -> dict[str, st
     return links
 
 
-def _has_rates(rates: list[float | None]) -> bool:
-    return any(rate is not None for rate in rates)
-
-
 def _only(sweep_id: str, kind: str) -> dict[str, Any]:
     return {
         "searchFilter": f"tags.`{KIND_TAG}` = '{kind}' and tags.`{SWEEP_TAG}` = '{sweep_id}'",
@@ -73,30 +68,29 @@ def _table(sweep: StoredSweep, metrics: list[str]) -> dict[str, Any]:
     return {"selectedColumns": columns, "columnOrder": columns}
 
 
-def _charts(group: str, metrics: list[str]) -> dict[str, Any]:
+def _charts(metrics: list[str]) -> dict[str, Any]:
     """For each metric, its mean and both ends of its interval against the rate."""
-    charts, parts = [], [f"{group}/rate"]
+    charts, parts = [], ["rate"]
     for metric in metrics:
-        key = f"{group}/{metric}"
+        key = f"{CURVES}/{metric}"
         lines = [key, f"{key}_ci_low", f"{key}_ci_high"]
-        title = f"{metric}: mean and 95% interval"
-        charts.append(_chart(group, key) | {"selectedMetricKeys": lines, "displayName": title})
+        charts.append(_chart(key) | {"selectedMetricKeys": lines})
         parts += [*lines[1:], f"{key}_n"]
     # The UI adds a chart for each metric that has none, unless that chart was deleted.
-    charts += [_chart(group, key) | {"deleted": True} for key in parts]
-    section = {"uuid": group, "name": group, "display": True, "isReordered": True, "columns": 2}
+    charts += [_chart(key) | {"deleted": True} for key in parts]
+    section = {"uuid": CURVES, "name": CURVES, "display": True, "isReordered": True, "columns": 2}
     return {"compareRunCharts": charts, "compareRunSections": [section | {"cardHeight": 500}]}
 
 
-def _chart(group: str, key: str) -> dict[str, Any]:
+def _chart(key: str) -> dict[str, Any]:
     return {
         "uuid": key,
         "type": "LINE",
-        "metricSectionId": group,
+        "metricSectionId": CURVES,
         "metricKey": key,
         "isGenerated": True,
         "xAxisKey": "metric",
-        "selectedXAxisMetricKey": f"{group}/rate",
+        "selectedXAxisMetricKey": "rate",
         "useGlobalXaxisKey": False,
         "xAxisScaleType": "linear",
         "scaleType": "linear",

@@ -3,29 +3,17 @@ import shutil
 import socket
 from pathlib import Path
 
-import pyarrow as pa
 import pytest
 
-from pipeline.statistics import summarise
+from pipeline import tracking_store
+from pipeline.layout import Series
+from pipeline.stored import lock_folder
 from pipeline.tracking import TrackingError, log_sweep
 from pipeline.tracking_store import connect, resolve_uri, sqlite_uri
+from tests.sweeps.running import SMALL, sweep_here
+from tests.sweeps.tracked import AWKWARD, CONFIG, GAMMA, SERIES, cana_here, made_up
 
-AWKWARD = "<b>=1+1 & 50%_é"
-CONFIG = {
-    "algorithms": ["cana-cf", "g-sp"],
-    "rates": [2, 5],
-    "seed": 0,
-    "budget": None,
-    "scenario": {"horizon": 1000},
-    "algorithm": {"cana-cf": {"alpha": 1.0}, "g-sp": {"ignore_delay": False}},
-    "tracking": {"uri": "kept out of the store"},
-}
-TRIALS = [
-    {"algorithm": algorithm, "rate": rate, "trial": trial, "cost": rate * 10 + trial}
-    for algorithm in ("cana-cf", "g-sp")
-    for rate in (2.0, 5.0)
-    for trial in range(3)
-]
+ONE = {"series": [Series("g-sp")], "rates": [2.0]}
 
 
 @pytest.fixture(scope="module")
@@ -46,23 +34,36 @@ def uri(empty_database, tmp_path):
     return sqlite_uri(Path(shutil.copy(empty_database, tmp_path)))
 
 
-def log(uri, rows=TRIALS, config=CONFIG, metrics=("cost",), experiment="cana"):
-    folder = Path("sweep")
-    folder.mkdir(exist_ok=True)
-    (folder / "summary.csv").write_text("metric,mean\n")
-    trials = pa.Table.from_pylist([{"variant": "default"} | row for row in rows])
-    summary = summarise(trials, metrics)
-    return log_sweep(folder, config, trials, summary, uri=uri, experiment=experiment)
+@pytest.fixture
+def closed_port(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with socket.socket() as deaf:  # holds the port, and refuses connections to it
+        deaf.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{deaf.getsockname()[1]}"
+
+
+def log(uri, folder="sweep", experiment="cana", **grid):
+    return log_sweep(made_up(Path(folder), **grid), uri=uri, experiment=experiment)
 
 
 def children(tracked):
     query = f"tags.mlflow.parentRunId = '{tracked.run_id}'"
     runs = connect(tracked.uri).search_runs([tracked.experiment_id], query)
-    return {run.info.run_name: run for run in runs}
+    by_name = {run.info.run_name: run for run in runs}
+    assert len(by_name) == len(runs)
+    return by_name
 
 
-def history(tracked, run, metric):
-    points = connect(tracked.uri).get_metric_history(run.info.run_id, f"trials/{metric}")
+def ids(tracked):
+    return {name: run.info.run_id for name, run in children(tracked).items()}
+
+
+def active_runs(tracked):
+    return len(connect(tracked.uri).search_runs([tracked.experiment_id]))
+
+
+def history(tracked, name, metric):
+    points = connect(tracked.uri).get_metric_history(ids(tracked)[name], metric)
     return sorted((point.step, point.value) for point in points)
 
 
@@ -71,13 +72,12 @@ def test_the_sweep_has_a_run_with_its_settings_and_files(uri):
     run = client.get_run(tracked.run_id)
     assert (run.info.run_name, run.info.status) == ("sweep", "FINISHED")
     assert run.data.tags["cana.folder"] == str(Path("sweep").resolve())
+    assert run.data.tags["cana.trials"] == "12 of 12"
     assert run.data.params == {
-        "algorithms": '["cana-cf", "g-sp"]',
-        "rates": "[2, 5]",
         "seed": "0",
         "budget": "null",
         "scenario.horizon": "1000",
-        "algorithm.cana-cf.alpha": "1.0",
+        "algorithm.cana-cldf.alpha": "1.0",
         "algorithm.g-sp.ignore_delay": "false",
     }
     assert [file.path for file in client.list_artifacts(tracked.run_id)] == ["summary.csv"]
@@ -85,66 +85,160 @@ def test_the_sweep_has_a_run_with_its_settings_and_files(uri):
     assert tags["mlflow.experimentKind"] == "custom_model_development"
 
 
-def test_each_algorithm_and_rate_has_a_run_with_mean_interval_and_trials(uri):
-    tracked = log(uri)
+def test_each_series_and_rate_has_a_run_with_settings_mean_interval_and_trials(uri):
+    tracked, name = log(uri), "cana-cldf (gamma=1) rate=5"
     runs = children(tracked)
-    assert sorted(runs) == ["cana-cf rate=2", "cana-cf rate=5", "g-sp rate=2", "g-sp rate=5"]
+    assert set(runs) == {one.label + at for one in SERIES for at in ("", " rate=2", " rate=5")}
     assert {run.info.status for run in runs.values()} == {"FINISHED"}
-    run = runs["g-sp rate=5"]
-    assert run.data.params == {
-        "algorithm": "g-sp",
-        "variant": "default",
+    assert runs[name].data.params == {
+        "algorithm": "cana-cldf",
+        "variant": "gamma=1",
         "rate": "5.0",
         "seed": "0",
         "budget": "null",
         "scenario.horizon": "1000",
-        "algorithm.g-sp.ignore_delay": "false",
+        "algorithm.cana-cldf.alpha": "1.0",
+        GAMMA: "1",
     }
-    assert run.data.metrics == pytest.approx(
-        {"cost": 51, "cost_ci_low": 48.516, "cost_ci_high": 53.484, "cost_n": 3, "trials/cost": 52},
-        abs=1e-3,
-    )
-    assert history(tracked, run, "cost") == [(0, 50), (1, 51), (2, 52)]
+    assert GAMMA not in runs["g-sp rate=5"].data.params
+    costs = [runs[name].data.metrics[f"cost{end}"] for end in ("", "_ci_low", "_ci_high", "_n")]
+    assert costs == pytest.approx([51, 48.516, 53.484, 3], abs=1e-3)
+    assert history(tracked, name, "trials/cost") == [(0, 50), (1, 51), (2, 52)]
+    assert history(tracked, "g-sp", "by_rate/cost") == [(2, 21), (5, 51)]
+    assert history(tracked, "g-sp", "by_rate/cost_ci_low")[1] == (5, costs[1])
 
 
-def test_undefined_values_are_not_logged(uri):
-    rows = [
-        {"algorithm": "g-sp", "rate": None, "trial": trial, "cost": cost, "delay": None}
-        for trial, cost in enumerate([None, 4.0, math.inf])
-    ]
-    tracked = log(uri, rows, metrics=["cost", "delay"])
-    run = children(tracked)["g-sp"]
-    assert run.data.metrics == {"cost": 4, "cost_n": 1, "trials/cost": 4, "delay_n": 0}
-    assert history(tracked, run, "cost") == [(1, 4)]
+def test_a_fractional_rate_gets_a_step_of_its_own(uri):
+    log(uri, **ONE)
+    tracked = log(uri, **ONE | {"rates": [2.0, 2.25]})
+    assert history(tracked, "g-sp", "rate") == [(200, 2), (225, 2.25)]
+
+
+def test_undefined_values_are_not_logged_and_no_rate_gives_no_curve(uri):
+    def edit(row):
+        return row | {"cost": [None, 4.0, math.inf][row["trial"]]}
+
+    tracked = log(uri, **ONE | {"rates": [None]}, edit=edit)
+    (run,) = children(tracked).values()
+    costs = {key: value for key, value in run.data.metrics.items() if key.startswith("cost")}
+    assert costs == {"cost": 4, "cost_n": 1}
+    assert history(tracked, "g-sp", "trials/cost") == [(1, 4)]
 
 
 def test_more_trials_than_one_batch_holds(uri):
-    rows = [{"algorithm": "g-sp", "rate": 0.5, "trial": n, "cost": n} for n in range(1100)]
-    tracked = log(uri, rows)
-    run = children(tracked)["g-sp rate=0.5"]
-    assert history(tracked, run, "cost") == [(n, n) for n in range(1100)]
+    tracked = log(uri, **ONE, trials=600)
+    assert history(tracked, "g-sp rate=2", "trials/cost") == [(n, 20 + n) for n in range(600)]
 
 
 def test_awkward_names_stay_text_and_distinct(uri):
-    rows = [{"algorithm": AWKWARD, "variant": "k=1", "rate": 2.0, "trial": 0, "a%": 1, "a@": 2}]
-    config = {"algorithm": {AWKWARD: {"k": 1}}, "note": "x" * 7000}
-    tracked = log(uri, rows, config, metrics=["a%", "a@"], experiment=AWKWARD)
-    run = children(tracked)[f"{AWKWARD} k=1 rate=2"]
-    assert run.data.params["algorithm"] == AWKWARD
-    assert run.data.params["note"].endswith("x…")
-    assert (run.data.metrics["a_25_"], run.data.metrics["a_40_"]) == (1, 2)
+    config = {"algorithm": {AWKWARD: {"a%": 1, "a@": 2, "/../": 3}}, "note": "x" * 7000}
+    grid = {"series": [Series(AWKWARD)], "rates": [2.0], "config": config}
+    tracked = log(uri, AWKWARD, AWKWARD, **grid)
+    params = children(tracked)[f"{AWKWARD} rate=2"].data.params
+    assert params["algorithm"] == AWKWARD
+    assert params["note"].endswith("x…")
+    assert sorted(params[key] for key in params if key.startswith("algorithm.")) == ["1", "2", "3"]
     assert connect(uri).get_experiment(tracked.experiment_id).name == AWKWARD
+    assert log(uri, AWKWARD, AWKWARD, **grid) == tracked
+
+
+def test_logging_again_adds_nothing(uri):
+    first = log(uri)
+    before = ids(first)
+    assert log(uri, config=CONFIG | {"workers": 8}) == first
+    assert (ids(first), active_runs(first)) == (before, 7)
+    assert history(first, "g-sp rate=2", "cost") == [(3, 21)]
+
+
+def test_a_resumed_sweep_continues_its_runs_and_shows_what_was_missing(uri):
+    first = log(uri, **ONE, edit=lambda row: None if row["trial"] == 0 else row)
+    before = children(first)["g-sp rate=2"]
+    assert before.info.status == connect(uri).get_run(first.run_id).info.status == "KILLED"
+    assert log(uri, **ONE) == first
+    after = children(first)["g-sp rate=2"]
+    assert (after.info.run_id, after.info.status) == (before.info.run_id, "FINISHED")
+    assert (before.data.metrics["cost"], after.data.metrics["cost"]) == (21.5, 21)
+    assert history(first, "g-sp rate=2", "trials/cost") == [(0, 20), (1, 21), (2, 22)]
+    assert history(first, "g-sp", "by_rate/cost") == [(2, 21)]
+    assert active_runs(first) == 3
+
+
+def test_more_rates_and_algorithms_extend_the_runs(uri):
+    config = CONFIG | {"algorithms": ["g-sp"], "algorithm": {"g-sp": CONFIG["algorithm"]["g-sp"]}}
+    first = log(uri, **ONE | {"rates": [5.0]}, config=config)
+    before = ids(first)
+    assert log(uri) == first
+    assert before.items() < ids(first).items()
+    assert history(first, "g-sp", "by_rate/cost") == [(2, 21), (5, 51)]
+    assert active_runs(first) == 7
+
+
+@pytest.mark.parametrize("redone", [{"cost": 26.0}, {"cost": None}, None])
+def test_a_trial_that_changed_or_went_leaves_no_stale_point(uri, redone):
+    first = log(uri, **ONE)
+    assert (
+        log(uri, **ONE, edit=lambda row: row if row["trial"] else redone and row | redone) == first
+    )
+    costs = ([(0, 26)] if redone and redone["cost"] else []) + [(1, 21), (2, 22)]
+    mean = sum(cost for _, cost in costs) / len(costs)
+    assert history(first, "g-sp rate=2", "trials/cost") == costs
+    assert children(first)["g-sp rate=2"].data.metrics["cost"] == mean
+    assert history(first, "g-sp", "by_rate/cost") == [(2, mean)]
+    assert active_runs(first) == 3
+
+
+def test_a_moved_folder_keeps_its_runs_and_a_copy_gets_its_own(uri):
+    first = log(uri, **ONE)
+    before = ids(first)
+    Path("sweep").rename("moved")
+    assert log(uri, "moved", **ONE) == first
+    assert connect(uri).get_run(first.run_id).info.run_name == "moved"
+    shutil.copytree("moved", "copy")
+    copy = log(uri, "copy", **ONE, trials=4)
+    assert copy.run_id != first.run_id
+    assert (ids(first), active_runs(first)) == (before, 6)
+
+
+@pytest.mark.parametrize("state", ["", "[]", '{"sweep": "\' or \'"}'])
+def test_the_runs_are_found_though_the_state_is_damaged(uri, state):
+    first = log(uri, **ONE)
+    Path("sweep/tracking.json").write_text(state)
+    assert log(uri, **ONE) == first
+
+
+def test_deleted_runs_are_logged_afresh_and_restored_ones_are_no_duplicates(uri):
+    first, client = log(uri, **ONE), connect(uri)
+    before = ids(first)
+    client.delete_run(first.run_id)
+    client.delete_run(before["g-sp rate=2"])
+    second = log(uri, **ONE)
+    assert ids(second)["g-sp"] == before["g-sp"]
+    assert history(second, "g-sp rate=2", "cost") == [(3, 21)]
+    client.restore_run(before["g-sp rate=2"])
+    assert active_runs(log(uri, **ONE)) == 3
+
+
+def test_files_that_left_the_folder_leave_mlflow(uri):
+    Path("sweep/figures").mkdir(parents=True)
+    for name in ("report.html", "figures/old.png"):
+        Path("sweep", name).write_text("old")
+    log(uri, **ONE)
+    Path("sweep/report.html").unlink()
+    Path("sweep/figures/old.png").rename("sweep/figures/new.png")
+    log(uri, **ONE)
+    files = {path.name for path in Path("mlflow-artifacts").rglob("*") if path.is_file()}
+    assert files == {"summary.csv", "new.png"}
 
 
 def test_sweeps_share_an_experiment_until_it_is_deleted(uri):
-    client, rows = connect(uri), TRIALS[:1]
-    first, second = log(uri, rows), log(uri, rows, CONFIG | {"seed": 1})
+    client = connect(uri)
+    first, second = log(uri, **ONE), log(uri, "other", **ONE)
     assert first.experiment_id == second.experiment_id
     assert first.run_id != second.run_id
     client.delete_experiment(first.experiment_id)
-    third, fourth = log(uri, rows), log(uri, rows)
+    third = log(uri, **ONE)
     assert client.get_experiment(third.experiment_id).name == "cana-2"
-    assert third.experiment_id == fourth.experiment_id
+    assert log(uri, **ONE) == third
     assert client.get_experiment(first.experiment_id).lifecycle_stage == "deleted"
 
 
@@ -153,10 +247,11 @@ def test_the_default_store_is_under_the_working_directory_whatever_its_name(tmp_
     home.mkdir()
     monkeypatch.chdir(home)
     tracked = log(None)
-    assert len(children(tracked)) == 4
+    assert len(children(tracked)) == 6
     assert list(tmp_path.iterdir()) == [home]
     assert {path.relative_to(home).as_posix() for path in home.rglob("*") if path.is_file()} == {
         "sweep/summary.csv",
+        "sweep/tracking.json",
         "outputs/mlflow.db",
         f"outputs/mlflow-artifacts/{tracked.run_id}/artifacts/summary.csv",
     }
@@ -164,7 +259,7 @@ def test_the_default_store_is_under_the_working_directory_whatever_its_name(tmp_
 
 def test_a_given_store_comes_before_the_environments(uri, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
-    assert log(None, TRIALS[:1]).uri == uri
+    assert log(None, **ONE).uri == uri
     assert not Path("outputs").exists()
     assert resolve_uri("sqlite:///other.db") == sqlite_uri(Path.cwd() / "other.db")
 
@@ -172,7 +267,7 @@ def test_a_given_store_comes_before_the_environments(uri, monkeypatch):
 def test_a_sweep_that_is_logged_in_part_is_marked_as_failed(uri):
     Path("mlflow-artifacts").write_text("a file where the folder should be")
     with pytest.raises(TrackingError, match="mlflow-artifacts"):
-        log(uri, TRIALS[:1])
+        log(uri, **ONE)
     client = connect(uri)
     experiment_id = client.get_experiment_by_name("cana").experiment_id
     (run,) = client.search_runs([experiment_id], "run_name = 'sweep'")
@@ -192,12 +287,48 @@ def test_a_folder_is_no_database():
         log("sqlite:///folder")
 
 
-def test_a_server_that_is_down_is_named_without_its_password(monkeypatch):
-    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with socket.socket() as deaf:  # holds the port, and refuses connections to it
-        deaf.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{deaf.getsockname()[1]}"
-        with pytest.raises(TrackingError, match=address) as caught:
-            log(f"http://ada:sesame@{address}")
+def test_a_server_that_is_down_is_named_without_its_password(closed_port):
+    with pytest.raises(TrackingError, match=f"{closed_port}: the server does not answer") as caught:
+        log(f"http://ada:sesame@{closed_port}")
     assert "sesame" not in str(caught.value)
+
+
+def test_a_server_that_hangs_is_given_up(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(tracking_store, "_PROBE_SECONDS", 0.2)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        uri = f"http://127.0.0.1:{mute.getsockname()[1]}"
+        with pytest.raises(TrackingError, match="timed out"):
+            log(uri)
+
+
+def test_cana_report_logs_a_sweep_whose_server_was_down(closed_port, uri, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://{closed_port}")
+    words = ["algorithms=[g-sp]", "tracking.enabled=true", "report=off", "--out", "out"]
+    swept = sweep_here(*SMALL, *words)
+    assert swept.code == 0 and "does not answer" in swept.out + swept.err
+    down = cana_here("report", "out")
+    assert down.code == 0 and "warning: could not log" in down.err
+    assert Path("out/report.html").is_file()
+
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
+    up, client = cana_here("report", "out"), connect(uri)
+    (run,) = client.search_runs(["1"], "tags.`cana.kind` = 'sweep'")
+    assert (up.code, up.err) == (0, "") and run.info.run_id in up.out
+    files = {file.path for file in client.list_artifacts(run.info.run_id)}
+    assert files >= {"report.html", "figures", "summary.csv", "config.yaml"}
+
+
+def test_cana_report_respects_the_lock_and_tracking_off():
+    assert sweep_here(*SMALL, "algorithms=[g-sp]", "report=off", "--out", "out").code == 0
+    with lock_folder(Path("out")):
+        busy = cana_here("report", "out")
+    assert busy.code == 2 and "busy" in busy.err
+    assert cana_here("report", "out").code == 0
+    assert Path("out/report.html").is_file() and not Path("outputs").exists()
+
+
+def test_cana_report_leaves_another_folder_untouched(tmp_path):
+    run = cana_here("report", tmp_path)
+    assert run.code == 2 and "not a sweep's folder" in run.err
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,196 @@
+"""`cana ui` as a user meets it: a real server, and a real browser."""
+
+import re
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager, suppress
+from http.client import HTTPConnection
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+import psutil
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from pipeline.layout import Series
+from pipeline.report import build_report
+from pipeline.stored import read_sweep
+from pipeline.tracking import log_sweep
+from pipeline.tracking_store import connect, sqlite_uri
+from pipeline.tracking_ui import USUAL_PORT
+from tests.sweeps.running import SMALL, sweep_here
+from tests.sweeps.test_privacy import bare_environment
+from tests.sweeps.tracked import AWKWARD, GAMMA, SERIES, cana_here, made_up
+
+FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+]
+PATIENCE = 90_000  # ms
+
+
+class Ui(NamedTuple):
+    process: subprocess.Popen
+    text: str
+    links: dict
+    port: int
+
+
+@contextmanager
+def serving(home, *words):
+    with subprocess.Popen(
+        [sys.executable, "-m", "pipeline", "ui", *words],
+        cwd=home,
+        env=bare_environment(),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # as in a terminal
+    ) as process:
+        try:
+            text = ""
+            while "Ctrl-C" not in text:
+                line = process.stdout.readline()
+                assert line, text
+                text += line
+            links = dict(re.findall(r"^  (\w+): +(\S+)", text, re.MULTILINE))
+            yield Ui(process, text, links, urlsplit(links["Sweep"]).port)
+        finally:
+            process.kill()
+
+
+def get(port, path):
+    connection = HTTPConnection("127.0.0.1", port, timeout=60)
+    try:
+        connection.request("GET", path)
+        response = connection.getresponse()
+        return response.status, response.read()
+    finally:
+        connection.close()
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """Two sweeps. The latest has made-up results, and the report of a real one."""
+    home = tmp_path_factory.mktemp("ui")
+    assert sweep_here(*SMALL, "algorithms=[g-sp]", "report=off", "--out", home / "real").code == 0
+    earlier = read_sweep(home / "real")
+    latest = made_up(home / AWKWARD, [*SERIES, Series(AWKWARD)], rates=[2.0, 6.5])
+    build_report(earlier).rename(latest.path / "report.html")
+    for sweep in (earlier, latest):
+        log_sweep(sweep, uri=sqlite_uri(home / "outputs/mlflow.db"), experiment="cana")
+    return home
+
+
+@pytest.fixture(scope="module")
+def ui(home):
+    with ExitStack() as stack:
+        with suppress(OSError):  # taken already, which serves as well
+            stack.enter_context(socket.create_server(("127.0.0.1", USUAL_PORT)))
+        yield stack.enter_context(serving(home))
+
+
+@pytest.fixture(scope="module")
+def browser(chromium):
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+
+
+@pytest.fixture
+def page(browser):
+    outside = []
+
+    def refuse(route):
+        outside.append(route.request.url)
+        route.abort()
+
+    with browser.new_context(viewport={"width": 2000, "height": 1000}) as context:
+        context.set_default_timeout(PATIENCE)
+        context.route(lambda url: urlsplit(url).hostname != "127.0.0.1", refuse)
+        yield context.new_page()
+    assert outside == []
+
+
+def test_it_takes_a_free_port_on_loopback_and_names_the_latest_sweep(ui):
+    assert f"The latest sweep is {AWKWARD}\n" in ui.text
+    assert ui.port != USUAL_PORT
+    sockets = psutil.Process(ui.process.pid).net_connections()
+    assert [one.laddr for one in sockets if one.status == "LISTEN"] == [("127.0.0.1", ui.port)]
+
+
+def test_telemetry_and_the_assistant_are_off(ui):
+    assert re.search(
+        rb'"disable_ui_telemetry": ?true', get(ui.port, "/ajax-api/3.0/mlflow/ui-telemetry")[1]
+    )
+    assert get(ui.port, "/ajax-api/3.0/mlflow/assistant/config") == (404, b"")
+
+
+def test_the_table_compares_the_sweeps_points(ui, page):
+    page.goto(ui.links["Runs"])
+    expect(page.get_by_role("link", name=f"{AWKWARD} rate=6.5")).to_be_visible(timeout=PATIENCE)
+    expect(page.get_by_role("link", name="rate=")).to_have_count(6)
+    expect(page.get_by_role("columnheader", name=GAMMA)).to_be_visible(timeout=PATIENCE)
+
+
+def test_a_chart_shows_mean_and_interval_against_the_rate(ui, page):
+    page.goto(ui.links["Charts"])
+    page.get_by_placeholder("Search metric charts").fill("by_rate/cost")
+    lines = page.wait_for_function(
+        """() => [...document.querySelectorAll('.js-plotly-plot')]
+            .map(plot => (plot.data ?? []).filter(line => line.x?.length).map(({x, y}) => [x, y]))
+            .find(lines => lines.length == 9)"""
+    ).json_value()
+    assert [x for x, _ in lines] == [[2, 6.5]] * 9
+    assert sorted(y for _, y in lines)[::3] == [
+        pytest.approx([21 + margin, 66 + margin], abs=1e-3) for margin in (-2.484, 0, 2.484)
+    ]
+    expect(page.get_by_text(f"{AWKWARD} (by_rate/cost)").first).to_be_visible(timeout=PATIENCE)
+
+
+def test_the_report_opens(ui, page):
+    page.goto(ui.links["Report"])
+    report = page.frame_locator("iframe")
+    expect(report.locator("body")).to_contain_text("g-sp", timeout=PATIENCE)
+    expect(report.locator("svg, img").first).to_be_visible(timeout=PATIENCE)
+
+
+def test_a_tracking_server_takes_a_sweep_and_is_linked_to(ui, tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    server, sweep = f"http://127.0.0.1:{ui.port}", made_up(tmp_path / "remote")
+    tracked = log_sweep(sweep, uri=server, experiment="remote")
+    try:
+        assert log_sweep(made_up(sweep.path, trials=4), uri=server, experiment="remote") == tracked
+        run = cana_here("ui", "--tracking-uri", server)
+        assert run.code == 0 and f"{server}/#/experiments/2/runs/{tracked.run_id}" in run.out
+    finally:
+        connect(server).delete_experiment(tracked.experiment_id)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_it_stops_cleanly_and_leaves_no_process(home, stop):
+    with serving(home, "--port", "0") as ui:
+        assert get(ui.port, "/health")[0] == 200
+        assert psutil.Process(ui.process.pid).children(recursive=True) == []
+        ui.process.send_signal(stop)
+        assert ui.process.wait(60) == 0
+        assert ui.process.stdout.read() == ""
+
+
+def test_a_port_that_is_taken_is_named(home):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port, uri = taken.getsockname()[1], sqlite_uri(home / "outputs/mlflow.db")
+        run = cana_here("ui", "--port", port, "--tracking-uri", uri)
+    assert run.code == 2 and f"cannot use port {port}" in run.err
+
+
+def test_without_a_store_it_says_what_to_do(tmp_path, monkeypatch):
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    monkeypatch.chdir(tmp_path)
+    run = cana_here("ui")
+    assert run.code == 2 and "no MLflow store" in run.err and "cana sweep" in run.err
+    assert not list(tmp_path.iterdir())
