@@ -1,0 +1,73 @@
+"""A sweep's report: report.html, figures/ and tables/, made from its stored results alone."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.layout import write_atomically
+from pipeline.report.curves import footnotes, label_of
+from pipeline.report.facts import measures_of, outcomes_of
+from pipeline.report.figures import FORMATS
+from pipeline.report.latex import latex_bytes
+from pipeline.report.measures import MEASURES
+from pipeline.report.page import page_bytes
+from pipeline.report.sections import Section, section_of
+from pipeline.report.sheets import outcome_sheet
+from pipeline.statistics import paired_differences
+from pipeline.stored import StoredSweep
+from pipeline.tables import csv_bytes
+
+__all__ = ["build_report"]
+
+PAGE = "report.html"
+# What an earlier report may have left. Any other file in these folders is the user's.
+_OURS = {
+    "tables/differences.csv",
+    *(f"figures/{metric}.{suffix}" for metric in MEASURES for suffix in FORMATS),
+    *(f"tables/{name}{end}" for name in MEASURES for end in (".csv", ".tex", "_differences.tex")),
+}
+
+
+def build_report(sweep: StoredSweep) -> Path:
+    """Write the report into the sweep's folder, finished or not. Returns the page's path."""
+    files = dict(_files(sweep))
+    # These go first, so that a write that fails leaves no old file among the new ones.
+    for name in {PAGE, *_OURS, *files}:
+        (sweep.path / name).unlink(missing_ok=True)
+    for name, content in files.items():
+        write_atomically(sweep.path / name, content)
+    return sweep.path / PAGE
+
+
+def _files(sweep: StoredSweep) -> Iterator[tuple[str, bytes]]:
+    measures = measures_of(sweep)
+    metrics = [measure.metric for measure in measures]
+    differences = paired_differences(sweep.trials, sweep.series, metrics)
+    if len(differences):
+        yield "tables/differences.csv", csv_bytes(differences)
+    sections = [section_of(sweep, measure, differences) for measure in measures]
+    for section in sections:
+        yield from _section_files(sweep, section)
+    outcomes = outcomes_of(sweep)
+    sheet = outcome_sheet([label_of(one) for one in sweep.series], outcomes)
+    caption = "How requests ended, over all rates and trials, warm-up included."
+    yield "tables/outcomes.csv", csv_bytes(pa.Table.from_pylist(outcomes))
+    yield "tables/outcomes.tex", latex_bytes(sheet, caption, footnotes(sweep.series))
+    yield PAGE, page_bytes(sweep, sections, sheet)
+
+
+def _section_files(sweep: StoredSweep, section: Section) -> Iterator[tuple[str, bytes]]:
+    metric, heading = section.measure.metric, section.measure.heading
+    notes = footnotes(sweep.series)
+    method = f"mean and half of the 95 percent interval, n = {sweep.manifest['trials']['each']}."
+    for suffix, content in section.figure.items():
+        yield f"figures/{metric}.{suffix}", content
+    yield f"tables/{metric}.csv", csv_bytes(sweep.summary.filter(pc.field("metric") == metric))
+    yield f"tables/{metric}.tex", latex_bytes(section.means, f"{heading}: {method}", notes)
+    if section.comparisons:
+        reference, sheet = section.comparisons[0]
+        notes = [f"Each algorithm minus {label_of(reference)}.", *notes]
+        caption = f"{heading}, differences paired by trial: {method}"
+        yield f"tables/{metric}_differences.tex", latex_bytes(sheet, caption, notes)

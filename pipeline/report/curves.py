@@ -1,0 +1,59 @@
+"""A sweep's means, in the shape that figures and tables share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.layout import Series
+from pipeline.report.styles import Style, styles_of
+from pipeline.statistics import Estimate, Point, by_point
+
+NOTHING = Estimate(None, None, None, 0)
+IGNORES_DELAY = "†"
+
+
+class Curve(NamedTuple):
+    """Every planned rate has a point, so that a missing one shows as a gap."""
+
+    label: str
+    style: Style
+    points: Mapping[float | None, Estimate]
+
+
+def curves_of(
+    summary: pa.Table, series: Sequence[Series], rates: Sequence[float | None], metric: str
+) -> list[Curve]:
+    """A curve for each series, from a table that `summarise` made."""
+    estimates = {
+        point: Estimate(*(row[field] for field in Estimate._fields))
+        for point, (row,) in by_point(summary.filter(pc.field("metric") == metric)).items()
+    }
+    return [
+        Curve(
+            label_of(one),
+            style,
+            {at: estimates.get(Point(one.algorithm, one.variant, at), NOTHING) for at in rates},
+        )
+        for one, style in zip(series, styles_of(series), strict=True)
+    ]
+
+
+def label_of(series: Series) -> str:
+    """Figures and tables travel without the page, so the label itself carries the warning."""
+    label = "".join(char if char.isprintable() else " " for char in series.label)
+    return label + IGNORES_DELAY if series.ignore_delay else label
+
+
+def footnotes(series: Iterable[Series]) -> list[str]:
+    ignoring = any(one.ignore_delay for one in series)
+    return [f"{IGNORES_DELAY} Ignores delay bounds."] if ignoring else []
+
+
+def estimates_in(curves: Iterable[Curve]) -> list[Estimate]:
+    return [point for curve in curves for point in curve.points.values()]
+
+
+def rate_text(rate: float | None) -> str:
+    return "Replayed workload" if rate is None else f"{rate:.10g}"

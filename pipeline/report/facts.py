@@ -1,0 +1,102 @@
+"""What a reader must know beside the means: the settings, the gaps and the proofs."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from pipeline.layout import Cell
+from pipeline.report.measures import MEASURES, Measure
+from pipeline.stored import StoredSweep
+from pipeline.tables import COUNTS
+
+
+class Gap(NamedTuple):
+    """A planned trial with no result."""
+
+    cell: Cell
+    error: str | None  # None if it is not known to have failed
+
+
+def rates_of(sweep: StoredSweep) -> list[float | None]:
+    rates = [None if rate is None else float(rate) for rate in sweep.manifest["rates"]]
+    return sorted(rates, key=lambda rate: rate or 0)
+
+
+def rate_label(sweep: StoredSweep) -> str:
+    key = "scenario.rate_period"
+    period = settings_of(sweep).get(key)
+    if period is None or key in sweep.axes:
+        return "Arrival rate"
+    return f"Requests per {'time unit' if period == '1' else f'{period} time units'}"
+
+
+def measures_of(sweep: StoredSweep) -> list[Measure]:
+    """The metrics with something to show."""
+    defined = {row["metric"] for row in sweep.summary.to_pylist() if row["n"]}
+    late = any(sweep.trials["delay_violations"].to_pylist())
+    if not (late or any(one.ignore_delay for one in sweep.series)):
+        defined.discard("delay_violations")
+    return [measure for metric, measure in MEASURES.items() if metric in defined]
+
+
+def gaps_of(sweep: StoredSweep) -> list[Gap]:
+    """Failures first."""
+    finished = set(zip(*(sweep.trials[key].to_pylist() for key in Cell._fields), strict=True))
+    errors = {
+        tuple(map(failure.get, Cell._fields)): failure["message"]
+        for failure in sweep.manifest.get("failures", ())
+    }
+    gaps = [Gap(cell, errors.get(cell)) for cell in sweep.cells() if cell not in finished]
+    return sorted(gaps, key=lambda gap: gap.error is None)
+
+
+def outcomes_of(sweep: StoredSweep) -> list[dict[str, Any]]:
+    """For each series, how its requests ended, over all rates and trials."""
+    totals: dict[tuple[str, str], dict[str, Any]] = {
+        (one.algorithm, one.variant): {
+            "algorithm": one.algorithm,
+            "variant": one.variant,
+            "exact": one.exact,
+            "ignore_delay": one.ignore_delay,
+            "trials_planned": len(rates_of(sweep)) * sweep.manifest["trials"]["each"],
+            "trials_finished": 0,
+            **dict.fromkeys(COUNTS, 0),
+        }
+        for one in sweep.series
+    }
+    for row in sweep.trials.select(["algorithm", "variant", *COUNTS]).to_pylist():
+        total = totals[row["algorithm"], row["variant"]]
+        total["trials_finished"] += 1
+        for count in COUNTS:
+            total[count] += row[count]
+    return list(totals.values())
+
+
+def settings_of(sweep: StoredSweep) -> dict[str, str]:
+    """The config by dotted key, with all the values of a swept key, and no unused algorithm."""
+    config = dict(sweep.config)
+    used = {one.algorithm for one in sweep.series}
+    config["algorithm"] = {
+        name: settings for name, settings in (config.get("algorithm") or {}).items() if name in used
+    }
+    settings = dict(flattened(config))
+    for key in sweep.axes:
+        values = (_text(one.settings[key]) for one in sweep.series if key in one.settings)
+        settings[key] = f"{', '.join(dict.fromkeys(values))} (swept)"
+    return settings
+
+
+def flattened(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in data.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", _text(value)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return value if isinstance(value, str) else json.dumps(value, default=str)

@@ -1,0 +1,180 @@
+"""Figures one column wide. None touches pyplot or depends on the user's matplotlibrc."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from cana._model.network import Floats
+from pipeline.report.curves import Curve, rate_text
+from pipeline.report.measures import Measure
+from pipeline.report.scales import scale_rates, scale_values
+from pipeline.report.styles import Style
+
+# Without dates, the same results give the same bytes.
+FORMATS: dict[str, dict[str, None]] = {
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+    "png": {},
+}
+WIDTH, PLOT_HEIGHT = 3.5, 2.35  # inches
+SMALL = 7  # points
+LINE = 1.2 * SMALL / 72  # of small text, in inches
+
+_SETTINGS: dict[str, Any] = {
+    "text.parse_math": False,  # a name may hold dollar signs
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "font.size": 8,
+    "xtick.labelsize": SMALL,
+    "ytick.labelsize": SMALL,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "grid.color": "#e3e3e3",
+    "grid.linewidth": 0.4,
+    "lines.linewidth": 0.9,
+    "lines.markeredgewidth": 0.65,
+    "legend.fontsize": SMALL,
+    "legend.frameon": False,
+    "legend.handlelength": 2.8,
+    "legend.handletextpad": 0.4,
+    "legend.columnspacing": 0.9,
+    "legend.labelspacing": 0.3,
+    "legend.borderpad": 0,
+    "legend.borderaxespad": 0.3,
+    "savefig.dpi": 300,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "svg.fonttype": "none",
+    "svg.hashsalt": "cana",
+}
+# Shapes of one nominal size differ in how large they look.
+_MARKER_SIZES = {"s": 3.2, "D": 3.1, "o": 3.7, "*": 5.6, "P": 4.6, "X": 4.6}
+
+
+@contextmanager
+def _house_style() -> Iterator[None]:
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # the SVG still has it
+        yield
+
+
+def draw(
+    curves: Sequence[Curve], measure: Measure, rate_label: str, notes: Sequence[str] = ()
+) -> Figure:
+    """Means against the rate with their bands; at a single rate, dots with their intervals."""
+    with _house_style():
+        figure = Figure(layout="constrained")
+        axes = figure.add_subplot()
+        rates = list(curves[0].points)
+        if len(rates) > 1:
+            height = _lines(figure, axes, curves, measure)
+            axes.set_xlabel(rate_label)
+        else:
+            height = _dots(axes, curves, measure)
+            if rates[0] is not None:
+                notes = [f"{rate_label}: {rate_text(rates[0])}.", *notes]
+        if lines := textwrap.wrap(" ".join(notes), 62):
+            figure.supxlabel("\n".join(lines), x=0.012, ha="left", fontsize=SMALL)
+        figure.set_size_inches(WIDTH, height + LINE * len(lines))
+        # Lay out once, not again for each format.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+    return figure
+
+
+def render(figure: Figure) -> dict[str, bytes]:
+    """The figure's file in each of `FORMATS`."""
+    files = {}
+    with _house_style():
+        for suffix, metadata in FORMATS.items():
+            figure.savefig(file := io.BytesIO(), format=suffix, metadata=metadata)
+            files[suffix] = file.getvalue()
+    return files
+
+
+def _lines(figure: Figure, axes: Axes, curves: Sequence[Curve], measure: Measure) -> float:
+    rates = np.array(list(curves[0].points), dtype=float)
+    values = _values(curves, measure)
+    handles = []
+    for curve, (mean, low, high) in zip(curves, values, strict=True):
+        colour = curve.style.colour
+        handles += axes.plot(rates, mean, **_look(curve.style))
+        axes.fill_between(rates, low, high, color=colour, alpha=0.13, linewidth=0)
+        banded = np.pad(np.isfinite(low), 1)
+        if (alone := banded[1:-1] & ~banded[:-2] & ~banded[2:]).any():  # a band of no width
+            axes.vlines(rates[alone], low[alone], high[alone], color=colour)
+    scale_rates(axes, rates)
+    scale_values(axes, "y", measure, values)
+    labels = [textwrap.fill(curve.label, 48) for curve in curves]
+    columns = _legend_columns(labels)
+    legend = figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+    return PLOT_HEIGHT + legend.get_window_extent().height / figure.dpi
+
+
+def _dots(axes: Axes, curves: Sequence[Curve], measure: Measure) -> float:
+    values = _values(curves, measure)
+    for row, (curve, (mean, low, high)) in enumerate(zip(curves, values, strict=True)):
+        axes.plot([*low, *high], [row, row], color=curve.style.colour, marker="|", markersize=4)
+        axes.plot(mean, [row], **_look(curve.style))
+    labels = [textwrap.fill(curve.label, 24) for curve in curves]
+    axes.set_yticks(range(len(curves)), labels)
+    axes.set_ylim(len(curves) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    scale_values(axes, "x", measure, values)
+    tallest = max(label.count("\n") + 1 for label in labels)
+    return 0.6 + len(curves) * (tallest + 0.5) * LINE
+
+
+def _values(curves: Sequence[Curve], measure: Measure) -> Floats:
+    """By curve, then mean, low and high, then rate. NaN where undefined."""
+    points = [[point[:3] for point in curve.points.values()] for curve in curves]
+    return np.array(points, dtype=float).transpose(0, 2, 1) * measure.factor
+
+
+def _look(style: Style) -> dict[str, Any]:
+    return {
+        "color": style.colour,
+        "linestyle": (0, style.dashes) if style.dashes else "-",
+        "marker": style.shape,
+        "markersize": _MARKER_SIZES.get(style.shape, 4.0),
+        "markerfacecolor": "white" if style.hollow else style.colour,
+        # Or a hollow marker would blot out the filled one of a curve that coincides with it.
+        "zorder": 2 if style.hollow else 3,
+    }
+
+
+def _legend_columns(labels: Sequence[str]) -> int:
+    """The fewest columns that give the fewest rows within the figure's width."""
+    font = FontProperties(size=SMALL)
+    handle = SMALL * sum(
+        _SETTINGS[f"legend.{part}"] for part in ("handlelength", "handletextpad", "columnspacing")
+    )
+    widths = [
+        handle + max(_text_width(line, font) for line in label.split("\n")) for label in labels
+    ]
+    fitting = [
+        count
+        for count in range(1, min(len(labels), 4) + 1)
+        if sum(column.max() for column in np.array_split(widths, count)) <= WIDTH * 72
+    ]
+    return min(fitting, key=lambda count: math.ceil(len(labels) / count), default=1)
+
+
+def _text_width(text: str, font: FontProperties) -> float:
+    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]

@@ -1,0 +1,65 @@
+"""report.html: one file that needs no other, and asks the network for nothing."""
+
+from base64 import b64encode
+from collections.abc import Sequence
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined
+
+from pipeline.report import facts
+from pipeline.report.curves import footnotes, label_of, rate_text
+from pipeline.report.measures import MEASURES
+from pipeline.report.sections import MOST_REFERENCES, Section, references_of
+from pipeline.report.sheets import Sheet
+from pipeline.stored import StoredSweep
+from pipeline.tables import COUNTS
+
+GAPS_SHOWN = 50
+_PROVENANCE = (
+    "started",
+    "ended",
+    "format_version",
+    "code",
+    "own_algorithms",
+    "machine",
+    "libraries",
+)
+
+
+def page_bytes(sweep: StoredSweep, sections: Sequence[Section], outcomes: Sheet) -> bytes:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {
+        "base64": lambda content: b64encode(content).decode(),
+        "label": label_of,
+        "rate": rate_text,
+        "grouped": "{:,}".format,
+    }
+    template = files("pipeline.report").joinpath("page.html.j2").read_text(encoding="utf-8")
+    manifest = sweep.manifest
+    exact = [row for row in facts.outcomes_of(sweep) if row["exact"]]
+    shown = {"delay_violations", *(section.measure.metric for section in sections)}
+    provenance = {key: manifest[key] for key in _PROVENANCE if key in manifest}
+    page = environment.from_string(template).render(
+        name=sweep.path.resolve().name,
+        series=sweep.series,
+        rates=facts.rates_of(sweep),
+        rate_label=facts.rate_label(sweep),
+        each=manifest["trials"]["each"],
+        finished=len(sweep.trials),
+        gaps=facts.gaps_of(sweep),
+        gaps_shown=GAPS_SHOWN,
+        notes=manifest.get("notes", ()),
+        footnotes=footnotes(sweep.series),
+        exact={count: sum(row[count] for row in exact) for count in COUNTS},
+        outcomes=outcomes,
+        sections=sections,
+        undefined=[measure.title for metric, measure in MEASURES.items() if metric not in shown],
+        references=references_of(sweep.series),
+        most_references=MOST_REFERENCES,
+        workloads=len({one.inputs for one in sweep.series}),
+        settings=facts.settings_of(sweep),
+        provenance=dict(facts.flattened(provenance)),
+    )
+    return page.encode(errors="replace")  # a folder's name need not be valid Unicode

@@ -1,0 +1,62 @@
+"""The range and the ticks of a figure's axes."""
+
+from typing import Literal
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+
+from cana._model.network import Floats
+from pipeline.report.measures import Measure
+
+MARGIN = 0.04  # of the range, so that no marker is cut
+
+
+def scale_rates(axes: Axes, rates: Floats) -> None:
+    """A tick at each rate, where there is room."""
+    span = np.ptp(rates)
+    axes.set_xlim(rates.min() - MARGIN * span, rates.max() + MARGIN * span)
+    if np.diff(np.sort(rates)).min() >= span / 12:
+        axes.set_xticks(rates)
+    axes.xaxis.set_major_formatter("{x:g}")
+
+
+def scale_values(axes: Axes, name: Literal["x", "y"], measure: Measure, values: Floats) -> None:
+    """`values` is by curve, then mean, low and high. No axis goes on to impossible values."""
+    axis = axes.xaxis if name == "x" else axes.yaxis
+    means, shown = values[:, 0], values[np.isfinite(values)]
+    axis.set_label_text(measure.heading)
+    axis.grid(True)
+    if not shown.size:
+        return
+    if measure.log and not (means <= 0).any():
+        # An interval that reaches far down, or below zero, runs off the axis.
+        low, high = max(shown.min(), np.nanmin(means) / 3), shown.max()
+        margin = max((high / low) ** MARGIN, 1.1)
+        axes.set(**{f"{name}scale": "log", f"{name}lim": (low / margin, high * margin)})
+        axis.set_label_text(f"{measure.title} ({measure.unit}, log scale)")
+        _log_ticks(axis, high / low * margin**2)
+        return
+    low = max(shown.min(), min(np.nanmin(means), 0))
+    high = min(shown.max(), measure.ceiling or np.inf)
+    flat = np.isclose(low, high, rtol=1e-6, atol=0)
+    margin = MARGIN * (abs(high) or 1) if flat else MARGIN * (high - low)
+    axes.set(**{f"{name}lim": (low - margin, high + margin)})
+    ticks = ticker.MaxNLocator(6 if name == "y" else 4, steps=[1, 2, 5, 10], min_n_ticks=3)
+    axis.set_major_locator(ticks)
+    if high >= 10_000:
+        axis.set_major_formatter(ticker.EngFormatter(sep=""))
+    else:
+        axis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
+
+
+def _log_ticks(axis: Axis, ratio: float) -> None:
+    """Plain numbers, and enough of them on an axis that spans little."""
+    if ratio < 6:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_minor_locator(ticker.NullLocator())
+    elif ratio < 100:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5), numticks=99))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(ticker.NullFormatter())

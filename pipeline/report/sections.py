@@ -1,0 +1,83 @@
+"""All that the report says about one metric."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.layout import Series
+from pipeline.report.curves import NOTHING, Curve, curves_of, estimates_in, footnotes, label_of
+from pipeline.report.facts import rate_label, rates_of
+from pipeline.report.figures import draw, render
+from pipeline.report.measures import Measure
+from pipeline.report.sheets import Sheet, rate_sheet
+from pipeline.statistics import Estimate
+from pipeline.stored import StoredSweep
+
+MOST_REFERENCES = 24  # or the page would grow with the square of the series
+
+
+class Comparison(NamedTuple):
+    """Other series minus the reference."""
+
+    reference: Series
+    sheet: Sheet
+
+
+class Section(NamedTuple):
+    measure: Measure
+    figure: dict[str, bytes]  # by suffix
+    means: Sheet
+    comparisons: list[Comparison]  # one for each of `references_of`
+
+
+def section_of(sweep: StoredSweep, measure: Measure, differences: pa.Table) -> Section:
+    curves = curves_of(sweep.summary, sweep.series, rates_of(sweep), measure.metric)
+    planned = sweep.manifest["trials"]["each"]
+    notes = footnotes(sweep.series)
+    counts = [point.n for point in estimates_in(curves)]
+    if (fewest := min(counts)) < planned:
+        some = f"{fewest} to {max(counts)}" if fewest < max(counts) else fewest
+        notes.append(f"Points rest on {some} of {planned} trials.")
+    return Section(
+        measure,
+        render(draw(curves, measure, rate_label(sweep), notes)),
+        rate_sheet(curves, measure, planned),
+        _comparisons(sweep.series, curves, measure, differences, planned),
+    )
+
+
+def references_of(series: Sequence[Series]) -> list[Series]:
+    """The series that another can be paired with."""
+    inputs = [one.inputs for one in series]
+    return [one for one in series if inputs.count(one.inputs) > 1][:MOST_REFERENCES]
+
+
+def _comparisons(
+    series: Sequence[Series],
+    curves: Sequence[Curve],
+    measure: Measure,
+    differences: pa.Table,
+    planned: int,
+) -> list[Comparison]:
+    found = {}
+    for row in differences.filter(pc.field("metric") == measure.metric).to_pylist():
+        one = row["algorithm"], row["variant"]
+        other = row["minus_algorithm"], row["minus_variant"]
+        point = Estimate(*(row[field] for field in Estimate._fields))
+        found[one, other, row["rate"]], found[other, one, row["rate"]] = point, point.negated()
+
+    def minus(reference: Series) -> Sheet:
+        others = [
+            Curve(
+                label_of(one),
+                curve.style,
+                {at: found.get((one[:2], reference[:2], at), NOTHING) for at in curve.points},
+            )
+            for one, curve in zip(series, curves, strict=True)
+            if one.inputs == reference.inputs and one is not reference
+        ]
+        return rate_sheet(others, measure, planned, differences=True)
+
+    return [Comparison(reference, minus(reference)) for reference in references_of(series)]

@@ -1,0 +1,80 @@
+"""A look for each curve. Its marker alone tells it apart, so colour is never needed."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+from pipeline.layout import Series
+
+Dashes = tuple[float, ...]  # lengths of ink and gap in turn, in line widths
+SOLID: Dashes = ()
+DASHED: Dashes = (4, 1.6)
+DOTTED: Dashes = (1, 1.4)
+DASH_DOT: Dashes = (5, 1.4, 1, 1.4)
+DASHES = (SOLID, DASHED, DOTTED, DASH_DOT)
+
+# Okabe and Ito's colours for the colour-blind, without the pale yellow, and two darker ones.
+BLUE, VERMILION, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+ORANGE, SKY, BLACK, INDIGO, GREY = "#E69F00", "#56B4E9", "#000000", "#332288", "#666666"
+COLOURS = (BLUE, VERMILION, GREEN, PINK, ORANGE, BLACK, SKY, INDIGO, GREY)
+SHAPES = ("o", "s", "^", "D", "v", "X", "<", "p", "P", ">", "*", "d")
+
+
+class Style(NamedTuple):
+    colour: str
+    shape: str
+    hollow: bool = False
+    dashes: Dashes = SOLID
+
+
+# A heuristic's node stage gives its colour and shape. Whatever splits links is hollow.
+_NODE_STAGES = {
+    "g": (VERMILION, "^"),
+    "nr": (ORANGE, "v"),
+    "d-vine": (GREEN, "P"),
+    "r-vine": (PINK, ">"),
+}
+BUILT_IN = {
+    "cana-cf": Style(BLUE, "o"),
+    "cana-ldf": Style(SKY, "s"),
+    "cana-clbf": Style(BLACK, "D"),
+    "cana-cldf": Style(INDIGO, "*"),
+    "vne-mip": Style(GREY, "D", True, DASH_DOT),
+    **{f"{stage}-sp": Style(*look, False, DASHED) for stage, look in _NODE_STAGES.items()},
+    **{f"{stage}-mcf": Style(*look, True, DOTTED) for stage, look in _NODE_STAGES.items()},
+}
+
+
+def styles_of(series: Sequence[Series]) -> list[Style]:
+    """A built-in algorithm's first variant has the same style in every sweep."""
+    names = [one.algorithm for one in series]
+    taken = [BUILT_IN[name] for name in dict.fromkeys(names) if name in BUILT_IN]
+    last: dict[str, Style] = {}
+    styles = []
+    for name in names:
+        if name in BUILT_IN and name not in last:
+            style = BUILT_IN[name]
+        else:
+            style = _spare(taken, last.get(name), recolour=len(set(names)) == 1)
+            taken.append(style)
+        last[name] = style
+        styles.append(style)
+    return styles
+
+
+def _spare(taken: Sequence[Style], sibling: Style | None, recolour: bool) -> Style:
+    """The least used look. Among other algorithms, variants keep their colour."""
+    colours = Counter(style.colour for style in taken)
+    markers = Counter((style.shape, style.hollow) for style in taken)
+    shapes = Counter(style.shape for style in taken)
+    colour = min(COLOURS, key=colours.__getitem__)
+    choices = [(shape, hollow) for hollow, shape in product((False, True), SHAPES)]
+    choices.sort(key=lambda marker: shapes[marker[0]])
+    dashes = DASH_DOT
+    if sibling:
+        dashes = DASHES[(DASHES.index(sibling.dashes) + 1) % len(DASHES)]
+        if not recolour:
+            colour = sibling.colour
+            choices.insert(0, (sibling.shape, not sibling.hollow))
+    return Style(colour, *min(choices, key=markers.__getitem__), dashes)

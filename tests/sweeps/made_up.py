@@ -1,0 +1,25 @@
+"""Sweeps of made-up results, which need no simulation."""
+
+from itertools import product
+
+from cana._simulation import METRICS
+from pipeline.stored import StoredSweep
+from pipeline.tables import COUNTS, summary_table, trials_table
+
+
+def made_up_sweep(path, series, rates, each, result, **manifest):
+    """`result(series, rate, trial)` gives a trial's metrics and counts, or None for a gap."""
+    blank = dict.fromkeys(METRICS) | dict.fromkeys(COUNTS, 0)
+    rows = [
+        blank | dict(algorithm=one.algorithm, variant=one.variant, rate=rate, trial=trial) | found
+        for one, rate, trial in product(series, rates, range(each))
+        if (found := result(one, rate, trial)) is not None
+    ]
+    manifest |= {
+        "series": [one._asdict() for one in series],
+        "rates": rates,
+        "trials": {"each": each},
+    }
+    config = {"solver": "auto", "scenario": {"rate_period": 100.0}}
+    trials = trials_table(rows, series)
+    return StoredSweep(path, config, manifest, series, trials, summary_table(trials, series))
