@@ -55,7 +55,7 @@ _SETTINGS: dict[str, Any] = {
     "legend.handletextpad": 0.4,
     "legend.columnspacing": 0.9,
     "legend.labelspacing": 0.3,
-    "legend.borderpad": 0,
+    "legend.borderpad": 0.1,
     "legend.borderaxespad": 0.3,
     "savefig.dpi": 300,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts

@@ -35,15 +35,17 @@ def scale_values(axes: Axes, name: Literal["x", "y"], measure: Measure, values: 
         low, high = max(shown.min(), np.nanmin(means) / 3), shown.max()
         margin = max((high / low) ** MARGIN, 1.1)
         axes.set(**{f"{name}scale": "log", f"{name}lim": (low / margin, high * margin)})
-        axis.set_label_text(f"{measure.title} ({measure.unit}, log scale)")
+        axis.set_label_text(f"{measure.title} ({measure.unit}, log)")
         _log_ticks(axis, high / low * margin**2)
         return
     low = max(shown.min(), min(np.nanmin(means), 0))
     high = min(shown.max(), measure.ceiling or np.inf)
+    if low == high == 0:
+        high = 1
     flat = np.isclose(low, high, rtol=1e-6, atol=0)
     margin = MARGIN * (abs(high) or 1) if flat else MARGIN * (high - low)
     axes.set(**{f"{name}lim": (low - margin, high + margin)})
-    ticks = ticker.MaxNLocator(6 if name == "y" else 4, steps=[1, 2, 5, 10], min_n_ticks=3)
+    ticks = ticker.MaxNLocator(8 if name == "y" else 5, steps=[1, 2, 5, 10], min_n_ticks=3)
     axis.set_major_locator(ticks)
     if high >= 10_000:
         axis.set_major_formatter(ticker.EngFormatter(sep=""))

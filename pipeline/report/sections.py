@@ -36,8 +36,8 @@ def section_of(sweep: StoredSweep, measure: Measure, differences: pa.Table) -> S
     curves = curves_of(sweep.summary, sweep.series, rates_of(sweep), measure.metric)
     planned = sweep.manifest["trials"]["each"]
     notes = footnotes(sweep.series)
-    counts = [point.n for point in estimates_in(curves)]
-    if (fewest := min(counts)) < planned:
+    counts = [point.n for point in estimates_in(curves) if point.n]
+    if (fewest := min(counts, default=planned)) < planned:
         some = f"{fewest} to {max(counts)}" if fewest < max(counts) else fewest
         notes.append(f"Points rest on {some} of {planned} trials.")
     return Section(

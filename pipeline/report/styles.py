@@ -50,13 +50,14 @@ def styles_of(series: Sequence[Series]) -> list[Style]:
     """A built-in algorithm's first variant has the same style in every sweep."""
     names = [one.algorithm for one in series]
     taken = [BUILT_IN[name] for name in dict.fromkeys(names) if name in BUILT_IN]
+    varied = sum(count > 1 for count in Counter(names).values())
     last: dict[str, Style] = {}
     styles = []
     for name in names:
         if name in BUILT_IN and name not in last:
             style = BUILT_IN[name]
         else:
-            style = _spare(taken, last.get(name), recolour=len(set(names)) == 1)
+            style = _spare(taken, last.get(name), recolour=varied == 1)
             taken.append(style)
         last[name] = style
         styles.append(style)
@@ -64,7 +65,7 @@ def styles_of(series: Sequence[Series]) -> list[Style]:
 
 
 def _spare(taken: Sequence[Style], sibling: Style | None, recolour: bool) -> Style:
-    """The least used look. Among other algorithms, variants keep their colour."""
+    """The least used look. Where several algorithms have variants, each keeps its colour."""
     colours = Counter(style.colour for style in taken)
     markers = Counter((style.shape, style.hollow) for style in taken)
     shapes = Counter(style.shape for style in taken)

@@ -3,6 +3,7 @@
 from itertools import product
 
 from cana._simulation import METRICS
+from pipeline.layout import Cell
 from pipeline.stored import StoredSweep
 from pipeline.tables import COUNTS, summary_table, trials_table
 
@@ -11,7 +12,7 @@ def made_up_sweep(path, series, rates, each, result, **manifest):
     """`result(series, rate, trial)` gives a trial's metrics and counts, or None for a gap."""
     blank = dict.fromkeys(METRICS) | dict.fromkeys(COUNTS, 0)
     rows = [
-        blank | dict(algorithm=one.algorithm, variant=one.variant, rate=rate, trial=trial) | found
+        blank | Cell(one.algorithm, one.variant, rate, trial)._asdict() | found
         for one, rate, trial in product(series, rates, range(each))
         if (found := result(one, rate, trial)) is not None
     ]
