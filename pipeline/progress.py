@@ -8,17 +8,17 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from pipeline.estimate import TimeLeft
-from pipeline.grid import Cell
+from pipeline.layout import Cell
 
 LOG_INTERVAL = 10.0  # seconds between lines; a tenth of the time so far once that is longer
 
 
 @contextmanager
 def show_progress(
-    console: Console, cells: list[Cell], workers: int
+    console: Console, cells: list[Cell], workers: Callable[[], int]
 ) -> Iterator[Callable[[Cell, float | None], None]]:
     """Yields the function to call with each finished cell and its seconds."""
-    estimate = TimeLeft(cells, workers)
+    estimate = TimeLeft(cells)
     live = console.is_interactive
     bar = Progress(
         BarColumn(),
@@ -38,7 +38,7 @@ def show_progress(
         nonlocal done, next_line
         done += 1
         estimate.record(cell, seconds)
-        left = estimate.seconds() if done < len(cells) else None
+        left = estimate.seconds(workers()) if done < len(cells) else None
         outlook = "" if left is None else f"about {duration(left)} left"
         bar.update(row, completed=done, description=outlook)
         now = time.monotonic()

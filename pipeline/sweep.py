@@ -1,152 +1,169 @@
-"""A sweep from start to end: prepare, run the grid, store, summarise and track."""
+"""A sweep from start to end: run what its folder lacks, then summarise, report and track."""
 
+import shlex
+import shutil
+import sys
 import time
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-import pyarrow as pa
 from rich.console import Console
 
-from cana._scenarios.topology import load_topology
-from cana._simulation import METRICS
 from pipeline import display
-from pipeline.backends import IN_PROCESS, Backend, local_ray
+from pipeline.backends import open_backend
 from pipeline.config import SweepConfig
-from pipeline.folder import SweepFolder
-from pipeline.grid import Cell, grid_of, tasks_of
-from pipeline.manifest import now, provenance
+from pipeline.folder import claim_folder
+from pipeline.job import Job, prepare, study_of
+from pipeline.plan import Plan
+from pipeline.privacy import without_password
 from pipeline.progress import duration, show_progress
-from pipeline.statistics import summarise
-from pipeline.tables import trials_table
-from pipeline.tracking import TrackingError, log_sweep
-from pipeline.worker import Failure, Study, ready_algorithm
+from pipeline.stored import StoredSweep, read_sweep
+from pipeline.worker import Failure, ready_algorithm
+
+DAMAGED_SHOWN = 5
 
 
-@dataclass
-class Tally:
-    """All that the driver keeps of the trials; their tables go straight to disk."""
-
-    rows: dict[Cell, dict[str, Any]] = field(default_factory=dict)
-    failures: list[Failure] = field(default_factory=list)
-
-
-def run_sweep(config: SweepConfig, out: Path | None) -> bool:
-    """Returns whether every trial succeeded."""
+def run_sweep(plan: Plan, out: Path | None) -> bool:
+    """Returns whether every trial that the plan asks for is stored, and the report written."""
     start = time.monotonic()
-    topology = None if config.substrate is None else load_topology(config.substrate)
-    study = Study(config, topology)
-    cells = grid_of(config)
-    notes = list(topology.notes) if topology else []
-    if ignoring := config.ignoring_delay():
-        notes.append(
-            f"ignore_delay is on for {', '.join(ignoring)}: paths may break their delay bounds, "
-            "and delay_violations counts the virtual links that do."
-        )
-    elif config.ignore_delay:
-        notes.append("ignore_delay=true has no effect: every algorithm here obeys delay bounds.")
-    folder = SweepFolder.create(out)
-    manifest = {
-        "state": "running",
-        "started": now(),
-        "notes": notes,
-        "ignore_delay": ignoring,
-        "own_algorithms": {name: own.provenance() for name, own in config.own_algorithms().items()},
-        **provenance(),
-    }
-    folder.write_config(config)
-    folder.write_manifest(manifest)
-
     console = display.plain_console()
-    display.show_plan(console, config, len(cells), notes)
-    tally = Tally()
+    study = study_of(plan)  # first, so that a bad input leaves no folder
+    with claim_folder(out) as (path, manifest):
+        again = _command(path, named=out is not None)
+        job = None
+        try:
+            job = prepare(study, path, manifest)
+            _show_start(console, plan, job)
+            _run(console, job)
+            sweep = read_sweep(path)
+            _show_end(console, plan, job, sweep)
+            console.print(f"Results, after {duration(time.monotonic() - start)}: {path}")
+            if job.failures:
+                console.print(f"To try the failed trials again:\n  {again}")
+            reported = _report(console, plan.config, sweep)
+            _track(console, plan.config, sweep)
+        except (KeyboardInterrupt, OSError):
+            if job:
+                console.print(
+                    f"{len(job.folder.rows)} of {len(job.grid)} trials are kept in {path}"
+                )
+            console.print(f"To go on:\n  {again}")
+            raise
+    return reported and not job.failures
+
+
+def _run(console: Console, job: Job) -> None:
     try:
-        _compile(console, config)
-        _run_grid(console, study, cells, folder, tally)
-    except KeyboardInterrupt:
-        _store(folder, manifest, cells, tally)
-        console.print(f"{len(tally.rows)} of {len(cells)} trials are kept in {folder.path}")
+        if job.cells:
+            _run_cells(console, job)
+    except BaseException:
+        with suppress(OSError):  # the disk may be full; the partitions are the record
+            job.close()
         raise
-    trials, summary = _store(folder, manifest, cells, tally)
-
-    display.show_summary(console, config, trials, summary, bool(ignoring))
-    display.show_proofs(console, config, trials)
-    display.show_failures(console, tally.failures, len(cells))
-    console.print(f"Results, after {duration(time.monotonic() - start)}: {folder.path}")
-    if config.tracking.enabled and tally.rows:
-        _track(console, config, folder, trials, summary)
-    return not tally.failures
+    job.close()
 
 
-def _compile(console: Console, config: SweepConfig) -> None:
-    """Fill Numba's cache once, or every worker would compile the same code."""
-    console.print("Loading compiled code. The first run compiles it, which takes about a minute.")
-    for name in config.algorithms:
-        ready_algorithm(config, name)
-
-
-def _run_grid(
-    console: Console, study: Study, cells: list[Cell], folder: SweepFolder, tally: Tally
-) -> None:
+def _run_cells(console: Console, job: Job) -> None:
+    plan = job.study.plan
+    if plan.config.ray.address is None:  # fill Numba's cache once, not in every worker
+        console.print(
+            "Loading compiled code. The first run compiles it, which takes about a minute."
+        )
+        for algorithm, variant in dict.fromkeys((c.algorithm, c.variant) for c in job.cells):
+            ready_algorithm(plan.configs[algorithm, variant], algorithm)
+    if plan.config.ray.enabled:
+        console.print(_where(plan.config))
     with (
-        _backend(console, study.config, len(cells)) as backend,
-        show_progress(console, cells, backend.workers) as advance,
+        open_backend(plan.config) as backend,
+        show_progress(console, job.cells, backend.workers) as advance,
     ):
-        for result in backend.run(study, tasks_of(cells, folder.has_inputs)):
+        for result in backend.run(job.study, job.cells, job.folder.needs_inputs):
             if isinstance(result, Failure):
-                tally.failures.append(result)
-                display.show_failure(console, result, len(tally.failures))
+                job.failures.append(result)
+                display.show_failure(console, result, len(job.failures))
                 advance(result.cell, None)
             else:
-                folder.write_result(result)
-                tally.rows[result.cell] = result.row
+                job.folder.write_result(result)
                 advance(result.cell, result.seconds)
 
 
-def _backend(console: Console, config: SweepConfig, cells: int) -> AbstractContextManager[Backend]:
-    if not config.ray.enabled:
-        return nullcontext(IN_PROCESS)
-    workers = None if config.workers is None else min(config.workers, cells)
-    cores = "every core" if workers is None else display.plural(workers, "worker")
-    console.print(f"Starting Ray with {cores}.")
-    return local_ray(workers)
+def _where(config: SweepConfig) -> str:
+    if config.ray.address is not None:
+        return f"Joining the Ray cluster at {config.ray.address}."
+    cores = "every core" if config.workers is None else display.plural(config.workers, "worker")
+    return f"Starting Ray with {cores}."
 
 
-def _store(
-    folder: SweepFolder, manifest: dict[str, Any], cells: list[Cell], tally: Tally
-) -> tuple[pa.Table, pa.Table]:
-    rows = [tally.rows[cell] for cell in cells if cell in tally.rows]
-    trials = trials_table(rows)
-    summary = summarise(trials, METRICS)
-    folder.write_tables(trials, summary)
-    failures = [
-        {**failure.cell._asdict(), "message": failure.message, "traceback": failure.traceback}
-        for failure in sorted(tally.failures)
-    ]
-    ending = {
-        "state": "complete" if len(rows) == len(cells) else "incomplete",
-        "ended": now(),
-        "trials": {"planned": len(cells), "finished": len(rows)},
-        "failures": failures,
-    }
-    folder.write_manifest(manifest | ending)
-    return trials, summary
+def _show_start(console: Console, plan: Plan, job: Job) -> None:
+    display.show_plan(console, plan, len(job.asked), job.notes)
+    damaged = job.folder.damaged
+    for path in damaged[:DAMAGED_SHOWN]:
+        console.print(f"Damaged or incomplete, so not used: {path}")
+    if len(damaged) > DAMAGED_SHOWN:
+        console.print(f"Likewise {len(damaged) - DAMAGED_SHOWN:,} more.")
+    if kept := len(job.asked) - len(job.cells):
+        console.print(f"Resuming: {kept:,} stored already, {len(job.cells):,} to run.")
 
 
-def _track(
-    console: Console, config: SweepConfig, folder: SweepFolder, trials: pa.Table, summary: pa.Table
-) -> None:
-    try:
-        tracked = log_sweep(
-            folder.path,
-            config.as_data(),
-            trials,
-            summary,
-            uri=config.tracking.uri,
-            experiment=config.tracking.experiment,
+def _show_end(console: Console, plan: Plan, job: Job, sweep: StoredSweep) -> None:
+    late = any(series.ignore_delay for series in sweep.series)
+    display.show_summary(console, plan, sweep.trials, sweep.summary, late)
+    display.show_proofs(console, plan, sweep.trials)
+    display.show_failures(console, job.failures, len(job.asked))
+    if others := set(job.grid) - set(job.asked) - job.folder.rows.keys():
+        console.print(
+            f"The folder's grid has {display.plural(len(others), 'unfinished trial')} that this "
+            "command did not ask for. Its config.yaml lists the whole grid."
         )
+
+
+def _report(console: Console, config: SweepConfig, sweep: StoredSweep) -> bool:
+    rebuild = shlex.join([*_program(), "report", _argument(sweep.path)])
+    if not (config.report and len(sweep.trials)):
+        if (sweep.path / "report.html").exists():
+            console.print(f"report.html is from an earlier run. To rebuild it:\n  {rebuild}")
+        return True
+    try:
+        from pipeline.report import build_report  # matplotlib is slow to import
+
+        console.print(f"Report: {build_report(sweep)}")
+    except Exception as error:  # whatever the cause, tracking is still worth doing
+        console.print(
+            f"The results are stored, but the report failed: {type(error).__name__}: {error}\n"
+            f"To try again:\n  {rebuild}"
+        )
+        return False
+    return True
+
+
+def _track(console: Console, config: SweepConfig, sweep: StoredSweep) -> None:
+    if not (config.tracking.enabled and len(sweep.trials)):
+        return
+    from pipeline.tracking import TrackingError, log_sweep
+
+    try:
+        tracked = log_sweep(sweep, uri=config.tracking.uri, experiment=config.tracking.experiment)
     except TrackingError as error:  # Parquet is the record, so the sweep still succeeds
+        later = shlex.join([*_program(), "report", _argument(sweep.path)])
         console.print(f"Warning: the results are stored, but not in MLflow: {error}")
+        console.print(f"To log them later:\n  {later}")
     else:
         console.print(f"MLflow: run {tracked.run_id} in {tracked.uri}")
+
+
+def _command(path: Path, *, named: bool) -> str:
+    """The command as it was typed, with the folder that it chose."""
+    words = [*_program(), *map(without_password, sys.argv[1:])]
+    return shlex.join(words if named else [*words, "--out", _argument(path)])
+
+
+def _program() -> Sequence[str]:
+    program = Path(sys.argv[0])
+    if program.name == "__main__.py":
+        return [sys.executable, "-m", "pipeline"]
+    return [program.name if shutil.which(program.name) == sys.argv[0] else sys.argv[0]]
+
+
+def _argument(path: Path) -> str:
+    return f"./{path}" if str(path).startswith("-") else str(path)

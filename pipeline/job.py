@@ -1,0 +1,112 @@
+"""One command's work on a folder: what is left to run, and the records that frame it."""
+
+from dataclasses import dataclass, field, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from cana._scenarios.topology import load_topology
+from pipeline.fingerprint import code_digests, fingerprint_of
+from pipeline.folder import SweepFolder
+from pipeline.layout import Cell
+from pipeline.manifest import (
+    changed_surroundings,
+    closing_manifest,
+    opening_manifest,
+    with_progress,
+)
+from pipeline.plan import Plan
+from pipeline.resume import Curve, held_by, match
+from pipeline.stored import cells_of, series_of
+from pipeline.tables import summary_table, trials_table
+from pipeline.worker import Failure, Study
+
+
+@dataclass
+class Job:
+    study: Study
+    folder: SweepFolder
+    manifest: dict[str, Any]
+    notes: list[str]
+    grid: list[Cell]  # the folder's
+    asked: list[Cell]  # the command's
+    cells: list[Cell]  # left to run
+    failures: list[Failure] = field(default_factory=list)
+
+    def close(self) -> None:
+        """The manifest goes last: only once the tables are in place may it say `complete`."""
+        rows, series = self.folder.rows, series_of(self.manifest)
+        trials = trials_table([rows[cell] for cell in self.grid if cell in rows], series)
+        self.folder.write_tables(trials, summary_table(trials, series))
+        manifest = with_progress(self.manifest, rows, self.failures)
+        self.folder.write_manifest(closing_manifest(manifest))
+
+
+def study_of(plan: Plan) -> Study:
+    names = dict.fromkeys(config.substrate for config in plan.configs.values())
+    return Study(plan, {name: load_topology(name) for name in names if name is not None})
+
+
+def prepare(study: Study, path: Path, stored: dict[str, Any] | None) -> Job:
+    """Check the plan against the locked folder, and only then record it there."""
+    plan = study.plan
+    held = held_by(path, stored)
+    has_own = any(config.own_algorithms() for config in plan.configs.values())
+    code = code_digests(with_plugins=has_own)
+    curves = match(path, held, _curves_of(study), code_digests(with_plugins=True))
+    configs = [plan.configs[series.algorithm, series.variant] for series in plan.series]
+    renamed = replace(
+        plan,
+        series=[curve.series for curve in curves],
+        configs={curve.key: config for curve, config in zip(curves, configs, strict=True)},
+    )
+    notes = _notes(study)
+    manifest = opening_manifest(plan, curves, held, code, notes)
+    folder = SweepFolder(path, series_of(manifest))
+    folder.survey(held.cells)
+    grid = product(curves, sorted(plan.config.rates), range(plan.config.trials))
+    asked = [Cell(*curve.key, rate, trial) for curve, rate, trial in grid]
+    if cells := folder.to_run(asked):
+        notes += changed_surroundings(held)
+        manifest["notes"] = list(dict.fromkeys([*manifest["notes"], *notes]))
+    manifest["config"] = _whole_config(plan, manifest, held.manifest.get("config", {}))
+    folder.write_manifest(with_progress(manifest, folder.rows, []))
+    folder.write_config(yaml.safe_dump(manifest["config"], sort_keys=False, allow_unicode=True))
+    study = study._replace(plan=renamed)
+    return Job(study, folder, manifest, notes, cells_of(manifest), asked, cells)
+
+
+def _curves_of(study: Study) -> list[Curve]:
+    curves = []
+    for series in study.plan.series:
+        config = study.plan.configs[series.algorithm, series.variant]
+        topology = None if config.substrate is None else study.topologies[config.substrate]
+        curves.append(Curve(series, fingerprint_of(series.algorithm, config, topology)))
+    return curves
+
+
+def _notes(study: Study) -> list[str]:
+    notes = [note for topology in study.topologies.values() for note in topology.notes]
+    if ignoring := [series.label for series in study.plan.series if series.ignore_delay]:
+        notes.append(
+            f"ignore_delay is on for {', '.join(ignoring)}: paths may break their delay bounds, "
+            "and delay_violations counts the virtual links that do."
+        )
+    elif study.plan.config.ignore_delay:
+        notes.append("ignore_delay=true has no effect: every algorithm here obeys delay bounds.")
+    return notes
+
+
+def _whole_config(plan: Plan, manifest: dict[str, Any], old: dict[str, Any]) -> dict[str, Any]:
+    """The command's settings, widened to the folder's grid."""
+    data = plan.as_data()
+    names = list(dict.fromkeys(series["algorithm"] for series in manifest["series"]))
+    settings = old.get("algorithm", {}) | data["algorithm"]
+    return data | {
+        "algorithms": names,
+        "rates": manifest["rates"],
+        "trials": manifest["trials"]["each"],
+        "algorithm": {name: settings[name] for name in names if name in settings},
+    }
