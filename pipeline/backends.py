@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Protocol
 
 from cana._model.errors import InputError
-from pipeline.cluster_join import join_cluster
+from pipeline.cluster_join import CONNECT_SECONDS, join_cluster
 from pipeline.cluster_queue import LongestFirst
 from pipeline.config import SweepConfig
 from pipeline.layout import Cell
@@ -56,6 +56,8 @@ def open_backend(config: SweepConfig) -> Iterator[Backend]:
         yield InProcess()
         return
     ray_environment(local=address is None)
+    if address is not None:  # Ray reads this on import, and would wait for 30 s
+        os.environ.setdefault("RAY_py_gcs_connect_timeout_s", str(CONNECT_SECONDS))
     import ray
 
     from pipeline.cluster import OnRay

@@ -2,7 +2,6 @@
 
 import ipaddress
 import logging
-import os
 import socket
 from typing import Any
 from urllib.parse import urlsplit
@@ -17,7 +16,6 @@ def join_cluster(address: str) -> str:
     """Returns the head's HOST:PORT."""
     import ray
 
-    os.environ.setdefault("RAY_py_gcs_connect_timeout_s", str(CONNECT_SECONDS))  # noqa: SIM112
     if address == "auto":
         address = _running_here()
     if reason := why_unreachable(address):
