@@ -8,7 +8,7 @@ import uuid
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pipeline.layout import write_atomically
 from pipeline.privacy import without_password
@@ -111,7 +111,7 @@ def _log_artifacts(client: MlflowClient, run_id: str, folder: Path) -> None:
     from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
     location = client.get_run(run_id).info.artifact_uri
-    artifacts = get_artifact_repository(location, tracking_uri=client.tracking_uri)
+    artifacts: Any = get_artifact_repository(location, tracking_uri=client.tracking_uri)
     for old in artifacts.list_artifacts(None):  # or an earlier report could outlive its results
         if old.path in ARTIFACTS and (old.is_dir or not (folder / old.path).exists()):
             artifacts.delete_artifacts(old.path)

@@ -135,8 +135,7 @@ def _status(sweep: StoredSweep, finished: int, planned: int) -> str:
 
 def _fixed_settings(sweep: StoredSweep) -> dict[str, Any]:
     config = {key: value for key, value in sweep.config.items() if key not in _NOT_PARAMETERS}
-    swept = tuple(f"{axis}." for axis in sweep.axes)
-    return {key: value for key, value in _flatten(config) if not f"{key}.".startswith(swept)}
+    return {key: value for key, value in _flatten(config) if key not in sweep.axes}
 
 
 def _flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

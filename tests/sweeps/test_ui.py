@@ -16,11 +16,9 @@ from playwright.sync_api import expect, sync_playwright
 
 from pipeline.layout import Series
 from pipeline.report import build_report
-from pipeline.stored import read_sweep
 from pipeline.tracking import log_sweep
 from pipeline.tracking_store import connect, sqlite_uri
 from pipeline.tracking_ui import USUAL_PORT
-from tests.sweeps.running import SMALL, sweep_here
 from tests.sweeps.test_privacy import bare_environment
 from tests.sweeps.tracked import AWKWARD, GAMMA, SERIES, cana_here, made_up
 
@@ -31,7 +29,7 @@ FLAGS = [
     "--disable-quic",
     "--no-first-run",
 ]
-PATIENCE = 90_000  # ms
+PATIENCE = 60_000  # ms
 
 
 class Ui(NamedTuple):
@@ -76,12 +74,11 @@ def get(port, path):
 
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
-    """Two sweeps. The latest has made-up results, and the report of a real one."""
+    """Two sweeps, of which the latest has a report."""
     home = tmp_path_factory.mktemp("ui")
-    assert sweep_here(*SMALL, "algorithms=[g-sp]", "report=off", "--out", home / "real").code == 0
-    earlier = read_sweep(home / "real")
+    earlier = made_up(home / "earlier")
     latest = made_up(home / AWKWARD, [*SERIES, Series(AWKWARD)], rates=[2.0, 6.5])
-    build_report(earlier).rename(latest.path / "report.html")
+    build_report(latest)
     for sweep in (earlier, latest):
         log_sweep(sweep, uri=sqlite_uri(home / "outputs/mlflow.db"), experiment="cana")
     return home
@@ -134,19 +131,22 @@ def test_the_table_compares_the_sweeps_points(ui, page):
     page.goto(ui.links["Runs"])
     expect(page.get_by_role("link", name=f"{AWKWARD} rate=6.5")).to_be_visible(timeout=PATIENCE)
     expect(page.get_by_role("link", name="rate=")).to_have_count(6)
-    expect(page.get_by_role("columnheader", name=GAMMA)).to_be_visible(timeout=PATIENCE)
+    expect(page.get_by_role("columnheader", name=GAMMA).first).to_be_visible(timeout=PATIENCE)
 
 
 def test_a_chart_shows_mean_and_interval_against_the_rate(ui, page):
     page.goto(ui.links["Charts"])
-    page.get_by_placeholder("Search metric charts").fill("by_rate/cost")
     lines = page.wait_for_function(
-        """() => [...document.querySelectorAll('.js-plotly-plot')]
-            .map(plot => (plot.data ?? []).filter(line => line.x?.length).map(({x, y}) => [x, y]))
-            .find(lines => lines.length == 9)"""
+        """() => {
+            const drawn = (document.querySelector('.js-plotly-plot')?.data ?? [])
+                .filter(line => line.x?.length)
+                .map(({name, x, y}) => JSON.stringify([name, x, y]));
+            const distinct = [...new Set(drawn)];  // the UI draws each line twice
+            return distinct.length == 9 && distinct.map(line => JSON.parse(line));
+        }"""
     ).json_value()
-    assert [x for x, _ in lines] == [[2, 6.5]] * 9
-    assert sorted(y for _, y in lines)[::3] == [
+    assert [x for _, x, _ in lines] == [[2, 6.5]] * 9
+    assert sorted(y for name, _, y in lines if name == AWKWARD) == [
         pytest.approx([21 + margin, 66 + margin], abs=1e-3) for margin in (-2.484, 0, 2.484)
     ]
     expect(page.get_by_text(f"{AWKWARD} (by_rate/cost)").first).to_be_visible(timeout=PATIENCE)
@@ -155,7 +155,7 @@ def test_a_chart_shows_mean_and_interval_against_the_rate(ui, page):
 def test_the_report_opens(ui, page):
     page.goto(ui.links["Report"])
     report = page.frame_locator("iframe")
-    expect(report.locator("body")).to_contain_text("g-sp", timeout=PATIENCE)
+    expect(report.locator("body")).to_contain_text(AWKWARD, timeout=PATIENCE)
     expect(report.locator("svg, img").first).to_be_visible(timeout=PATIENCE)
 
 

@@ -6,7 +6,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from pipeline.cli import main
 from pipeline.layout import Series
 from pipeline.stored import StoredSweep
-from pipeline.tables import summary_table, trials_table
+from pipeline.tables import COUNTS, summary_table, trials_table
 from tests.sweeps.running import Run
 
 AWKWARD = "<b>=1+1 & 50%_é"
@@ -38,7 +38,9 @@ def made_up(folder, series=SERIES, rates=(2.0, 5.0), trials=3, edit=None, config
             "variant": one.variant,
             "rate": rate,
             "trial": trial,
+            **dict.fromkeys(COUNTS, 0),
             "n_requests": 7,
+            "n_feasible": 7,
             "cost": (rate or 0) * 10 + trial,
         }
         for one in series
@@ -47,10 +49,11 @@ def made_up(folder, series=SERIES, rates=(2.0, 5.0), trials=3, edit=None, config
     ]
     table = trials_table(list(filter(None, map(edit, rows))) if edit else rows, series)
     manifest = {
+        "state": "complete",
         "started": "2026-01-01T00:00:00+00:00",
         "series": [one._asdict() for one in series],
         "rates": list(rates),
-        "trials": {"each": trials},
+        "trials": {"each": trials, "planned": len(rows), "finished": len(table)},
     }
     folder.mkdir(exist_ok=True)
     (folder / "summary.csv").write_text("metric,mean\n")
