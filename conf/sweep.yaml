@@ -29,3 +29,4 @@ substrate: null  # a topohub name such as sndlib/germany50; null generates one f
 budget: null  # steps of the exact search for each request; null keeps its default
 ignore_delay: false  # true lets every heuristic break delay bounds, which are then counted
 workers: null  # null uses every core
+report: true  # off skips report.html and the figures

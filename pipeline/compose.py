@@ -40,15 +40,16 @@ def compose_config(overrides: Sequence[str]) -> dict[str, Any]:
 
 
 def _for_hydra(text: str) -> str:
-    override = _parse(text)
+    override = parse_override(text)
     key, _, value = text.lstrip("+").partition("=")
     if override.is_delete():
         raise InputError(f"{text}: a setting cannot be removed. Give it a value, or null.")
-    if key == "algorithm" and not isinstance(override.value(), dict):
+    if key == "algorithm" and not value.startswith("{"):
         raise InputError(f"{text}: choose algorithms with algorithms=[{value.strip('[]')}].")
     if override.is_sweep_override():
-        example = f"{key}=[{value}]" if key in ("algorithms", "rates") else "rates=[2,5,9]"
-        raise InputError(f"{text}: give one value, or for a list use brackets, as in {example}.")
+        raise InputError(f"{text}: give one value.")
+    if key == "experiment" and value.endswith((".yaml", ".yml")):
+        raise InputError(f"{text}: give a file of your own as --config {value}.")
     if key in GROUPS:
         if override.value() not in options_of(key):
             raise unknown_name(key, value, options_of(key))
@@ -59,7 +60,7 @@ def _for_hydra(text: str) -> str:
     return f"++{key}={value}"
 
 
-def _parse(text: str) -> Override:
+def parse_override(text: str) -> Override:
     try:
         return OverridesParser.create().parse_overrides([text])[0]
     except HydraException as error:

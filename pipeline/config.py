@@ -1,12 +1,12 @@
 """A sweep's settings, typed and checked before anything starts."""
 
+import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import yaml
 from pydantic import Field
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
@@ -16,8 +16,6 @@ from cana._model.embedding import Algorithm
 from cana._model.errors import InputError, unknown_name
 from cana._scenarios.scenario import Scenario
 from cana._scenarios.trial import check_rate
-from pipeline.compose import compose_config
-from pipeline.config_file import compose_with_file
 from pipeline.own import OwnSettings, take_own
 from pipeline.privacy import without_password
 from pipeline.schema import validate
@@ -54,8 +52,9 @@ class SweepConfig:
     budget: Count | None
     ignore_delay: bool
     workers: Count | None
+    report: bool
     scenario: Scenario
-    algorithm: AlgorithmSettings  # `load_config` adds an `OwnSettings` for each user's algorithm
+    algorithm: AlgorithmSettings  # `check_config` adds an `OwnSettings` for each user's algorithm
     ray: RayConfig
     tracking: TrackingConfig
 
@@ -91,28 +90,23 @@ class SweepConfig:
             data["tracking"]["uri"] = without_password(self.tracking.uri)
         return data
 
-    def as_yaml(self) -> str:
-        return yaml.safe_dump(self.as_data(), sort_keys=False, allow_unicode=True)
+
+def load_config(overrides: Sequence[str], file: Path | None = None) -> SweepConfig:
+    """The settings of a sweep that has no swept key."""
+    from pipeline.sources import Sources  # it builds on this module
+
+    return Sources(overrides, None, file, (), multirun=False).config({})
 
 
-def load_config(
-    overrides: Sequence[str],
-    substrate: str | None = None,
-    file: Path | None = None,
-    own: Sequence[str] = (),
-) -> SweepConfig:
-    """`own` holds the values of --algorithm."""
-    data = compose_config(overrides) if file is None else compose_with_file(file, overrides)
+def check_config(data: dict[str, Any]) -> SweepConfig:
+    """It takes `data` apart."""
     if not isinstance(data["ignore_delay"], bool):  # or each heuristic would repeat the error
         raise InputError(f"ignore_delay must be true or false, not {data['ignore_delay']!r}.")
-    if substrate is not None:
-        data["substrate"] = substrate
-    for key in ("algorithms", "rates"):
-        if not isinstance(data[key], list):
-            data[key] = [data[key]]
-    added = take_own(data, own)
+    if data["report"] in ("on", "off"):
+        data["report"] = data["report"] == "on"
+    added = take_own(data)
     config = validate(SweepConfig, data)
-    config = replace(config, algorithm=config.algorithm | added)
+    config = replace(config, algorithm=config.algorithm | added, tracking=_whole(config.tracking))
     for name in config.algorithms:
         if name not in config.algorithm:
             raise unknown_name("algorithm", name, config.algorithm)
@@ -120,11 +114,10 @@ def load_config(
     return config
 
 
-def idle_overrides(config: SweepConfig, overrides: Sequence[str]) -> list[str]:
-    """Those that set up an algorithm which the sweep does not run."""
-    running = tuple(f"algorithm.{name}." for name in config.algorithms)
-    settings = [text for text in overrides if text.lstrip("+").startswith("algorithm.")]
-    return [text for text in settings if not text.lstrip("+").startswith(running)]
+def _whole(tracking: TrackingConfig) -> TrackingConfig:
+    """A stored config hides the URI's password, but the environment may have it."""
+    uri = os.environ.get("MLFLOW_TRACKING_URI", "")
+    return replace(tracking, uri=uri) if without_password(uri) == tracking.uri else tracking
 
 
 def _require_distinct(key: str, values: Sequence[object]) -> None:

@@ -1,18 +1,25 @@
 """What a sweep prints."""
 
+from __future__ import annotations
+
+import textwrap
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from rich import box
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 
-from pipeline.config import SweepConfig
-from pipeline.worker import Failure
+from pipeline.axes import spelt
+from pipeline.layout import Series
+from pipeline.plan import Plan
 
+if TYPE_CHECKING:  # slow to import, and --dry-run needs none of it
+    from pipeline.worker import Failure
+
+WIDTH = 80
 FAILURES_SHOWN = 5
 
 # Metric: heading, factor and decimals. summary.csv has every metric, unrounded.
@@ -35,39 +42,93 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def show_plan(console: Console, config: SweepConfig, cells: int, notes: Sequence[str]) -> None:
-    rates = ", ".join(f"{rate:g}" for rate in sorted(config.rates))
-    console.print(
-        f"{plural(cells, 'trial')} to time {config.scenario.horizon:,.10g}: "
-        f"{', '.join(config.algorithms)} at rate {rates}, with solver={config.solver}."
+def show_plan(console: Console, plan: Plan, cells: int, notes: Sequence[str]) -> None:
+    horizons = sorted({config.scenario.horizon for config in plan.configs.values()})
+    until = " or ".join(f"{horizon:,.10g}" for horizon in horizons)
+    solver = "" if "solver" in plan.axes else f", with solver={plan.config.solver}"
+    _wrap(
+        console,
+        f"{plural(cells, 'trial')} to time {until}: "
+        f"{', '.join(plan.config.algorithms)} at rate {_rates(plan)}{solver}.",
     )
+    for key, values in plan.values.items():
+        _wrap(console, f"Swept: {key} = {', '.join(map(spelt, values))}")
     for note in notes:
         console.print(f"Note: {note}")
 
 
+def show_grid(console: Console, plan: Plan) -> None:
+    rates, trials = len(plan.config.rates), plan.config.trials
+    cells = len(plan.series) * rates * trials
+    show_plan(console, plan, cells, ())
+    console.print()
+    for series in plan.series:
+        _wrap(console, f"  {series.label}")
+    console.print(
+        f"\n{len(plan.series):,} series x {plural(rates, 'rate')} x {plural(trials, 'trial')} = "
+        f"{plural(cells, 'trial')}. Nothing was run or written."
+    )
+
+
+def _rates(plan: Plan) -> str:
+    return ", ".join(f"{rate:g}" for rate in sorted(plan.config.rates))
+
+
+def _wrap(console: Console, text: str) -> None:
+    console.print(textwrap.fill(text, WIDTH, subsequent_indent="    ", break_on_hyphens=False))
+
+
 def show_summary(
-    console: Console, config: SweepConfig, trials: pa.Table, summary: pa.Table, late: bool
+    console: Console, plan: Plan, trials: pa.Table, summary: pa.Table, late: bool
 ) -> None:
     if not trials.num_rows:
         return
     columns = COLUMNS | LATE_COLUMN if late else COLUMNS
-    groups: defaultdict[tuple[float, str], dict[str, Any]] = defaultdict(dict)
+    groups: defaultdict[tuple[float | None, str], dict[str, Any]] = defaultdict(dict)
     for row in summary.to_pylist():
-        groups[row["rate"], row["algorithm"]][row["metric"]] = row
-    table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), pad_edge=False, show_edge=False)
-    table.add_column("rate", justify="right")
-    table.add_column("algorithm")
-    for heading in ("n", *(heading for heading, _, _ in columns.values())):
-        table.add_column(heading, justify="right")
-    for rate, name in sorted(groups, key=lambda key: (key[0], config.algorithms.index(key[1]))):
-        rows = groups[rate, name]
-        figures = [_interval(rows[metric], *style[1:]) for metric, style in columns.items()]
-        table.add_row(f"{rate:g}", name, str(max(row["n"] for row in rows.values())), *figures)
-    # A narrow console would cut figures short; wrapped lines are the lesser evil.
-    table.width = console.measure(table, options=console.options.update_width(1000)).maximum
+        groups[row["rate"], Series(row["algorithm"], row["variant"]).label][row["metric"]] = row
+    # The folder may also hold series that an earlier command asked for.
+    labels = [*(series.label for series in plan.series), *(label for _, label in groups)]
+    order = {label: index for index, label in enumerate(dict.fromkeys(labels))}
+    headings = ["rate", "algorithm", "n", *(heading for heading, _, _ in columns.values())]
+    rows = []
+    for rate, label in sorted(groups, key=lambda key: (key[0] or 0, order[key[1]])):
+        metrics = groups[rate, label]
+        figures = [_interval(metrics[metric], *style[1:]) for metric, style in columns.items()]
+        n = max(row["n"] for row in metrics.values())
+        rows.append(["-" if rate is None else f"{rate:g}", label, str(n), *figures])
     console.print("\nMeans of n trials, ± half of the 95% interval:\n")
-    console.print(table, crop=False)
+    lines = _aligned(headings, rows, left=1)
+    if max(map(cell_len, lines)) <= WIDTH:
+        console.print("\n".join(lines))
+    else:
+        _show_by_series(console, headings, sorted(rows, key=lambda row: order[row[1]]))
     console.print()
+
+
+def _show_by_series(console: Console, headings: list[str], rows: list[list[str]]) -> None:
+    """Each label gets a line of its own, so that no name or figure is cut short."""
+    lines = _aligned([headings[0], *headings[2:]], [[row[0], *row[2:]] for row in rows])
+    console.print("\n".join(lines[: -len(rows)]))
+    for index, (row, line) in enumerate(zip(rows, lines[-len(rows) :], strict=True)):
+        if index == 0 or row[1] != rows[index - 1][1]:
+            _wrap(console, row[1])
+        console.print(line)
+
+
+def _aligned(headings: list[str], rows: list[list[str]], left: int | None = None) -> list[str]:
+    """Two lines of headings, a rule, and a line for each row."""
+    parts = [heading.rpartition("\n") for heading in headings]
+    table = [[part[0] for part in parts], [part[2] for part in parts], *rows]
+    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
+    gap = "  " if sum(widths) + 2 * (len(widths) - 1) <= WIDTH else " "
+
+    def padded(column: int, text: str) -> str:
+        room = " " * (widths[column] - cell_len(text))
+        return text + room if column == left else room + text
+
+    lines = [gap.join(padded(*cell) for cell in enumerate(row)) for row in table]
+    return [*lines[:2], "-" * cell_len(lines[0]), *lines[2:]]
 
 
 def _interval(row: Mapping[str, Any], factor: float, decimals: int) -> str:
@@ -79,15 +140,15 @@ def _interval(row: Mapping[str, Any], factor: float, decimals: int) -> str:
     return f"{mean}±{(row['ci_high'] - row['mean']) * factor:.{decimals}f}"
 
 
-def show_proofs(console: Console, config: SweepConfig, trials: pa.Table) -> None:
+def show_proofs(console: Console, plan: Plan, trials: pa.Table) -> None:
     """How the exact search fared. Heuristics prove nothing, so they are left out."""
-    names = pa.array(config.exact_algorithms(), pa.string())
+    names = pa.array(plan.config.exact_algorithms(), pa.string())
     exact = trials.filter(pc.field("algorithm").isin(names))
     requests, fallbacks, feasible, limit = (
         pc.sum(exact[column], min_count=0).as_py()
         for column in ("n_requests", "n_fallback", "n_feasible", "n_limit")
     )
-    if requests and config.solver == "auto":
+    if requests and any(config.solver == "auto" for config in plan.configs.values()):
         console.print(
             f"The search fell back on Pyomo for {fallbacks:,} of {plural(requests, 'request')}."
         )

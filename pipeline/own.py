@@ -29,18 +29,22 @@ class OwnSettings:
         return own_algorithm(name, load_function(self.source), solver, deepcopy(self.values))
 
     def as_data(self) -> dict[str, Any]:
-        return {TARGET: self.target, **self.values}
+        """A file's path is absolute, so that the stored config works from any folder."""
+        place, function = split_target(self.target)
+        file = self.source.modules[self.source.module].file
+        target = f"{file}:{function}" if place.endswith(".py") else self.target
+        return {TARGET: target, **deepcopy(self.values)}
 
     def provenance(self) -> dict[str, Any]:
         modules = sorted(self.source.modules)
         return {"target": self.target, "sha256": self.source.digest(), "modules": modules}
 
 
-def take_own(data: dict[str, Any], flags: Sequence[str]) -> dict[str, OwnSettings]:
-    """Remove users' algorithms from `data["algorithm"]`, and read those that run."""
+def name_own(data: dict[str, Any], flags: Sequence[str]) -> None:
+    """Give each of the users' algorithms a name in `algorithms` and an entry in `algorithm`."""
     entries = data["algorithm"]
     if not isinstance(entries, dict):
-        return {}  # the schema explains
+        return  # the schema explains
     data["algorithms"] = names = [
         _define(entries, "", name) if _is_target(entries, name) else name
         for name in data["algorithms"]
@@ -49,8 +53,12 @@ def take_own(data: dict[str, Any], flags: Sequence[str]) -> dict[str, OwnSetting
         name, _, target = flag.rpartition("=")
         if (name := _define(entries, name, target)) not in names:
             names.append(name)
-    own = {}
-    for name, entry in list(entries.items()):
+
+
+def take_own(data: dict[str, Any]) -> dict[str, OwnSettings]:
+    """Remove users' algorithms from `data["algorithm"]`, and read those that run."""
+    entries, names, own = data["algorithm"], data["algorithms"], {}
+    for name, entry in list(entries.items()) if isinstance(entries, dict) else ():
         if isinstance(entry, dict) and TARGET in entry:
             _check_name(name)
             del entries[name]

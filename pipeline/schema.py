@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any, TypeVar, cast, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -18,14 +19,19 @@ _RULES = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 def validate(schema: type[Schema], data: Mapping[str, Any]) -> Schema:
     """Build the dataclass, or raise an `InputError` with a line for each fault."""
-    # Only a container accepts a config, which pydantic then applies to the dataclasses inside.
-    adapter = TypeAdapter(cast(Any, list)[schema], config=_RULES)
+    adapter = _adapter(cast(Any, schema))
     try:
         # As JSON, strict mode takes a list for a tuple and 2 for 2.0, but not true or "2" for 2.
         return cast(Schema, adapter.validate_json(json.dumps([data], default=repr))[0])
     except ValidationError as error:
         lines = dict.fromkeys(_explain(schema, fault) for fault in error.errors())
         raise InputError("\n".join(lines)) from error
+
+
+@cache
+def _adapter(schema: Any) -> TypeAdapter[Any]:
+    # Only a container accepts a config, which pydantic then applies to the dataclasses inside.
+    return TypeAdapter(cast(Any, list)[schema], config=_RULES)
 
 
 def _explain(schema: type, fault: ErrorDetails) -> str:

@@ -19,7 +19,11 @@ usual overrides:
   ignore_delay=true               let the heuristics break delay bounds, and count how often
   experiment=paper-medium         the paper's grid; also paper-small
   workers=2                       the default is every core
-  ray=off tracking=off            run in this process; skip MLflow
+  ray=off tracking=off report=off run in this process; skip MLflow; skip the report
+
+with -m, each list of values is a further axis of the grid:
+  -m algorithms=[cana-cldf] algorithm.cana-cldf.gamma=1,10,100
+  -m scenario=small,medium 'scenario.lifetime=range(500,2000,500)'
 
 In zsh, quote an override that has brackets. `cana sweep --show-config` lists every key.
 """
@@ -31,7 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="change a setting")
     parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="the results' folder (default: new, under outputs/)"
+        "-m", "--multirun", action="store_true", help="sweep each KEY=A,B,C as an axis of the grid"
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="the folder to fill or resume (default: a new one under outputs/)",
     )
     parser.add_argument(
         "--substrate", metavar="NAME", help="a real backbone, such as sndlib/germany50"
@@ -45,21 +55,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--config", type=Path, metavar="FILE", help="a YAML file of settings")
     parser.add_argument("--show-config", action="store_true", help="print the settings and stop")
+    parser.add_argument("--dry-run", action="store_true", help="print the grid and stop")
     parser.set_defaults(run=_sweep)
 
 
 def _sweep(arguments: argparse.Namespace) -> int:
-    from pipeline.config import idle_overrides, load_config
+    from pipeline.plan import load_plan
 
-    config = load_config(
-        arguments.overrides, arguments.substrate, arguments.config, arguments.algorithm
+    plan = load_plan(
+        arguments.overrides,
+        arguments.substrate,
+        arguments.config,
+        arguments.algorithm,
+        multirun=arguments.multirun,
     )
-    for text in idle_overrides(config, arguments.overrides):
-        print(f"cana: warning: {text} has no effect: add it to algorithms=[...]", file=sys.stderr)
+    for warning in plan.warnings:
+        print(f"cana: warning: {warning}", file=sys.stderr)
     if arguments.show_config:
-        print(config.as_yaml(), end="")
+        print(plan.as_yaml(), end="")
+        return 0
+    if arguments.dry_run:
+        from cana._scenarios.topology import load_topology
+        from pipeline.display import plain_console, show_grid
+
+        for name in {config.substrate for config in plan.configs.values()}:
+            if name is not None:
+                load_topology(name)  # refuses what the sweep itself would refuse
+        show_grid(plain_console(), plan)
         return 0
 
     from pipeline.sweep import run_sweep
 
-    return 0 if run_sweep(config, arguments.out) else FAILED
+    return 0 if run_sweep(plan, arguments.out) else FAILED

@@ -1,0 +1,118 @@
+"""Where settings come from. Overrides beat the user's file, which beats conf/."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+from cana._model.errors import InputError, unknown_name
+from pipeline.axes import Axes, affects, key_of, place_of, split_overrides
+from pipeline.compose import GROUPS, compose_config, options_of
+from pipeline.config import SweepConfig, check_config
+from pipeline.config_file import ConfigFile, read_config_file
+from pipeline.own import name_own
+
+_COMPOSED = ("scenario", "ignore_delay")  # other keys follow these, so Hydra must see them
+
+
+class Sources:
+    """Gives the config of any combination of swept values. Hydra is slow, and runs seldom."""
+
+    def __init__(
+        self,
+        overrides: Sequence[str],
+        substrate: str | None,
+        file: Path | None,
+        own: Sequence[str],
+        multirun: bool,
+    ) -> None:
+        self.fixed, axes = split_overrides(overrides, multirun)
+        given = {*map(key_of, overrides)}
+        if substrate is not None:
+            if "substrate" in axes:
+                raise InputError("substrate is swept, so leave out --substrate.")
+            given.add("substrate")
+        self.file = ConfigFile() if file is None else read_config_file(file, given)
+        self.axes = self.file.axes | axes
+        self._path, self._substrate, self._own = file, substrate, own
+        self._composed: dict[tuple[str, ...], dict[str, Any]] = {}
+        self._check_axes()
+
+    def config(self, settings: Mapping[str, Any], only: str | None = None) -> SweepConfig:
+        with self._naming_the_file():
+            data = deepcopy(self._data(settings))
+            names = [name for name in data["algorithms"] if isinstance(name, str)]
+            for key, value in settings.items():
+                if key not in _COMPOSED:
+                    _put(data, place_of(key, names), deepcopy(value))
+            if only is not None:
+                data["algorithms"] = [only]
+            return check_config(data)
+
+    def axes_of(self, name: str) -> Axes:
+        """Those that affect an algorithm."""
+        names = self._data({})["algorithms"]
+        axes = {k: values for k, values in self.axes.items() if affects(place_of(k, names), name)}
+        if "ignore_delay" in axes and self._decides_on_delay(name):
+            del axes["ignore_delay"]
+        return axes
+
+    def _decides_on_delay(self, name: str) -> bool:
+        """Its own ignore_delay beats the top-level one."""
+        entries = [self._data({"ignore_delay": on})["algorithm"][name] for on in (False, True)]
+        fixed = "ignore_delay" in entries[0] and entries[0] == entries[1]
+        return fixed or f"algorithm.{name}.ignore_delay" in self.axes
+
+    def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        swept = tuple(f"{key}={settings[key]}" for key in _COMPOSED if key in settings)
+        if swept not in self._composed:
+            data = compose_config([*self.file.choices, *self.fixed, *swept])
+            self.file.merge_into(data, {*map(key_of, self.fixed)})
+            if self._substrate is not None:
+                data["substrate"] = self._substrate
+            for key in ("algorithms", "rates"):
+                if not isinstance(data[key], list):
+                    data[key] = [data[key]]
+            name_own(data, self._own)
+            self._composed[swept] = data
+        return self._composed[swept]
+
+    def _check_axes(self) -> None:
+        if self.axes and (referring := [text for text in self.fixed if "${" in text]):
+            raise InputError(f"{referring[0]}: where settings are swept, write the value itself.")
+        for key, values in self.axes.items():
+            if key.startswith("scenario.") and any(isinstance(v, dict) for v in values):
+                raise InputError(f"{key}: sweep the settings of a group one by one.")
+            if key.startswith("algorithm") and key.count(".") == 1:
+                raise InputError(f"{key}: sweep an algorithm's settings as {key}.KEY.")
+            for value in values if key in GROUPS else ():
+                if value not in options_of(key):
+                    raise unknown_name(key, value, options_of(key))
+        if not all(isinstance(value, bool) for value in self.axes.get("ignore_delay", ())):
+            raise InputError(f"ignore_delay is true or false, not {self.axes['ignore_delay']}.")
+        for pair in combinations(self.axes.get("scenario", ()), 2):
+            first, second = (self._data({"scenario": name})["scenario"] for name in pair)
+            if first == second:
+                raise InputError(
+                    f"the scenarios {' and '.join(pair)} are the same here: "
+                    "your settings replace all that sets them apart."
+                )
+
+    @contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if self._path is None:
+                raise
+            raise InputError(f"{error}\nCheck {self._path} and the overrides.") from error
+
+
+def _put(data: dict[str, Any], place: tuple[str, ...], value: Any) -> None:
+    for key in place[:-1]:
+        data = data.setdefault(key, {})
+        if not isinstance(data, dict):
+            raise InputError(f"unknown key {'.'.join(place)!r}: {key} is a single setting.")
+    data[place[-1]] = value
