@@ -3,7 +3,7 @@
 import ast
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,8 +14,8 @@ from pipeline.own import TARGET
 
 PACKAGE = Path(cana.__file__).parent
 # File readers are in neither list: what they return has a digest of its own.
-_SHARED_CODE = ("_algorithms", "_model", "_scenarios", "_simulation", "_solvers")
-_PLUGIN_CODE = ("_plugins", "_api.py", "stages.py")  # only users' algorithms run it
+SHARED_CODE = ("_algorithms", "_model", "_scenarios", "_simulation", "_solvers")
+PLUGIN_CODE = ("_plugins", "_api.py", "stages.py")  # only users' algorithms run it
 
 _GRID_KEYS = ("algorithms", "rates", "trials")
 _OPERATIONAL_KEYS = ("workers", "ray", "tracking", "report")
@@ -41,9 +41,9 @@ def fingerprint_of(name: str, config: SweepConfig, topology: Topology | None) ->
     return Fingerprint(settings, inputs, source)
 
 
-def code_digests(*, with_plugins: bool) -> dict[str, str]:
+def code_digests(names: Sequence[str]) -> dict[str, str]:
     """A digest of each of our files that can affect results, blind to comments and layout."""
-    parts = [PACKAGE / part for part in _SHARED_CODE + (_PLUGIN_CODE if with_plugins else ())]
+    parts = [PACKAGE / name for name in names]
     files = [file for part in parts for file in (part.rglob("*.py") if part.is_dir() else [part])]
     return {
         f"cana/{file.relative_to(PACKAGE).as_posix()}": _digest(

@@ -1,15 +1,16 @@
 """One command's work on a folder: what is left to run, and the records that frame it."""
 
 from dataclasses import dataclass, field, replace
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from cana._scenarios.topology import load_topology
-from pipeline.fingerprint import code_digests, fingerprint_of
+from pipeline.axes import spelt
+from pipeline.fingerprint import PLUGIN_CODE, SHARED_CODE, code_digests, fingerprint_of
 from pipeline.folder import SweepFolder
+from pipeline.grid import grid_of
 from pipeline.layout import Cell
 from pipeline.manifest import (
     changed_surroundings,
@@ -53,9 +54,11 @@ def prepare(study: Study, path: Path, stored: dict[str, Any] | None) -> Job:
     """Check the plan against the locked folder, and only then record it there."""
     plan = study.plan
     held = held_by(path, stored)
-    has_own = any(config.own_algorithms() for config in plan.configs.values())
-    code = code_digests(with_plugins=has_own)
-    curves = match(path, held, _curves_of(study), code_digests(with_plugins=True))
+    code = code_digests(SHARED_CODE)
+    plugin_code = code_digests(PLUGIN_CODE)
+    curves = match(path, held, _curves_of(study), code | plugin_code)
+    if any(curve.fingerprint.source for curve in curves):
+        code |= plugin_code
     configs = [plan.configs[series.algorithm, series.variant] for series in plan.series]
     renamed = replace(
         plan,
@@ -66,12 +69,11 @@ def prepare(study: Study, path: Path, stored: dict[str, Any] | None) -> Job:
     manifest = opening_manifest(plan, curves, held, code, notes)
     folder = SweepFolder(path, series_of(manifest))
     folder.survey(held.cells)
-    grid = product(curves, sorted(plan.config.rates), range(plan.config.trials))
-    asked = [Cell(*curve.key, rate, trial) for curve, rate, trial in grid]
+    asked = grid_of(renamed)
     if cells := folder.to_run(asked):
         notes += changed_surroundings(held)
         manifest["notes"] = list(dict.fromkeys([*manifest["notes"], *notes]))
-    manifest["config"] = _whole_config(plan, manifest, held.manifest.get("config", {}))
+    manifest["config"] = _whole_config(renamed, manifest, held.manifest.get("config", {}))
     folder.write_manifest(with_progress(manifest, folder.rows, []))
     folder.write_config(yaml.safe_dump(manifest["config"], sort_keys=False, allow_unicode=True))
     study = study._replace(plan=renamed)
@@ -101,12 +103,26 @@ def _notes(study: Study) -> list[str]:
 
 def _whole_config(plan: Plan, manifest: dict[str, Any], old: dict[str, Any]) -> dict[str, Any]:
     """The command's settings, widened to the folder's grid."""
-    data = plan.as_data()
-    names = list(dict.fromkeys(series["algorithm"] for series in manifest["series"]))
+    series = series_of(manifest)
+    values: dict[str, dict[str, Any]] = {}
+    for one in series:
+        for key, value in one.settings.items():
+            values.setdefault(key, {}).setdefault(spelt(value), value)
+    data = replace(plan, values={key: list(v.values()) for key, v in values.items()}).as_data()
+    names = list(dict.fromkeys(one.algorithm for one in series))
     settings = old.get("algorithm", {}) | data["algorithm"]
     return data | {
         "algorithms": names,
         "rates": manifest["rates"],
         "trials": manifest["trials"]["each"],
+        "scenario": _in_common(data["scenario"], old.get("scenario", data["scenario"])),
         "algorithm": {name: settings[name] for name in names if name in settings},
+    }
+
+
+def _in_common(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _in_common(value, second[key]) if isinstance(value, dict) else value
+        for key, value in first.items()
+        if key in second and (isinstance(value, dict) or value == second[key])
     }

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cana._model.errors import InputError
+from pipeline.axes import affects, inputs_name, place_of, variant_name
 from pipeline.fingerprint import Fingerprint
 from pipeline.layout import Cell, Series, requests_path
 from pipeline.stored import DAMAGE, cells_of, series_of
@@ -63,6 +64,7 @@ def held_by(path: Path, manifest: dict[str, Any] | None) -> Held:
 
 def match(path: Path, held: Held, asked: Sequence[Curve], code: Mapping[str, str]) -> list[Curve]:
     """The asked curves, under the folder's names where it has them. Refuses any difference."""
+    asked = [_on_stored_axes(curve, held.curves) for curve in asked]
     axes = _Axes(*(axes_of([curve.series for curve in side]) for side in (held.curves, asked)))
     found = {
         f"the code in {file}": (digest, code.get(file, _ABSENT))
@@ -86,8 +88,24 @@ class _Axes(NamedTuple):
     asked: Collection[str]
 
 
+def _on_stored_axes(curve: Curve, stored: Sequence[Curve]) -> Curve:
+    """A single value of a key that the folder sweeps is a point on that axis."""
+    name, values = curve.series.algorithm, curve.fingerprint.settings
+    axes = axes_of([other.series for other in stored])
+    if siblings := [other.series for other in stored if other.series.algorithm == name]:
+        axes = axes_of(siblings)
+    elif values.get(f"algorithm.{name}.ignore_delay", False) != values["ignore_delay"]:
+        axes = [key for key in axes if key != "ignore_delay"]  # it decides for itself
+    points = {k: values[k] for k in axes if k in values and affects(place_of(k, [name]), name)}
+    settings = {**points, **curve.series.settings}
+    series = curve.series._replace(
+        settings=settings, variant=variant_name(settings, name), inputs=inputs_name(settings)
+    )
+    return curve._replace(series=series)
+
+
 def _twin(curve: Curve, stored: Sequence[Curve], axes: _Axes) -> Curve | None:
-    """A command that sweeps fewer keys than the folder has another name for the same curve."""
+    """The stored curve of that name or, as where the folder sweeps `scenario`, those settings."""
     siblings = [other for other in stored if other.series.algorithm == curve.series.algorithm]
     if namesake := next((other for other in siblings if other.key == curve.key), None):
         return namesake
@@ -145,8 +163,8 @@ def _refusal(path: Path, found: Mapping[str, tuple[Any, Any]], axes: _Axes) -> s
     ]
     if len(lines) > DIFFERENCES_SHOWN:
         lines[DIFFERENCES_SHOWN:] = [f"  and {len(lines) - DIFFERENCES_SHOWN} more"]
-    if unswept := [key for key in axes.stored if key in found and key not in axes.asked]:
-        lines.append(f"To add a value of {unswept[0]}, sweep it with -m beside a stored one.")
+    if "scenario" in axes.stored and "scenario" not in axes.asked:
+        lines.append("To add a scenario, sweep it with -m beside a stored one.")
     if added := [key for key in axes.asked if key in found and key not in axes.stored]:
         lines.append(f"The stored trials did not sweep {added[0]}, and cannot gain an axis.")
     return "\n".join(
