@@ -7,6 +7,7 @@ from cana._algorithms.registry import SETTINGS, SOLVERS
 from cana._scenarios.scenario import SCENARIOS
 from pipeline.compose import GROUPS, compose_config, config_folder, options_of
 from pipeline.config import load_config
+from pipeline.plan import load_plan
 from pipeline.privacy import without_password
 from tests.sweeps.running import sweep_here
 
@@ -121,9 +122,9 @@ def test_a_setting_of_an_algorithm_that_does_not_run_gets_a_warning():
 
 
 def test_a_password_is_not_stored():
-    config = load_config(["tracking.uri='postgresql://ann:s3cret@localhost/runs'"])
-    assert "s3cret" in config.tracking.uri
-    assert "uri: postgresql://ann:***@localhost/runs" in config.as_yaml()
+    plan = load_plan(["tracking.uri='postgresql://ann:s3cret@localhost/runs'"])
+    assert "s3cret" in plan.config.tracking.uri
+    assert "uri: postgresql://ann:***@localhost/runs" in plan.as_yaml()
 
 
 def test_the_manual_names_every_key():
