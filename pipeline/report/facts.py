@@ -75,6 +75,7 @@ def outcomes_of(sweep: StoredSweep) -> list[dict[str, Any]]:
 def settings_of(sweep: StoredSweep) -> dict[str, str]:
     """The config by dotted key, with all the values of a swept key, and no unused algorithm."""
     config = dict(sweep.config)
+    config.pop("sweep", None)  # the series say the same
     used = {one.algorithm for one in sweep.series}
     config["algorithm"] = {
         name: settings for name, settings in (config.get("algorithm") or {}).items() if name in used

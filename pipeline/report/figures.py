@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
@@ -48,7 +49,7 @@ _SETTINGS: dict[str, Any] = {
     "grid.color": "#e3e3e3",
     "grid.linewidth": 0.4,
     "lines.linewidth": 0.9,
-    "lines.markeredgewidth": 0.65,
+    "lines.markeredgewidth": 0.5,
     "legend.fontsize": SMALL,
     "legend.frameon": False,
     "legend.handlelength": 2.8,
@@ -111,11 +112,12 @@ def render(figure: Figure) -> dict[str, bytes]:
 def _lines(figure: Figure, axes: Axes, curves: Sequence[Curve], measure: Measure) -> float:
     rates = np.array(list(curves[0].points), dtype=float)
     values = _values(curves, measure)
+    opacity = min(0.13, 0.65 / len(curves))  # many bands add up, and must not drown the lines
     handles = []
     for curve, (mean, low, high) in zip(curves, values, strict=True):
         colour = curve.style.colour
         handles += axes.plot(rates, mean, **_look(curve.style))
-        axes.fill_between(rates, low, high, color=colour, alpha=0.13, linewidth=0)
+        axes.fill_between(rates, low, high, color=colour, alpha=opacity, linewidth=0)
         banded = np.pad(np.isfinite(low), 1)
         if (alone := banded[1:-1] & ~banded[:-2] & ~banded[2:]).any():  # a band of no width
             axes.vlines(rates[alone], low[alone], high[alone], color=colour)
@@ -144,17 +146,20 @@ def _dots(axes: Axes, curves: Sequence[Curve], measure: Measure) -> float:
 def _values(curves: Sequence[Curve], measure: Measure) -> Floats:
     """By curve, then mean, low and high, then rate. NaN where undefined."""
     points = [[point[:3] for point in curve.points.values()] for curve in curves]
-    return np.array(points, dtype=float).transpose(0, 2, 1) * measure.factor
+    values: Floats = np.array(points, dtype=float) * measure.factor
+    return values.transpose(0, 2, 1)
 
 
 def _look(style: Style) -> dict[str, Any]:
+    red, green, blue = to_rgb(style.colour)
+    # A hollow marker is larger and lies behind, so that both show where two curves coincide.
     return {
         "color": style.colour,
+        "markeredgecolor": (0.6 * red, 0.6 * green, 0.6 * blue),  # pale colours fade in greyscale
         "linestyle": (0, style.dashes) if style.dashes else "-",
         "marker": style.shape,
-        "markersize": _MARKER_SIZES.get(style.shape, 4.0),
+        "markersize": _MARKER_SIZES.get(style.shape, 4.0) * (1.25 if style.hollow else 0.95),
         "markerfacecolor": "white" if style.hollow else style.colour,
-        # Or a hollow marker would blot out the filled one of a curve that coincides with it.
         "zorder": 2 if style.hollow else 3,
     }
 

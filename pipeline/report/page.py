@@ -60,6 +60,6 @@ def page_bytes(sweep: StoredSweep, sections: Sequence[Section], outcomes: Sheet)
         most_references=MOST_REFERENCES,
         workloads=len({one.inputs for one in sweep.series}),
         settings=facts.settings_of(sweep),
-        provenance=dict(facts.flattened(provenance)),
+        provenance={key: text for key, text in facts.flattened(provenance) if ".files." not in key},
     )
     return page.encode(errors="replace")  # a folder's name need not be valid Unicode
