@@ -40,11 +40,11 @@ def audit_sweep(folder: Path) -> Audit:
     replays = {replay.cell: replay for replay in _replay_all(folder, series, cells)}
     faults = list(dict.fromkeys(fault for cell in cells if (fault := replays[cell].fault)))
     rows = [row for cell in cells if (row := replays[cell].row)]
-    if not faults:  # or the tables would only repeat them
-        faults += _table_faults(folder, rows, series)
     stored = {file.relative_to(folder) for file in folder.glob("requests/**/[!.]*.parquet")}
     unplanned = sorted(stored - set(map(requests_path, cells)))
     faults += [f"{file}: the manifest does not list it." for file in unplanned]
+    if not faults:  # or the tables would only repeat them
+        faults += _table_faults(folder, rows, series)
     return Audit(
         faults,
         len(rows),

@@ -1,4 +1,6 @@
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -24,6 +26,11 @@ def spread_ms(seconds):
     """The mean, the 99th percentile and the maximum."""
     ms = 1e3 * np.asarray(seconds)
     return [f"{value:,.3f}" for value in (ms.mean(), np.percentile(ms, 99), ms.max())]
+
+
+def peak_mb():
+    """This process's own peak, on Linux. `ru_maxrss` would count its parent's too."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
 def print_table(header, rows):

@@ -1,24 +1,23 @@
 """Time and peak memory of one worker's task, as the horizon grows tenfold."""
 
-import resource
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-from tests.benchmarks.common import print_table, ready
+from tests.benchmarks.common import peak_mb, print_table, ready
 
 
 def run(horizon):
     """In a process of its own, with everything loaded that a Ray worker loads."""
     import ray  # noqa: F401
 
-    from pipeline.config import load_config
-    from pipeline.grid import Task, grid_of
-    from pipeline.worker import Study, run_task
+    from pipeline.grid import grid_of
+    from pipeline.job import study_of
+    from pipeline.plan import load_plan
+    from pipeline.worker import Task, run_task
 
-    config = load_config(["algorithms=[cana-clbf]", "rates=[9]", f"scenario.horizon={horizon}"])
-    task = Task(grid_of(config)[0], with_inputs=True)
-    seconds = min(run_task(Study(config, None), task).seconds for _ in range(2))
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    plan = load_plan(["algorithms=[cana-clbf]", "rates=[9]", f"scenario.horizon={horizon}"])
+    task = Task(grid_of(plan)[0], with_inputs=True)
+    return min(run_task(study_of(plan), task).seconds for _ in range(2)), peak_mb()
 
 
 def main():
