@@ -13,7 +13,7 @@ from pipeline.cluster_join import CONNECT_SECONDS, join_cluster
 from pipeline.cluster_queue import LongestFirst
 from pipeline.config import SweepConfig
 from pipeline.layout import Cell
-from pipeline.privacy import ray_environment, without_api_server
+from pipeline.privacy import ray_environment, stay_on_loopback, without_api_server
 from pipeline.worker import Failure, Result, Study, Task, run_task
 
 OBJECT_STORE_BYTES = 256 * 2**20  # results leave at once; Ray would reserve 30% of the memory
@@ -65,7 +65,7 @@ def open_backend(config: SweepConfig) -> Iterator[Backend]:
     on_terminate = signal.getsignal(signal.SIGTERM)
     try:
         if address is None:
-            _start_ray(config.workers)
+            _start_ray(_local_workers(config))
         else:
             address = join_cluster(address)
         signal.signal(signal.SIGTERM, on_terminate)  # Ray's own handler dumps a native stack
@@ -78,9 +78,16 @@ def open_backend(config: SweepConfig) -> Iterator[Backend]:
         ray.shutdown()
 
 
+def _local_workers(config: SweepConfig) -> int | None:
+    """Ray starts a process for each at once, so a huge number must not reach it."""
+    trials = len(config.algorithms) * len(config.rates) * config.trials
+    return config.workers and min(config.workers, max(trials, os.cpu_count() or 1))
+
+
 def _start_ray(workers: int | None) -> None:
     import ray
 
+    stay_on_loopback()  # Ray may have been imported before its variables were set
     if len(os.fsencode(tempfile.gettempdir())) > MAX_TEMP_BYTES:
         os.environ.setdefault("RAY_TMPDIR", "/tmp")
     with without_api_server():
