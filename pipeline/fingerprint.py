@@ -4,6 +4,7 @@ import ast
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,12 +47,15 @@ def code_digests(names: Sequence[str]) -> dict[str, str]:
     parts = [PACKAGE / name for name in names]
     files = [file for part in parts for file in (part.rglob("*.py") if part.is_dir() else [part])]
     return {
-        f"cana/{file.relative_to(PACKAGE).as_posix()}": _digest(
-            _spelt(ast.parse(file.read_bytes())).encode()
-        )
+        f"cana/{file.relative_to(PACKAGE).as_posix()}": _code_digest(file.read_bytes())
         for file in sorted(files)
         if file.is_file() and file.stem.isidentifier()  # not an editor's lock or backup
     }
+
+
+@cache
+def _code_digest(source: bytes) -> str:
+    return _digest(_spelt(ast.parse(source)).encode())
 
 
 def _spelt(node: object) -> str:

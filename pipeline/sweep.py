@@ -4,20 +4,21 @@ import shlex
 import shutil
 import sys
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from rich.console import Console
 
 from pipeline import display
-from pipeline.backends import open_backend
+from pipeline.backends import Backend, open_backend
 from pipeline.config import SweepConfig
 from pipeline.folder import claim_folder
 from pipeline.job import Job, prepare, study_of
 from pipeline.plan import Plan
 from pipeline.privacy import without_password
 from pipeline.progress import duration, show_progress
+from pipeline.reaper import reaping
 from pipeline.stored import StoredSweep, read_sweep
 from pipeline.worker import Failure, ready_algorithm
 
@@ -72,10 +73,8 @@ def _run_cells(console: Console, job: Job) -> None:
         )
         for algorithm, variant in dict.fromkeys((c.algorithm, c.variant) for c in job.cells):
             ready_algorithm(plan.configs[algorithm, variant], algorithm)
-    if plan.config.ray.enabled:
-        console.print(_where(plan.config))
     with (
-        open_backend(plan.config) as backend,
+        _backend(console, plan.config) as backend,
         show_progress(console, job.cells, backend.workers) as advance,
     ):
         for result in backend.run(job.study, job.cells, job.folder.needs_inputs):
@@ -88,11 +87,18 @@ def _run_cells(console: Console, job: Job) -> None:
                 advance(result.cell, result.seconds)
 
 
-def _where(config: SweepConfig) -> str:
-    if config.ray.address is not None:
-        return f"Joining the Ray cluster at {config.ray.address}."
-    cores = "every core" if config.workers is None else display.plural(config.workers, "worker")
-    return f"Starting Ray with {cores}."
+@contextmanager
+def _backend(console: Console, config: SweepConfig) -> Iterator[Backend]:
+    own_ray = config.ray.enabled and config.ray.address is None
+    if own_ray:
+        cores = "every core" if config.workers is None else display.plural(config.workers, "worker")
+        console.print(f"Starting Ray with {cores}.")
+    elif config.ray.enabled:
+        console.print(f"Joining the Ray cluster at {config.ray.address}.")
+    with reaping() if own_ray else nullcontext() as mark, open_backend(config) as backend:
+        if mark:
+            mark()
+        yield backend
 
 
 def _show_start(console: Console, plan: Plan, job: Job) -> None:

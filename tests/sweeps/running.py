@@ -11,7 +11,10 @@ import pyarrow.parquet as pq
 
 from pipeline.cli import main
 
-SMALL = ["scenario=small", "scenario.horizon=1000", "rates=[2,6.5]", "trials=2", "tracking=off"]
+SMALL = [
+    *("scenario=small", "scenario.horizon=1000", "rates=[2,6.5]", "trials=2"),
+    *("tracking=off", "report=off"),
+]
 TIMES = ("embed_seconds", "execution_time")
 
 

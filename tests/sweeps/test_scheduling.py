@@ -4,31 +4,24 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 import pytest
 
-from pipeline.config import load_config
 from pipeline.estimate import TimeLeft
-from pipeline.folder import requests_path
-from pipeline.grid import Cell, grid_of, tasks_of
+from pipeline.grid import grid_of
+from pipeline.layout import Cell, requests_path
+from pipeline.plan import load_plan
 from pipeline.progress import duration
 from pipeline.tables import csv_bytes
 
-CELLS = grid_of(load_config(["algorithms=[cana-cf,g-sp]", "rates=[8,2]", "trials=2"]))
-
-
-def test_the_longest_tasks_go_first_and_stored_inputs_are_not_sent_again():
-    tasks = list(tasks_of(CELLS, has_inputs=lambda cell: cell.trial == 0))
-    assert sorted(task.cell for task in tasks) == sorted(CELLS)
-    assert [task.cell.rate for task in tasks] == [8] * 4 + [2] * 4
-    assert all(task.with_inputs == (task.cell.trial == 1) for task in tasks)
+CELLS = grid_of(load_plan(["algorithms=[cana-cf,g-sp]", "rates=[8,2]", "trials=2"]))
 
 
 def test_the_time_left_follows_each_algorithm_and_rate():
-    estimate = TimeLeft(CELLS, workers=2)
-    assert estimate.seconds() is None
+    estimate = TimeLeft(CELLS)
+    assert estimate.seconds(workers=2) is None
     estimate.record(Cell("cana-cf", "default", 8, 0), 80.0)
     estimate.record(Cell("g-sp", "default", 8, 0), 8.0)
-    assert estimate.seconds() == (80 + 20 + 20 + 8 + 2 + 2) / 2
+    assert estimate.seconds(workers=2) == (80 + 20 + 20 + 8 + 2 + 2) / 2
     estimate.record(Cell("cana-cf", "default", 8, 1), None)
-    assert estimate.seconds() == (20 + 20 + 8 + 2 + 2) / 2
+    assert estimate.seconds(workers=2) == (20 + 20 + 8 + 2 + 2) / 2
 
 
 def test_durations():

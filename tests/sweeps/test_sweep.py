@@ -15,8 +15,9 @@ import yaml
 
 from cana._scenarios.trial import generate_trial
 from cana._simulation import METRICS
-from pipeline.config import SweepConfig, load_config
-from pipeline.folder import SweepFolder
+from pipeline.config import SweepConfig
+from pipeline.folder import new_folder
+from pipeline.plan import load_plan
 from tests.sweeps.running import SMALL, results_without_times, sweep_here
 
 
@@ -41,16 +42,17 @@ def test_the_layout(sweep):
     trials = [f"rate={rate}/trial={trial}" for rate in ("2", "6.5") for trial in (0, 1)]
     expected = {"config.yaml", "manifest.json", "trials.parquet", "summary.parquet", "summary.csv"}
     for trial in trials:
-        expected |= {f"inputs/{trial}/{name}.parquet" for name in ("hosts", "links", "requests")}
+        for name in ("hosts", "links", "requests"):
+            expected.add(f"inputs/variant=default/{trial}/{name}.parquet")
         for name in ("cana-clbf", "cana-cf", "g-sp"):
             expected.add(f"requests/algorithm={name}/{trial}/default.parquet")
     files = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
-    assert files == expected
+    assert files - {".lock"} == expected
     manifest = manifest_of(folder)
     assert (manifest["format_version"], manifest["state"]) == (1, "complete")
     assert manifest["libraries"]["pyarrow"] == pa.__version__
     stored = yaml.safe_load((folder / "config.yaml").read_text())
-    assert stored == load_config([*SMALL, "ray=off"]).as_data()
+    assert stored == load_plan([*SMALL, "ray=off"]).as_data()
 
 
 def test_the_screen(sweep):
@@ -85,8 +87,8 @@ def test_the_partitions_read_as_one_dataset(sweep):
 
 
 def test_the_inputs_are_the_generated_trial(sweep):
-    inputs = sweep[0] / "inputs/rate=6.5/trial=1"
-    trial = generate_trial(load_config(SMALL).scenario, 0, 6.5, 1)
+    inputs = sweep[0] / "inputs/variant=default/rate=6.5/trial=1"
+    trial = generate_trial(load_plan(SMALL).config.scenario, 0, 6.5, 1)
     substrate, workload = trial.substrate, trial.workload
     assert [tuple(row.values()) for row in rows(inputs / "hosts.parquet")] == [
         (host, name, *substrate.position[host], {"cpu": substrate.free[host, 0]})
@@ -116,9 +118,9 @@ def test_the_metrics_follow_from_the_stored_embeddings(sweep):
     for trial in rows(folder / "trials.parquet"):
         place = f"rate={trial['rate']:g}/trial={trial['trial']}"
         path = folder / f"requests/algorithm={trial['algorithm']}/{place}/default.parquet"
-        links = rows(folder / "inputs" / place / "links.parquet")
+        links = rows(folder / "inputs/variant=default" / place / "links.parquet")
         joined = {frozenset((link["source"], link["target"])) for link in links}
-        requests = rows(folder / "inputs" / place / "requests.parquet")
+        requests = rows(folder / "inputs/variant=default" / place / "requests.parquet")
         costs = []
         for request, answer in zip(requests, rows(path), strict=True):
             assert (answer["hosts"] is not None) == (answer["status"] in ("optimal", "feasible"))
@@ -147,10 +149,13 @@ def test_another_seed_gives_other_results(sweep, tmp_path):
     assert all(first[name] != second[name] for name in first)
 
 
-def test_a_folder_in_use_is_left_alone(sweep):
+def test_a_place_that_is_no_sweep_is_left_alone(sweep):
     folder, _ = sweep
     before = (folder / "manifest.json").read_bytes()
-    for out, cause in ((folder, "is not empty"), (folder / "manifest.json", "cannot use")):
+    for out, cause in (
+        (folder / "inputs", "is not empty"),
+        (folder / "manifest.json", "cannot use"),
+    ):
         run = sweep_here(*SMALL, "--out", out)
         assert run.code == 2 and cause in run.err
     assert (folder / "manifest.json").read_bytes() == before
@@ -158,7 +163,7 @@ def test_a_folder_in_use_is_left_alone(sweep):
 
 def test_each_sweep_gets_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    made = {tmp_path / SweepFolder.create(None).path for _ in range(3)}
+    made = {tmp_path / new_folder() for _ in range(3)}
     assert len(made) == 3 and made == set((tmp_path / "outputs").iterdir())
 
 
@@ -166,7 +171,7 @@ def test_a_backbone_says_where_its_capacities_come_from(tmp_path):
     run = sweep_here("--substrate", "sndlib/germany50", *SMALL, "--out", tmp_path, "trials=1")
     note = manifest_of(tmp_path)["notes"][0]
     assert run.code == 0 and "has no capacities" in note and note in run.out
-    hosts = rows(tmp_path / "inputs/rate=2/trial=0/hosts.parquet")
+    hosts = rows(tmp_path / "inputs/variant=default/rate=2/trial=0/hosts.parquet")
     assert len(hosts) == 50 and "Berlin" in {host["name"] for host in hosts}
 
 
@@ -192,14 +197,14 @@ HAND_OVER = """
 import sys, time
 from cana._scenarios.trial import algorithm_rng, generate_trial
 from cana._simulation import simulate
-from pipeline import config, worker
+from pipeline import plan, worker
 
-settings = config.load_config(["scenario=small", "scenario.horizon=200"])
+settings = plan.load_plan(["scenario=small", "scenario.horizon=200"]).config
 for name in settings.algorithms:
     worker.ready_algorithm(settings, name)
 assert "pyomo" not in sys.modules
 worker.warm_up = lambda algorithm: None  # it would hand over too
-starved = worker.ready_algorithm(config.load_config(["budget=1"]), "cana-cf")
+starved = worker.ready_algorithm(plan.load_plan(["budget=1"]).config, "cana-cf")
 trial, start = generate_trial(settings.scenario, 0, 2, 0), time.process_time()
 records = simulate(trial, starved, algorithm_rng(0, 2, 0))
 assert records.fallback.any() and "pyomo" in sys.modules
@@ -218,7 +223,7 @@ def test_ignored_delay_bounds_are_announced_and_counted(tmp_path):
     assert manifest_of(tmp_path)["ignore_delay"] == ["g-sp"]
     for trial in rows(tmp_path / "trials.parquet"):
         place = f"rate={trial['rate']:g}/trial={trial['trial']}"
-        requests = rows(tmp_path / "inputs" / place / "requests.parquet")
+        requests = rows(tmp_path / "inputs/variant=default" / place / "requests.parquet")
         answers = rows(
             tmp_path / f"requests/algorithm={trial['algorithm']}/{place}/default.parquet"
         )
@@ -257,7 +262,7 @@ def test_a_failing_trial_spares_the_others(tmp_path, monkeypatch):
     run = sweep_here(*SMALL, "algorithms=[g-sp,cana-cf]", "--out", tmp_path)
     assert run.code == 1 and "4 of 8 trials failed" in run.out and "[lost]" in run.out
     assert [row["algorithm"] for row in rows(tmp_path / "trials.parquet")] == ["cana-cf"] * 4
-    assert len(list(tmp_path.glob("inputs/*/*/requests.parquet"))) == 4
+    assert len(list(tmp_path.glob("inputs/*/*/*/requests.parquet"))) == 4
     manifest = manifest_of(tmp_path)
     assert manifest["state"] == "incomplete" and "KeyError" in manifest["failures"][0]["traceback"]
     assert sweep_here(*SMALL, "algorithms=[g-sp]", "--out", tmp_path / "none").code == 1
