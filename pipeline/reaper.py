@@ -1,46 +1,57 @@
 """End our own Ray's processes when the driver ends, however it ends.
 
-After `kill -9`, Ray's agents would spend a minute trying to report it to a server that is gone.
+After `kill -9`, or Ctrl-C while Ray starts, its agents would go on calling a server that is gone.
 """
 
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from threading import Thread
 
 import psutil
+
+POLL_SECONDS = 0.2
 
 
 @contextmanager
 def reaping() -> Iterator[Callable[[], None]]:
-    """Yields a function that marks the processes which this one has started inside the block."""
+    """Dooms every process that this one starts, until it calls the function that is yielded."""
+    driver = psutil.Process()
+    spared = [child.pid for child in driver.children(recursive=True)]
     with subprocess.Popen(
-        [sys.executable, "-P", __file__],
+        [sys.executable, "-P", __file__, *map(str, [driver.pid, *spared])],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         bufsize=0,
         start_new_session=True,  # out of reach of Ctrl-C
     ) as reaper:
-        others = set(psutil.Process().children(recursive=True))
 
-        def mark() -> None:
+        def started() -> None:
             assert reaper.stdin is not None
-            for process in set(psutil.Process().children(recursive=True)) - others:
-                with suppress(BrokenPipeError):
-                    reaper.stdin.write(b"%d\n" % process.pid)
+            with suppress(BrokenPipeError):
+                reaper.stdin.write(b"\n")
 
-        yield mark
+        yield started
 
 
-def _reap() -> None:
-    marked = []
-    for line in sys.stdin:  # until the driver closes the pipe, or dies
-        with suppress(psutil.Error):
-            marked.append(psutil.Process(int(line)))
-    for process in marked:
-        with suppress(psutil.Error):
-            process.kill()  # psutil spares another process that has since taken the id
+def _reap(driver_id: int, *spared: int) -> None:
+    doomed: set[psutil.Process] = set()
+    starting = Thread(target=sys.stdin.readline)
+    starting.start()
+    with suppress(psutil.Error):
+        driver, watching = psutil.Process(driver_id), True
+        while watching:
+            starting.join(POLL_SECONDS)
+            watching = starting.is_alive()
+            doomed.update(driver.children(recursive=True))
+    starting.join()
+    sys.stdin.read()  # until the driver closes the pipe, or dies
+    for process in doomed - {psutil.Process()}:
+        if process.pid not in spared:
+            with suppress(psutil.Error):
+                process.kill()  # psutil spares another process that has since taken the id
 
 
 if __name__ == "__main__":
-    _reap()
+    _reap(*map(int, sys.argv[1:]))

@@ -14,7 +14,8 @@ from pipeline import display
 from pipeline.backends import Backend, open_backend
 from pipeline.config import SweepConfig
 from pipeline.folder import claim_folder
-from pipeline.job import Job, prepare, study_of
+from pipeline.inputs import study_of
+from pipeline.job import Job, prepare
 from pipeline.plan import Plan
 from pipeline.privacy import without_password
 from pipeline.progress import duration, show_progress
@@ -95,14 +96,14 @@ def _backend(console: Console, config: SweepConfig) -> Iterator[Backend]:
         console.print(f"Starting Ray with {cores}.")
     elif config.ray.enabled:
         console.print(f"Joining the Ray cluster at {config.ray.address}.")
-    with reaping() if own_ray else nullcontext() as mark, open_backend(config) as backend:
-        if mark:
-            mark()
+    with reaping() if own_ray else nullcontext() as started, open_backend(config) as backend:
+        if started:
+            started()
         yield backend
 
 
 def _show_start(console: Console, plan: Plan, job: Job) -> None:
-    display.show_plan(console, plan, len(job.asked), job.notes)
+    display.show_plan(console, plan, len(job.asked), job.notes, job.study.warnings)
     damaged = job.folder.damaged
     for path in damaged[:DAMAGED_SHOWN]:
         console.print(f"Damaged or incomplete, so not used: {path}")

@@ -43,10 +43,12 @@ def stalled(command, folder, trials):
     """Yields the driver, once that many trials are stored and a worker hangs, and its children."""
     (folder / "stalled").unlink(missing_ok=True)
     environment = os.environ | {"STUDY": str(folder), "STALL_AT": str(trials)}
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     children = []
+    # A shell starts a background job, such as this test run, with Ctrl-C ignored.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with psutil.Popen(
-        command, cwd=folder, env=environment, start_new_session=True, **pipes
+        command, cwd=folder, env=environment, start_new_session=True, **options
     ) as driver:
         try:
             deadline = time.monotonic() + 300
