@@ -48,12 +48,17 @@ class NetworkBuilder:
         self.network = RawNetwork(file)
         listed = [name_of(str(name), "node") for name in _items(fields, "resources")]
         self._declared = list(dict.fromkeys([*listed, *(declared or [])]))
-        self._resources = list(dict.fromkeys(["cpu", *(self._declared or _USUAL_RESOURCES)]))
+        usual = () if listed else _USUAL_RESOURCES
+        self._resources = list(dict.fromkeys(["cpu", *self._declared, *usual]))
         self._node_numbers = frozenset((*_NODE_NUMBERS, *self._resources))
         self._unused: dict[str, Counter[str]] = {"node": Counter(), "link": Counter()}
         self._speeds = self._junctions = self._peers = 0
         self.notes: list[str] = []
-        self.warnings: list[str] = []
+        self.warnings = [
+            f"{quoted(name)} for a whole graph is not modelled, and is ignored."
+            for name in ("max_delay", "radius", "splittable")
+            if name in fields
+        ]
         self.network.attributes = self._numbers(fields, ("arrival", "lifetime"))
         if "departs_after" in fields:
             self.network.attributes["departs_after"] = identifier(fields["departs_after"][0])
@@ -157,7 +162,7 @@ class NetworkBuilder:
         unit = re.fullmatch(r"([KMGT]?)(?:BPS|BIT/S|B/S)?", str(units[0]).upper())
         if not unit or units[0] == "":
             raise InputError(
-                f"{self.network.file}, line {speed[1]}: LinkSpeed needs LinkSpeedUnits K, M, G or T."
+                f"{self.network.file}, line {speed[1]}: LinkSpeedUnits must be K, M, G or T."
             )
         return self._number("LinkSpeed", *speed) * _MEGABITS[unit[1]]
 

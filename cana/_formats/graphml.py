@@ -109,4 +109,5 @@ class _Keys:
 
 def _differ(first: Any, second: Any) -> bool:
     """Two descriptions, such as `Type` and `type`, may differ harmlessly."""
-    return first != second and not (isinstance(first, str) and isinstance(second, str))
+    are_words = all(isinstance(each, str) and not each[0].isdigit() for each in (first, second))
+    return first != second and not are_words

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NoReturn
 from xml.parsers import expat
 
 from cana._formats import limits
@@ -11,6 +10,10 @@ from cana._formats.text import quoted, read_text
 from cana._model.errors import InputError
 
 _FIRST_TAG = re.compile(r"<!--.*?(?:-->|\Z)|<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)", re.DOTALL)
+_ENTITY = re.compile(
+    r"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)|&(?!(?:amp|lt|gt|quot|apos);)([\w.:-]++);",
+    re.DOTALL,
+)
 
 
 @dataclass(slots=True)
@@ -60,13 +63,13 @@ class _Builder:
         self.document = Element("", {}, 0)
         self.open: list[tuple[Element, list[str]]] = [(self.document, [])]
         self.blank_lines = 0
+        self.has_doctype = False
         self.parser = expat.ParserCreate()
         self.parser.buffer_text = True
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = self._end
         self.parser.CharacterDataHandler = self._characters
         self.parser.StartDoctypeDeclHandler = self._doctype
-        self.parser.SkippedEntityHandler = self._entity
 
     def parse(self, text: str) -> Element:
         body = text.lstrip()  # XML allows nothing before its declaration, but editors do
@@ -78,6 +81,8 @@ class _Builder:
             raise InputError(f"{self.file}, line {line}: this is not valid XML: {cause}.") from None
         finally:
             del self.parser  # its handlers refer to us, which would keep the tree alive
+        if self.has_doctype:
+            self._refuse_entities(text)
         return self.document.children[0]
 
     @property
@@ -100,6 +105,7 @@ class _Builder:
         element.text = "".join(pieces).strip()
 
     def _doctype(self, _name: str, _system: str | None, _public: str | None, inner: int) -> None:
+        self.has_doctype = True
         # Entities can be declared only here, since no outside definition is ever fetched.
         if inner:
             raise InputError(
@@ -107,8 +113,11 @@ class _Builder:
                 "XML entities are never expanded. Remove it, and write their values out."
             )
 
-    def _entity(self, name: str, _is_parameter: int) -> NoReturn:
-        raise InputError(
-            f"{self.file}, line {self._line}: the XML entity {quoted(name)} is never expanded. "
-            "Write its value out."
-        )
+    def _refuse_entities(self, text: str) -> None:
+        """Under a DOCTYPE, expat would drop an unknown entity in silence."""
+        if match := next((each for each in _ENTITY.finditer(text) if each[1]), None):
+            line = text.count("\n", 0, match.start()) + 1
+            raise InputError(
+                f"{self.file}, line {line}: the XML entity {quoted(match[1])} is never expanded. "
+                "Write its value out."
+            )
