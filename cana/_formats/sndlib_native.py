@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cana._formats import limits
 from cana._formats.raw import Parsed, RawNetwork
-from cana._formats.sndlib import Instance
+from cana._formats.sndlib_instance import Instance
 from cana._formats.source import Role, Source
 from cana._formats.text import parse_number, quoted
 from cana._model.errors import InputError

@@ -1,7 +1,7 @@
 """SNDlib's XML format."""
 
 from cana._formats.raw import Parsed, RawNetwork
-from cana._formats.sndlib import Instance
+from cana._formats.sndlib_instance import Instance
 from cana._formats.source import Role, Source
 from cana._formats.text import parse_number
 from cana._formats.xml_tree import Element, parse_xml, root_tag
