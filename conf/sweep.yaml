@@ -23,9 +23,10 @@ defaults:
 
 algorithms: [cana-clbf, cana-cf, g-sp]
 rates: [2, 5, 9]  # arrivals in 100 time units
-trials: 5  # for each algorithm and rate
+trials: 5  # for each algorithm and rate; a replayed workload has 1 unless you set this
 seed: 0
-substrate: null  # a topohub name such as sndlib/germany50; null generates one for each trial
+substrate: null  # a file, or a topohub name such as sndlib/germany50; null generates one
+workload: null  # a file or folder of requests to replay, in place of the rates
 budget: null  # steps of the exact search for each request; null keeps its default
 ignore_delay: false  # true lets every heuristic break delay bounds, which are then counted
 workers: null  # null uses every core

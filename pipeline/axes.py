@@ -22,7 +22,7 @@ Axes = dict[str, list[Any]]  # the values of each swept key
 MAX_VARIANTS = 10_000
 LISTS = ("algorithms", "rates")  # axes of every sweep
 _SHARED = ("trials", "workers", "ray", "tracking", "report", "experiment")
-_INPUTS = ("seed", "substrate", "scenario")
+_INPUTS = ("seed", "substrate", "workload", "scenario")
 _WITHOUT_SOLVER = ("g-sp", "nr-sp")
 _MAX_NAME = 180  # once escaped; a file's name has 255 bytes
 _WORD = re.compile(r"(?!(true|false|null)$)[^\W\d][\w./-]*")
@@ -82,8 +82,8 @@ def check_axis(key: str, values: Sequence[Any]) -> None:
     if key.partition(".")[0] in _SHARED:
         raise InputError(
             f"{key} cannot be swept: it holds for the whole sweep. Give it one value. You can "
-            "sweep seed, substrate, solver, budget, ignore_delay, scenario, scenario.KEY and "
-            "algorithm.NAME.KEY."
+            "sweep seed, substrate, workload, solver, budget, ignore_delay, scenario, "
+            "scenario.KEY and algorithm.NAME.KEY."
         )
     if key.endswith(f".{TARGET}"):
         raise InputError(f"{key} cannot be swept. Add each function with its own --algorithm.")

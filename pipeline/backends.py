@@ -80,7 +80,7 @@ def open_backend(config: SweepConfig) -> Iterator[Backend]:
 
 def _local_workers(config: SweepConfig) -> int | None:
     """Ray starts a process for each at once, so a huge number must not reach it."""
-    trials = len(config.algorithms) * len(config.rates) * config.trials
+    trials = len(config.algorithms) * len(config.grid_rates) * config.trials
     return config.workers and min(config.workers, max(trials, os.cpu_count() or 1))
 
 

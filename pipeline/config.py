@@ -12,6 +12,7 @@ from typing_extensions import TypedDict  # pydantic needs this one before Python
 
 from cana._algorithms.registry import SETTINGS, make_algorithm
 from cana._algorithms.settings import ExactSettings
+from cana._formats.aliases import canonical
 from cana._model.embedding import Algorithm
 from cana._model.errors import InputError, unknown_name
 from cana._scenarios.scenario import Scenario
@@ -26,6 +27,7 @@ else:
     AlgorithmSettings = TypedDict("AlgorithmSettings", SETTINGS)
 
 Count = Annotated[int, Field(ge=1, lt=2**63)]
+Name = Annotated[str, Field(min_length=1)]
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ class SweepConfig:
     rates: tuple[Annotated[float, Field(gt=0)], ...]
     trials: Count
     seed: Annotated[int, Field(ge=0, lt=2**63)]
-    substrate: str | None
+    substrate: Name | None
+    workload: Name | None
     solver: str
     budget: Count | None
     ignore_delay: bool
@@ -60,9 +63,20 @@ class SweepConfig:
 
     def __post_init__(self) -> None:
         _require_distinct("algorithms", self.algorithms)
-        _require_distinct("rates", self.rates)
+        if self.workload is None:
+            _require_distinct("rates", self.rates)
         for rate in self.rates:
             check_rate(self.scenario, rate)
+        for name in (*self.scenario.substrate.resources, *self.scenario.request.resources):
+            if (usual := canonical(name, "node")) != name:  # or an export would rename it
+                raise InputError(
+                    f"a resource cannot be named {name!r}: files mean {usual!r} by it."
+                )
+
+    @property
+    def grid_rates(self) -> Sequence[float | None]:
+        """A replayed workload has no rate."""
+        return [None] if self.workload else sorted(self.rates)
 
     def make_algorithm(self, name: str) -> Algorithm:
         settings = self.algorithm[name]

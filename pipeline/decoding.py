@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from cana._model.embedding import Embedding, Outcome, Status
 from cana._model.network import Floats, Ints, make_substrate
-from cana._model.trial import Schedule, Trial, Workload
+from cana._model.trial import AllowedHosts, Schedule, Trial, Workload
 from pipeline.tables import metadata_of
 
 Columns = Mapping[str, pa.Array]
@@ -37,9 +37,12 @@ def trial_of(tables: Mapping[str, pa.Table]) -> Trial:
         ends=_ends(virtuals, np.repeat(np.diff(node_start), np.diff(link_start))),
         bandwidth=_amount(virtuals["bandwidth"]),
         max_delay=_floats(virtuals["max_delay"], np.inf),
+        allowed=_allowed(nodes["hosts"], len(substrate.free)) if "hosts" in nodes else None,
+        departs_after=_ints(requests["departs_after"]) if "departs_after" in requests else None,
     )
     schedule = Schedule(**metadata_of(tables["requests"], "schedule"))
-    return Trial(substrate, tuple(hosts["name"].to_pylist()), resources, workload, schedule)
+    names = tuple(hosts["name"].to_pylist())
+    return Trial(substrate, names, resources, workload, schedule, _stream(tables["requests"]))
 
 
 def outcomes_of(table: pa.Table) -> list[Outcome]:
@@ -67,6 +70,20 @@ def outcomes_of(table: pa.Table) -> list[Outcome]:
         Outcome(Status(status), embedding(i) if placed else None, objective, bound, None, fallback)
         for i, (placed, status, objective, bound, fallback) in enumerate(rows)
     ]
+
+
+def _allowed(lists: pa.Array, substrate_size: int) -> AllowedHosts:
+    hosts = _ints(lists.flatten())
+    if ((hosts < 0) | (hosts >= substrate_size)).any():
+        raise ValueError("an allowed host does not exist")
+    return AllowedHosts(np.array(lists.is_valid()), _offsets(lists), hosts, substrate_size)
+
+
+def _stream(requests: pa.Table) -> tuple[float, int] | None:
+    if b"cana.stream" not in requests.schema.metadata:
+        return None
+    stream = metadata_of(requests, "stream")
+    return stream["rate"], stream["trial"]
 
 
 def _columns(table: pa.Table) -> Columns:

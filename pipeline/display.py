@@ -42,30 +42,35 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def show_plan(console: Console, plan: Plan, cells: int, notes: Sequence[str]) -> None:
+def show_plan(
+    console: Console, plan: Plan, cells: int, notes: Sequence[str], warnings: Sequence[str]
+) -> None:
     horizons = sorted({config.scenario.horizon for config in plan.configs.values()})
     until = " or ".join(f"{horizon:,.10g}" for horizon in horizons)
     solver = "" if "solver" in plan.axes else f", with solver={plan.config.solver}"
-    _wrap(
-        console,
-        f"{plural(cells, 'trial')} to time {until}: "
-        f"{', '.join(plan.config.algorithms)} at rate {_rates(plan)}{solver}.",
-    )
+    names, trials = ", ".join(plan.config.algorithms), plural(cells, "trial")
+    if plan.config.workload:
+        _wrap(console, f"{trials} of a replayed workload: {names}{solver}.")
+    else:
+        _wrap(console, f"{trials} to time {until}: {names} at rate {_rates(plan)}{solver}.")
     for key, values in plan.values.items():
         _wrap(console, f"Swept: {key} = {', '.join(map(spelt, values))}")
     for note in notes:
         console.print(f"Note: {note}")
+    for warning in warnings:
+        console.print(f"Warning: {warning}")
 
 
-def show_grid(console: Console, plan: Plan) -> None:
-    rates, trials = len(plan.config.rates), plan.config.trials
+def show_grid(console: Console, plan: Plan, notes: Sequence[str], warnings: Sequence[str]) -> None:
+    rates, trials = len(plan.config.grid_rates), plan.config.trials
     cells = len(plan.series) * rates * trials
-    show_plan(console, plan, cells, ())
+    show_plan(console, plan, cells, notes, warnings)
     console.print()
     for series in plan.series:
         _wrap(console, f"  {series.label}")
+    by_rate = "" if plan.config.workload else f" x {plural(rates, 'rate')}"
     console.print(
-        f"\n{len(plan.series):,} series x {plural(rates, 'rate')} x {plural(trials, 'trial')} = "
+        f"\n{len(plan.series):,} series{by_rate} x {plural(trials, 'trial')} = "
         f"{plural(cells, 'trial')}. Nothing was run or written."
     )
 

@@ -4,14 +4,18 @@ import ast
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import is_dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import cana
-from cana._scenarios.topology import Topology
 from pipeline.config import SweepConfig
 from pipeline.own import TARGET
+from pipeline.paths import FILE_KEYS, short_name
+from pipeline.worker import Given
 
 PACKAGE = Path(cana.__file__).parent
 # File readers are in neither list: what they return has a digest of its own.
@@ -28,17 +32,20 @@ class Fingerprint(NamedTuple):
     source: dict[str, str]  # a digest of each module of a user's algorithm
 
 
-def fingerprint_of(name: str, config: SweepConfig, topology: Topology | None) -> Fingerprint:
+def fingerprint_of(name: str, config: SweepConfig, given: Given) -> Fingerprint:
     data = config.as_data()
     for key in (*_GRID_KEYS, *_OPERATIONAL_KEYS):
         data.pop(key, None)
+    for key in FILE_KEYS:  # a file may move
+        data[key] = data[key] and short_name(data[key])
     data["algorithm"] = {name: data["algorithm"][name]}
     source = {}
     if own := config.own_algorithms().get(name):
         data["algorithm"][name][TARGET] = f"{own.source.module}:{own.source.function}"  # may move
         source = {key: _digest(module.text) for key, module in own.source.modules.items()}
     settings = json.loads(json.dumps(dict(_flattened(data)), default=repr))
-    inputs = {} if topology is None else {"substrate": _topology_digest(topology)}
+    parts = zip(FILE_KEYS, given, strict=True)
+    inputs = {key: _content_digest(part) for key, part in parts if part is not None}
     return Fingerprint(settings, inputs, source)
 
 
@@ -80,9 +87,15 @@ def _flattened(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield f"{prefix}{key}", value
 
 
-def _topology_digest(topology: Topology) -> str:
-    content = [topology.host_names, topology.position.tolist(), topology.ends.tolist()]
-    return _digest(json.dumps(content).encode())
+def _content_digest(content: object) -> str:
+    """Of what was read, so that the same network saved in another way is the same input."""
+    return _digest(json.dumps(content, default=_as_json).encode())
+
+
+def _as_json(part: object) -> object:
+    if isinstance(part, np.ndarray):
+        return [part.shape, _digest(part.astype("<f8").tobytes())]
+    return vars(part) if is_dataclass(part) else repr(part)
 
 
 def _digest(content: bytes) -> str:

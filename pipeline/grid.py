@@ -8,5 +8,5 @@ from pipeline.plan import Plan
 
 def grid_of(plan: Plan) -> list[Cell]:
     """Every cell, in the order of the results."""
-    axes = product(plan.series, sorted(plan.config.rates), range(plan.config.trials))
+    axes = product(plan.series, plan.config.grid_rates, range(plan.config.trials))
     return [Cell(series.algorithm, series.variant, rate, trial) for series, rate, trial in axes]

@@ -6,7 +6,6 @@ from typing import Any
 
 import yaml
 
-from cana._scenarios.topology import load_topology
 from pipeline.axes import spelt
 from pipeline.fingerprint import PLUGIN_CODE, SHARED_CODE, code_digests, fingerprint_of
 from pipeline.folder import SweepFolder
@@ -18,6 +17,7 @@ from pipeline.manifest import (
     opening_manifest,
     with_progress,
 )
+from pipeline.paths import relative_to
 from pipeline.plan import Plan
 from pipeline.resume import Curve, held_by, match
 from pipeline.stored import cells_of, series_of
@@ -45,11 +45,6 @@ class Job:
         self.folder.write_manifest(closing_manifest(manifest))
 
 
-def study_of(plan: Plan) -> Study:
-    names = dict.fromkeys(config.substrate for config in plan.configs.values())
-    return Study(plan, {name: load_topology(name) for name in names if name is not None})
-
-
 def prepare(study: Study, path: Path, stored: dict[str, Any] | None) -> Job:
     """Check the plan against the locked folder, and only then record it there."""
     plan = study.plan
@@ -59,38 +54,41 @@ def prepare(study: Study, path: Path, stored: dict[str, Any] | None) -> Job:
     curves = match(path, held, _curves_of(study), code | plugin_code)
     if any(curve.fingerprint.source for curve in curves):
         code |= plugin_code
-    configs = [plan.configs[series.algorithm, series.variant] for series in plan.series]
+    keys = {
+        new.key: (old.algorithm, old.variant) for new, old in zip(curves, plan.series, strict=True)
+    }
     renamed = replace(
         plan,
         series=[curve.series for curve in curves],
-        configs={curve.key: config for curve, config in zip(curves, configs, strict=True)},
+        configs={new: plan.configs[old] for new, old in keys.items()},
     )
     notes = _notes(study)
-    manifest = opening_manifest(plan, curves, held, code, notes)
+    manifest = opening_manifest(plan, curves, held, code, notes, study.warnings)
     folder = SweepFolder(path, series_of(manifest))
     folder.survey(held.cells)
     asked = grid_of(renamed)
     if cells := folder.to_run(asked):
         notes += changed_surroundings(held)
         manifest["notes"] = list(dict.fromkeys([*manifest["notes"], *notes]))
-    manifest["config"] = _whole_config(renamed, manifest, held.manifest.get("config", {}))
+    config = _whole_config(renamed, manifest, held.manifest.get("config", {}))
+    manifest["config"] = relative_to(path, config)
     folder.write_manifest(with_progress(manifest, folder.rows, []))
     folder.write_config(yaml.safe_dump(manifest["config"], sort_keys=False, allow_unicode=True))
-    study = study._replace(plan=renamed)
+    study = study._replace(plan=renamed, given={new: study.given[old] for new, old in keys.items()})
     return Job(study, folder, manifest, notes, cells_of(manifest), asked, cells)
 
 
 def _curves_of(study: Study) -> list[Curve]:
     curves = []
     for series in study.plan.series:
-        config = study.plan.configs[series.algorithm, series.variant]
-        topology = None if config.substrate is None else study.topologies[config.substrate]
-        curves.append(Curve(series, fingerprint_of(series.algorithm, config, topology)))
+        key = series.algorithm, series.variant
+        fingerprint = fingerprint_of(series.algorithm, study.plan.configs[key], study.given[key])
+        curves.append(Curve(series, fingerprint))
     return curves
 
 
 def _notes(study: Study) -> list[str]:
-    notes = [note for topology in study.topologies.values() for note in topology.notes]
+    notes = list(study.notes)
     if ignoring := [series.label for series in study.plan.series if series.ignore_delay]:
         notes.append(
             f"ignore_delay is on for {', '.join(ignoring)}: paths may break their delay bounds, "
@@ -113,7 +111,7 @@ def _whole_config(plan: Plan, manifest: dict[str, Any], old: dict[str, Any]) -> 
     settings = old.get("algorithm", {}) | data["algorithm"]
     return data | {
         "algorithms": names,
-        "rates": manifest["rates"],
+        "rates": [rate for rate in manifest["rates"] if rate is not None],
         "trials": manifest["trials"]["each"],
         "scenario": _in_common(data["scenario"], old.get("scenario", data["scenario"])),
         "algorithm": {name: settings[name] for name in names if name in settings},

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import cana
+from cana._model.errors import InputError
 from pipeline.layout import Cell
 from pipeline.plan import Plan
 from pipeline.resume import Curve, Held
@@ -32,7 +33,12 @@ LIBRARIES = (
 
 
 def opening_manifest(
-    plan: Plan, asked: Sequence[Curve], held: Held, code: Mapping[str, str], notes: Sequence[str]
+    plan: Plan,
+    asked: Sequence[Curve],
+    held: Held,
+    code: Mapping[str, str],
+    notes: Sequence[str],
+    warnings: Sequence[str],
 ) -> dict[str, Any]:
     """Its grid spans what the folder holds and what the command asks for."""
     old = held.manifest
@@ -43,14 +49,18 @@ def opening_manifest(
     for config in plan.configs.values():
         own |= {name: one.provenance() for name, one in config.own_algorithms().items()}
     late = [curve.series.algorithm for curve in curves if curve.series.ignore_delay]
+    rates = {*old.get("rates", ()), *plan.config.grid_rates}
+    if None in rates and len(rates) > 1:
+        raise InputError("a folder holds either rates or replayed workloads. Give --out a new one.")
     manifest = {
         "state": "running",
         "started": old.get("started", now()),
         "series": [curve.series._asdict() for curve in curves],
-        "rates": sorted({*old.get("rates", ()), *plan.config.rates}),
+        "rates": sorted(rates, key=lambda rate: rate or 0),
         "trials": {"each": max(old["trials"]["each"] if old else 0, plan.config.trials)},
         "failures": old.get("failures", []),
         "notes": list(dict.fromkeys([*old.get("notes", ()), *notes])),
+        "warnings": list(dict.fromkeys([*old.get("warnings", ()), *warnings])),
         "ignore_delay": list(dict.fromkeys(late)),
         "own_algorithms": {name: own[name] for name in names if name in own},
         **{key: old.get(key, value) for key, value in _provenance().items()},

@@ -11,7 +11,7 @@ import yaml
 
 from cana._algorithms.settings import ExactSettings
 from cana._model.errors import InputError
-from pipeline.axes import MAX_VARIANTS, Axes, inputs_name, place_of, variant_name
+from pipeline.axes import MAX_VARIANTS, Axes, inputs_name, key_of, place_of, variant_name
 from pipeline.config import SweepConfig
 from pipeline.config_file import SWEEP
 from pipeline.layout import Series
@@ -59,9 +59,10 @@ def load_plan(
     own: Sequence[str] = (),
     *,
     multirun: bool = False,
+    workload: str | None = None,
 ) -> Plan:
     """`own` holds the values of --algorithm. Every variant is checked before anything starts."""
-    sources = Sources(overrides, substrate, file, own, multirun)
+    sources = Sources(overrides, substrate, file, own, multirun, workload)
     config = sources.config({key: values[0] for key, values in sources.axes.items()})
     axes = {name: sources.axes_of(name) for name in config.algorithms}
     used = {key: values for one in axes.values() for key, values in one.items()}
@@ -82,6 +83,8 @@ def load_plan(
                 variant, algorithm={name: variant.algorithm[name]}
             )
     warnings = [_no_effect(key, config) for key in (*idle, *_idle(config, sources.fixed))]
+    if config.workload:
+        warnings += _idle_in_a_replay([*map(key_of, sources.fixed), *used])
     values_by_key = {key: values for key, values in sources.axes.items() if key in used}
     return Plan(config, values_by_key, series, configs, tuple(warnings))
 
@@ -107,6 +110,16 @@ def _idle(config: SweepConfig, overrides: Sequence[str]) -> list[str]:
     running = tuple(f"algorithm.{name}." for name in config.algorithms)
     settings = [text.lstrip("+") for text in overrides]
     return [s for s in settings if s.startswith("algorithm.") and not s.startswith(running)]
+
+
+def _idle_in_a_replay(keys: Sequence[str]) -> list[str]:
+    """The scenario still gives what the substrate lacks."""
+    return [
+        f"{key} has no effect: a replayed workload keeps its own requests and times."
+        for key in keys
+        if key.startswith(("rates", "scenario."))
+        and not key.startswith(("scenario.substrate", "scenario.plane"))
+    ]
 
 
 def _no_effect(setting: str, config: SweepConfig) -> str:

@@ -87,7 +87,7 @@ def _replay(trial: Trial, series: Series, table: pa.Table) -> Records:
     objective = series.objective and Objective(*series.objective)
 
     def answer(substrate: Substrate, request: Request, _: np.random.Generator) -> Outcome:
-        outcome = next(answers)
+        outcome: Outcome = next(answers)
         embedding = outcome.embedding
         # Only a valid embedding is safe to price. The simulator reports an invalid one.
         if (

@@ -133,8 +133,9 @@ def _differences(
         if comparable and key not in idle and not any(_sets(axis, key) for axis in free):
             yield key, values
     for key, values in _changed(old.inputs, new.inputs):
-        if key not in changed:  # under another name it is another input
-            yield f"the content of {key} {new.settings.get(key)}", values
+        owner = key if new.settings.get(key) else "workload"  # a data set holds its substrate
+        if not {key, owner} & {*changed, *free}:  # under another name it is another input
+            yield f"the content of {key} {new.settings.get(owner)}", values
     if siblings and f"algorithm.{name}._target_" not in changed:
         for module, values in _changed(old.source, new.source):
             yield f"the source of {name!r}, in module {module}", values

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from itertools import combinations
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from pipeline.compose import GROUPS, compose_config, options_of
 from pipeline.config import SweepConfig, check_config
 from pipeline.config_file import ConfigFile, read_config_file
 from pipeline.own import name_own
+from pipeline.paths import FILE_KEYS, beside
 
 _COMPOSED = ("scenario", "ignore_delay")  # other keys follow these, so Hydra must see them
 
@@ -27,16 +29,18 @@ class Sources:
         file: Path | None,
         own: Sequence[str],
         multirun: bool,
+        workload: str | None = None,
     ) -> None:
         self.fixed, axes = split_overrides(overrides, multirun)
         given = {*map(key_of, overrides)}
-        if substrate is not None:
-            if "substrate" in axes:
-                raise InputError("substrate is swept, so leave out --substrate.")
-            given.add("substrate")
+        flags = {"substrate": substrate, "workload": workload}
+        self._flags = {key: name for key, name in flags.items() if name is not None}
+        for key in self._flags.keys() & axes.keys():
+            raise InputError(f"{key} is swept, so leave out --{key}.")
+        self._given = given = given | self._flags.keys()
         self.file = ConfigFile() if file is None else read_config_file(file, given)
         self.axes = self.file.axes | axes
-        self._path, self._substrate, self._own = file, substrate, own
+        self._path, self._own = file, own
         self._composed: dict[tuple[str, ...], dict[str, Any]] = {}
         self._check_axes()
 
@@ -49,7 +53,20 @@ class Sources:
                     _put(data, place_of(key, names), deepcopy(value))
             if only is not None:
                 data["algorithms"] = [only]
+            for key in FILE_KEYS:
+                if self._path and key not in self._given:
+                    data[key] = beside(self._path, data[key])
+                if isinstance(data[key], str):
+                    data[key] = expanduser(data[key])  # noqa: PTH111 (Path's may raise)
+            if data["workload"] is not None:
+                data["rates"] = []
+                if not self._sets_trials():
+                    data["trials"] = 1  # further ones would mostly repeat the first
             return check_config(data)
+
+    def _sets_trials(self) -> bool:
+        keys = {*self._given, *self.file.settings, *map(key_of, self.file.choices)}
+        return bool(keys & {"trials", "experiment"})
 
     def axes_of(self, name: str) -> Axes:
         """Those that affect an algorithm."""
@@ -70,8 +87,7 @@ class Sources:
         if swept not in self._composed:
             data = compose_config([*self.file.choices, *self.fixed, *swept])
             self.file.merge_into(data, {*map(key_of, self.fixed)})
-            if self._substrate is not None:
-                data["substrate"] = self._substrate
+            data |= self._flags
             for key in ("algorithms", "rates"):
                 if not isinstance(data[key], list):
                     data[key] = [data[key]]
@@ -92,6 +108,8 @@ class Sources:
                     raise unknown_name(key, value, options_of(key))
         if not all(isinstance(value, bool) for value in self.axes.get("ignore_delay", ())):
             raise InputError(f"ignore_delay is true or false, not {self.axes['ignore_delay']}.")
+        if None in self.axes.get("workload", ()):
+            raise InputError("workload: a sweep has either rates or workloads. Leave out null.")
         for pair in combinations(self.axes.get("scenario", ()), 2):
             first, second = (self._data({"scenario": name})["scenario"] for name in pair)
             if first == second:

@@ -77,10 +77,14 @@ def input_tables(trial: Trial) -> dict[str, pa.Table]:
         "capacity": _amounts(trial, substrate.free),
     }
     links = {**_ends(substrate.ends), "bandwidth": substrate.free_bandwidth}
+    requests = with_metadata(_workload_table(trial), "schedule", trial.schedule._asdict())
+    if trial.stream:
+        rate, number = trial.stream
+        requests = with_metadata(requests, "stream", {"rate": rate, "trial": number})
     return {
         "hosts": pa.table(hosts),
         "links": pa.table({**links, "delay": substrate.delay}),
-        "requests": with_metadata(_workload_table(trial), "schedule", trial.schedule._asdict()),
+        "requests": requests,
     }
 
 
@@ -91,18 +95,22 @@ def _workload_table(trial: Trial) -> pa.Table:
         **_place(workload.position),
         "radius": _optional(workload.radius),
     }
+    if allowed := workload.allowed:
+        nodes["hosts"] = _lists(allowed.start, allowed.hosts, pa.array(~allowed.restricted))
     links = {
         **_ends(workload.ends),
         "bandwidth": workload.bandwidth,
         "max_delay": _optional(workload.max_delay),
     }
+    last = workload.departs_after
     return pa.table(
         {
             "request": np.arange(len(workload), dtype=np.int64),
             "arrival": workload.arrival,
-            "lifetime": workload.lifetime,
+            "lifetime": _optional(workload.lifetime),
             "nodes": _lists(workload.node_start, _struct(nodes)),
             "links": _lists(workload.link_start, _struct(links)),
+            **({} if last is None else {"departs_after": pa.array(last, mask=last < 0)}),
         }
     )
 
@@ -143,8 +151,8 @@ def _axis(values: list[Any]) -> pa.Array:
 def with_metadata(table: pa.Table, name: str, value: Mapping[str, Any]) -> pa.Table:
     """Parquet's checksums leave out the footer, so the text carries its own."""
     text = json.dumps(value).encode()
-    checksum = str(zlib.crc32(text))
-    return table.replace_schema_metadata({f"cana.{name}": text, f"cana.{name}.crc32": checksum})
+    added = {f"cana.{name}": text, f"cana.{name}.crc32": str(zlib.crc32(text))}
+    return table.replace_schema_metadata({**(table.schema.metadata or {}), **added})
 
 
 def metadata_of(table: pa.Table, name: str) -> dict[str, Any]:

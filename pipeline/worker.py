@@ -11,6 +11,9 @@ import numpy as np
 from cana._model.embedding import Algorithm, Outcome
 from cana._model.errors import AlgorithmError, InputError
 from cana._model.network import Request, Substrate
+from cana._model.trial import Trial
+from cana._scenarios.recording import Recording, replayed_trial
+from cana._scenarios.streams import NO_RATE
 from cana._scenarios.topology import Topology
 from cana._scenarios.trial import algorithm_rng, generate_trial
 from cana._simulation import metrics_of, simulate, warm_up
@@ -23,14 +26,31 @@ from pipeline.tables import counts_of, input_tables, parquet_bytes, requests_tab
 _warm: set[object] = set()  # the algorithms that this process has run
 
 
+class Given(NamedTuple):
+    """What comes from files. The rest of a trial is drawn."""
+
+    topology: Topology | None
+    recording: Recording | None
+
+
 class Study(NamedTuple):
     """What all tasks of a sweep share."""
 
     plan: Plan
-    topologies: dict[str, Topology]  # by the setting `substrate`
+    given: dict[tuple[str, str], Given]  # like the plan's configs
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def config_of(self, cell: Cell) -> SweepConfig:
         return self.plan.configs[cell.algorithm, cell.variant]
+
+    def trial_of(self, cell: Cell) -> Trial:
+        config = self.config_of(cell)
+        topology, recording = self.given[cell.algorithm, cell.variant]
+        if recording:
+            return replayed_trial(config.scenario, config.seed, cell.trial, topology, recording)
+        assert cell.rate is not None
+        return generate_trial(config.scenario, config.seed, cell.rate, cell.trial, topology)
 
 
 class Task(NamedTuple):
@@ -101,12 +121,11 @@ def _timed_fairly(
 def _run(study: Study, task: Task) -> Result:
     cell = task.cell
     config = study.config_of(cell)
-    topology = None if config.substrate is None else study.topologies[config.substrate]
-    assert cell.rate is not None  # every workload is generated
     algorithm = ready_algorithm(config, cell.algorithm)
     start = time.perf_counter()
-    trial = generate_trial(config.scenario, config.seed, cell.rate, cell.trial, topology)
-    records = simulate(trial, algorithm, algorithm_rng(config.seed, cell.rate, cell.trial))
+    trial = study.trial_of(cell)
+    stream = trial.stream or (cell.rate or NO_RATE, cell.trial)
+    records = simulate(trial, algorithm, algorithm_rng(config.seed, *stream))
     row = {**cell._asdict(), **metrics_of(trial, records), **counts_of(records)}
     # With its row inside, a partition is whole even if the sweep is killed before its tables.
     requests = with_metadata(requests_table(records), "trial", row)

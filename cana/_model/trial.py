@@ -1,13 +1,48 @@
 """The input of one simulation: all that is needed to run it, or to audit it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cana._model.network import ANY_HOST, Floats, Ints, Request, Substrate
+from cana._model.network import ANY_HOST, Floats, Ints, Mask, Request, Substrate
 
 Order = Literal["smallest-first", "largest-first", "arrival"]  # by revenue, within a timetable
+
+
+class AllowedHosts(NamedTuple):
+    """A restricted virtual node n may use only `hosts[start[n]:start[n + 1]]`."""
+
+    restricted: Mask  # (nodes,)
+    start: Ints  # (nodes + 1,)
+    hosts: Ints
+    substrate_size: int
+
+    def of(self, node: int) -> Ints:
+        return self.hosts[self.start.item(node) : self.start.item(node + 1)]
+
+    def mask(self, nodes: slice) -> Mask:
+        rows = np.flatnonzero(self.restricted[nodes]).tolist()
+        if not rows:
+            return ANY_HOST
+        mask = np.ones((nodes.stop - nodes.start, self.substrate_size), np.bool_)
+        for row in rows:
+            mask[row] = False
+            mask[row, self.of(nodes.start + row)] = True
+        return mask
+
+
+def allowed_hosts(
+    lists: Sequence[Sequence[int] | None], substrate_size: int
+) -> AllowedHosts | None:
+    """`lists` has an entry for each virtual node: None where any host will do."""
+    restricted = np.array([hosts is not None for hosts in lists], np.bool_)
+    if not restricted.any():
+        return None
+    start = np.cumsum([0, *(len(hosts or ()) for hosts in lists)], dtype=np.int64)
+    joined = np.array([host for hosts in lists for host in hosts or ()], np.int64)
+    return AllowedHosts(restricted, start, joined, substrate_size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +63,9 @@ class Workload:
     ends: Ints  # (links, 2)
     bandwidth: Floats  # (links,)
     max_delay: Floats  # (links,)
+    allowed: AllowedHosts | None = None
+    # A file's own event order: the last request to arrive before each leaves, or -1 to go by time.
+    departs_after: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.arrival)
@@ -40,7 +78,7 @@ class Workload:
             self.demand[nodes],
             self.position[nodes],
             self.radius[nodes],
-            ANY_HOST,
+            ANY_HOST if self.allowed is None else self.allowed.mask(nodes),
             self.ends[links],
             self.bandwidth[links],
             self.max_delay[links],
@@ -73,3 +111,4 @@ class Trial(NamedTuple):
     resources: tuple[str, ...]  # names the columns of `substrate.free` and `workload.demand`
     workload: Workload
     schedule: Schedule
+    stream: tuple[float, int] | None = None  # a replay's rate and trial for `algorithm_rng`

@@ -1,15 +1,22 @@
 """The settings from which trials are drawn. A pair is an inclusive range of whole numbers."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import get_args
+from typing import Literal, get_args
 
 from cana._model.errors import InputError, unknown_name
 from cana._model.trial import Order
 
 MAX_NODES = 5000  # a Waxman graph's links grow with the square of its nodes
 MAX_AMOUNT = 10**15  # whole numbers up to here are exact as floats
+DISTANCE = "distance"
+
+Shape = Literal["waxman", "ring", "star", "chain", "tree", "random"]
+Ranges = dict[str, tuple[int, int]]  # by resource, beside `cpu`
+
+_NODE_ATTRIBUTES = ("cpu", "id", "label", "x", "y", "longitude", "latitude", "radius", "hosts")
 
 
 @dataclass(frozen=True)
@@ -17,16 +24,24 @@ class SubstrateSettings:
     nodes: int = 40
     cpu: tuple[int, int] = (50, 100)
     bandwidth: tuple[int, int] = (50, 100)
-    delay: float = 1.0
+    delay: float | str = 1.0  # or DISTANCE
     waxman_alpha: float = 0.4
     waxman_beta: float = 0.3
+    speed: float = 40.0  # the length on a plane that has delay 1
+    resources: Ranges = field(default_factory=dict)
+    redraw: bool = False  # draw capacities even where a file has them
 
     def __post_init__(self) -> None:
         if not _is_whole(self.nodes, 1, MAX_NODES):
             raise _refuse("substrate.nodes", f"a whole number from 1 to {MAX_NODES}", self.nodes)
         _check_range("substrate.cpu", self.cpu)
         _check_range("substrate.bandwidth", self.bandwidth)
-        check_number("scenario.substrate.delay", self.delay)
+        if not isinstance(self.delay, str):
+            check_number("scenario.substrate.delay", self.delay)
+        elif self.delay != DISTANCE:
+            raise _refuse("substrate.delay", f"a number or {DISTANCE!r}", self.delay)
+        check_number("scenario.substrate.speed", self.speed, positive=True)
+        _check_resources("substrate", self.resources)
         _check_waxman("substrate", self.waxman_alpha, self.waxman_beta)
 
 
@@ -35,22 +50,33 @@ class RequestSettings:
     nodes: tuple[int, int] = (2, 8)
     cpu: tuple[int, int] = (1, 20)
     bandwidth: tuple[int, int] = (1, 20)
-    max_delay: tuple[int, int] | None = (1, 4)
+    max_delay: tuple[float, float] | None = (1, 4)  # with a fractional end, any real between
     radius: tuple[int, int] | None = (3, 8)
     radius_scale: float = 10.0  # multiplies each radius that is drawn
     waxman_alpha: float = 0.4
     waxman_beta: float = 0.3
+    shape: Shape = "waxman"
+    link_probability: float = 0.5  # of the shape `random`
+    resources: Ranges = field(default_factory=dict)
+    restricted: float = 0.0  # the share of virtual nodes that list their allowed hosts
+    hosts: tuple[int, int] = (1, 3)  # how many such a node lists
 
     def __post_init__(self) -> None:
         _check_range("request.nodes", self.nodes, 1, MAX_NODES)
         _check_range("request.cpu", self.cpu)
         _check_range("request.bandwidth", self.bandwidth)
         if self.max_delay is not None:
-            _check_range("request.max_delay", self.max_delay)
+            _check_real_range("request.max_delay", self.max_delay)
         if self.radius is not None:
             _check_range("request.radius", self.radius)
         check_number("scenario.request.radius_scale", self.radius_scale, positive=True)
         _check_waxman("request", self.waxman_alpha, self.waxman_beta)
+        if self.shape not in get_args(Shape):
+            raise unknown_name("scenario.request.shape", self.shape, get_args(Shape))
+        _check_probability("request.link_probability", self.link_probability, positive=True)
+        _check_resources("request", self.resources)
+        _check_probability("request.restricted", self.restricted)
+        _check_range("request.hosts", self.hosts, 1)
 
 
 @dataclass(frozen=True)
@@ -96,11 +122,34 @@ def _check_range(name: str, pair: object, least: int = 0, most: int = MAX_AMOUNT
         raise _refuse(name, wanted, list(pair) if isinstance(pair, tuple) else pair)
 
 
+def _check_real_range(name: str, pair: object) -> None:
+    if not (
+        isinstance(pair, tuple | list)
+        and len(pair) == 2
+        and all(isinstance(end, Real) and not isinstance(end, bool) for end in pair)
+        and 0 <= pair[0] <= pair[1] <= MAX_AMOUNT
+    ):
+        wanted = f"[low, high], numbers with 0 <= low <= high <= {MAX_AMOUNT:g}"
+        raise _refuse(name, wanted, list(pair) if isinstance(pair, tuple) else pair)
+
+
+def _check_resources(part: str, ranges: Ranges) -> None:
+    for name, pair in ranges.items():
+        if name in _NODE_ATTRIBUTES or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+            wanted = f"named in lower case, and other than {', '.join(_NODE_ATTRIBUTES)}"
+            raise _refuse(f"{part}.resources", wanted, name)
+        _check_range(f"{part}.resources.{name}", pair)
+
+
+def _check_probability(name: str, value: float, *, positive: bool = False) -> None:
+    check_number(f"scenario.{name}", value, positive=positive)
+    if value > 1:
+        raise _refuse(name, "a probability, from 0 to 1", value)
+
+
 def _check_waxman(part: str, alpha: float, beta: float) -> None:
-    check_number(f"scenario.{part}.waxman_alpha", alpha)
+    _check_probability(f"{part}.waxman_alpha", alpha)
     check_number(f"scenario.{part}.waxman_beta", beta, positive=True)
-    if alpha > 1:
-        raise _refuse(f"{part}.waxman_alpha", "a probability, from 0 to 1", alpha)
 
 
 def _is_whole(value: object, least: int, most: int) -> bool:

@@ -1,44 +1,45 @@
 """Draw a trial from (seed, rate, trial) alone, so that all algorithms face the same one."""
 
-import struct
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from cana._model.errors import InputError
-from cana._model.network import Floats, Substrate, make_substrate
-from cana._model.trial import Schedule, Trial, Workload
-from cana._scenarios.scenario import Scenario, check_number
+from cana._model.network import TOLERANCE, Floats, Substrate
+from cana._model.trial import AllowedHosts, Schedule, Trial, Workload, allowed_hosts
+from cana._scenarios.scenario import RequestSettings, Scenario, check_number
+from cana._scenarios.shapes import request_links
+from cana._scenarios.streams import ALGORITHM, SUBSTRATE, WORKLOAD, Streams, draw, streams_of
+from cana._scenarios.substrate import draw_substrate, host_names_of
 from cana._scenarios.topology import Topology
-from cana._scenarios.waxman import waxman_links
 
 MAX_REQUESTS = 10_000_000  # in one trial, which is held in memory
-
-_SUBSTRATE, _WORKLOAD, _ALGORITHM = range(3)
-
-# Each attribute takes the next stream. So a longer horizon only adds requests, and a changed range
-# leaves the other attributes as they were. Reordering the draws would change every result.
-_Streams = Iterator[np.random.Generator]
 
 
 def generate_trial(
     scenario: Scenario, seed: int, rate: float, trial: int, topology: Topology | None = None
 ) -> Trial:
-    """A topology takes the place of the Waxman substrate; its capacities are still drawn."""
+    """A topology takes the place of the Waxman substrate."""
     check_rate(scenario, rate)
-    substrate = _substrate(scenario, topology, _streams(seed, rate, trial, _SUBSTRATE))
-    names = topology.host_names if topology else tuple(map(str, range(len(substrate.free))))
-    workload = _workload(scenario, rate, _streams(seed, rate, trial, _WORKLOAD))
+    resources = resources_of(scenario)
+    streams = streams_of(seed, rate, trial, SUBSTRATE)
+    substrate = draw_substrate(scenario, topology, resources, streams, fit=True)
+    workload = _workload(scenario, rate, substrate, streams_of(seed, rate, trial, WORKLOAD))
     horizon = float(scenario.horizon)
     schedule = Schedule(
         float(scenario.timetable), scenario.order, scenario.warm_up * horizon, horizon
     )
-    return Trial(substrate, names, ("cpu",), workload, schedule)
+    return Trial(substrate, host_names_of(scenario, topology), resources, workload, schedule)
+
+
+def resources_of(scenario: Scenario) -> tuple[str, ...]:
+    """Those that requests demand. Any other would only dilute the node utilization."""
+    return ("cpu", *sorted(scenario.request.resources))
 
 
 def algorithm_rng(seed: int, rate: float, trial: int) -> np.random.Generator:
     """An algorithm's own randomness, apart from the trial's."""
-    return next(_streams(seed, rate, trial, _ALGORITHM))
+    return next(streams_of(seed, rate, trial, ALGORITHM))
 
 
 def check_rate(scenario: Scenario, rate: float) -> None:
@@ -52,51 +53,55 @@ def check_rate(scenario: Scenario, rate: float) -> None:
         )
 
 
-def _streams(seed: int, rate: float, trial: int, purpose: int) -> _Streams:
-    if seed < 0 or trial < 0:
-        raise InputError(f"seed and trial must be 0 or more, not {seed} and {trial}.")
-    rate_bits = struct.unpack("<II", struct.pack("<d", rate))
-    root = np.random.SeedSequence(seed, spawn_key=(*rate_bits, trial, purpose))
-    while True:
-        yield np.random.Generator(np.random.PCG64(root.spawn(1)[0]))
+def hosts_in_range(substrate: Substrate, position: Floats, radius: float) -> list[int]:
+    if radius == np.inf:
+        return list(range(len(substrate.free)))
+    distance = np.hypot(*(substrate.position - position).T)
+    return list(np.flatnonzero(distance <= radius + TOLERANCE).tolist())
 
 
-def _substrate(scenario: Scenario, topology: Topology | None, streams: _Streams) -> Substrate:
-    settings, plane = scenario.substrate, scenario.plane
-    if topology:
-        position, ends = topology.fitted(plane), topology.ends
-    else:
-        rng = next(streams)
-        position = rng.uniform(0, plane, (settings.nodes, 2))
-        node_start = np.array([0, settings.nodes], np.int64)
-        alpha, beta = settings.waxman_alpha, settings.waxman_beta
-        _, ends = waxman_links(position, node_start, alpha, beta, plane, rng)
-    cpu = _draw(settings.cpu, len(position), next(streams))
-    bandwidth = _draw(settings.bandwidth, len(ends), next(streams))
-    delay = np.full(len(ends), settings.delay)
-    return make_substrate(cpu.reshape(-1, 1), position, ends, bandwidth, delay)
-
-
-def _workload(scenario: Scenario, rate: float, streams: _Streams) -> Workload:
+def _workload(scenario: Scenario, rate: float, substrate: Substrate, streams: Streams) -> Workload:
     settings, plane = scenario.request, scenario.plane
     arrival = _poisson(scenario.rate_period / rate, scenario.horizon, next(streams))
-    sizes = _draw(settings.nodes, len(arrival), next(streams))
+    sizes = draw(settings.nodes, len(arrival), next(streams))
     node_start = np.concatenate(([0], sizes.cumsum())).astype(np.int64)
     position = next(streams).uniform(0, plane, (node_start[-1], 2))
-    alpha, beta = settings.waxman_alpha, settings.waxman_beta
-    link_start, ends = waxman_links(position, node_start, alpha, beta, plane, next(streams))
-    return Workload(
+    link_start, ends = request_links(settings, position, node_start, plane, next(streams))
+    workload = Workload(
         arrival=arrival,
         lifetime=next(streams).exponential(scenario.lifetime, len(arrival)),
         node_start=node_start,
-        demand=_draw(settings.cpu, len(position), next(streams)).reshape(-1, 1),
+        demand=draw(settings.cpu, len(position), next(streams)).reshape(-1, 1),
         position=position,
-        radius=settings.radius_scale * _draw(settings.radius, len(position), next(streams)),
+        radius=settings.radius_scale * draw(settings.radius, len(position), next(streams)),
         link_start=link_start,
         ends=ends,
-        bandwidth=_draw(settings.bandwidth, len(ends), next(streams)),
-        max_delay=_draw(settings.max_delay, len(ends), next(streams)),
+        bandwidth=draw(settings.bandwidth, len(ends), next(streams)),
+        max_delay=draw(settings.max_delay, len(ends), next(streams)),
     )
+    allowed = _allowed(settings, substrate, workload, next(streams))
+    further = [
+        draw(settings.resources[name], len(position), next(streams))
+        for name in resources_of(scenario)[1:]
+    ]
+    return replace(workload, allowed=allowed, demand=np.column_stack([workload.demand, *further]))
+
+
+def _allowed(
+    settings: RequestSettings, substrate: Substrate, workload: Workload, rng: np.random.Generator
+) -> AllowedHosts | None:
+    """Hosts are drawn from those within the radius, so that the two rules do not conflict."""
+    if not settings.restricted:
+        return None
+    lists: list[list[int] | None] = []
+    for position, radius in zip(workload.position, workload.radius.tolist(), strict=True):
+        if rng.random() < settings.restricted:
+            count = rng.integers(*settings.hosts, endpoint=True)
+            near = rng.permutation(hosts_in_range(substrate, position, radius))
+            lists.append(sorted(near[:count].tolist()))
+        else:
+            lists.append(None)
+    return allowed_hosts(lists, len(substrate.free))
 
 
 def _poisson(mean_gap: float, horizon: float, rng: np.random.Generator) -> Floats:
@@ -106,10 +111,3 @@ def _poisson(mean_gap: float, horizon: float, rng: np.random.Generator) -> Float
         blocks.append(blocks[-1][-1] + rng.exponential(mean_gap, 1024).cumsum())
     times = np.concatenate(blocks)
     return times[times < horizon]
-
-
-def _draw(bounds: tuple[int, int] | None, count: int, rng: np.random.Generator) -> Floats:
-    """Uniform whole numbers, or no bound at all."""
-    if bounds is None:
-        return np.full(count, np.inf)
-    return rng.integers(bounds[0], bounds[1], count, endpoint=True).astype(np.float64)

@@ -25,11 +25,12 @@ def simulate(trial: Trial, algorithm: Algorithm, rng: np.random.Generator) -> Re
     workload = trial.workload
     order, start = timeline(workload, trial.schedule)
     end = start + workload.lifetime
+    turns = _departure_turns(workload, start[order], end)
     ledger, recorder = Ledger(trial.substrate), Recorder(len(workload))
-    departures: list[tuple[float, int, Lease]] = []
-    for index, now in zip(order.tolist(), start[order].tolist(), strict=True):
-        while departures and departures[0][0] <= now:
-            ledger.release(heappop(departures)[2])
+    departures: list[tuple[int, float, int, Lease]] = []
+    for turn, index in enumerate(order.tolist()):
+        while departures and departures[0][0] <= turn:
+            ledger.release(heappop(departures)[-1])
         request = workload.request(index)
         outcome, seconds = _run(algorithm, ledger.snapshot(), request, rng, index)
         late_links = admit(algorithm, ledger.substrate, request, outcome, index, trial.host_names)
@@ -38,7 +39,7 @@ def simulate(trial: Trial, algorithm: Algorithm, rng: np.random.Generator) -> Re
             embedding = as_arrays(outcome.embedding)
             lease = ledger.commit(request, embedding)
             recorder.accepted(index, embedding, lease, late_links)
-            heappush(departures, (end.item(index), index, lease))
+            heappush(departures, (turns.item(index), end.item(index), index, lease))
     return recorder.records(workload, start)
 
 
@@ -50,6 +51,14 @@ def timeline(workload: Workload, schedule: Schedule) -> tuple[Ints, Floats]:
     start = np.minimum(timetable_end, schedule.horizon)
     sign = {"smallest-first": 1, "largest-first": -1, "arrival": 0}[schedule.order]
     return np.lexsort((sign * workload.revenue(), start)), start  # stable: ties go by arrival
+
+
+def _departure_turns(workload: Workload, times: Floats, end: Floats) -> Ints:
+    """How many requests are offered before each one leaves. At equal times it leaves first."""
+    turns = np.searchsorted(times, end)
+    if workload.departs_after is None:
+        return turns
+    return np.where(workload.departs_after < 0, turns, workload.departs_after + 1)
 
 
 def _run(

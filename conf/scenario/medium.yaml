@@ -3,18 +3,26 @@ substrate:
   nodes: 40
   cpu: [50, 100]
   bandwidth: [50, 100]
-  delay: 1
+  delay: 1  # or distance: ms on a geographic network, and otherwise length / speed
   waxman_alpha: 0.4
   waxman_beta: 0.3
+  speed: 40  # the length on a plane that has delay 1
+  resources: {}  # capacities beside cpu, such as {gpu: [0, 8]}
+  redraw: false  # true draws the capacities even where a file has them
 request:
   nodes: [2, 8]
   cpu: [1, 20]
   bandwidth: [1, 20]
-  max_delay: [1, 4]  # null for no bound
+  max_delay: [1, 4]  # null for no bound; with a fractional end, any real between
   radius: [3, 8]  # null for no bound
   radius_scale: 10  # multiplies each radius that is drawn
   waxman_alpha: 0.4
   waxman_beta: 0.3
+  shape: waxman  # or ring, star, chain, tree, random
+  link_probability: 0.5  # of the shape random
+  resources: {}  # demands beside cpu, such as {gpu: [0, 2]}
+  restricted: 0  # the share of virtual nodes that list their allowed hosts
+  hosts: [1, 3]  # how many such a node lists
 plane: 100  # the side of the square on which all nodes lie
 horizon: 50000
 warm_up: 0.1  # the share of the horizon that no metric counts

@@ -15,6 +15,8 @@ usual overrides:
   solver=auto|search|highs|cbc    auto is the fast exact search; highs and cbc use Pyomo
   scenario=medium|small|literal   the substrate and the requests
   scenario.horizon=10000          any one setting of the scenario
+  scenario.request.shape=ring     or star, chain, tree, random
+  scenario.substrate.delay=distance   link delays from their length
   algorithm.cana-cldf.gamma=100   any one setting of an algorithm
   ignore_delay=true               let the heuristics break delay bounds, and count how often
   experiment=paper-medium         the paper's grid; also paper-small
@@ -44,7 +46,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the folder to fill or resume (default: a new one under outputs/)",
     )
     parser.add_argument(
-        "--substrate", metavar="NAME", help="a real backbone, such as sndlib/germany50"
+        "--substrate",
+        metavar="NAME_OR_FILE",
+        help="a network's file, or a topohub name such as sndlib/germany50",
+    )
+    parser.add_argument(
+        "--workload", metavar="PATH", help="requests to replay, or a data set with its substrate"
     )
     parser.add_argument(
         "--algorithm",
@@ -68,6 +75,7 @@ def _sweep(arguments: argparse.Namespace) -> int:
         arguments.config,
         arguments.algorithm,
         multirun=arguments.multirun,
+        workload=arguments.workload,
     )
     for warning in plan.warnings:
         print(f"cana: warning: {warning}", file=sys.stderr)
@@ -75,13 +83,11 @@ def _sweep(arguments: argparse.Namespace) -> int:
         print(plan.as_yaml(), end="")
         return 0
     if arguments.dry_run:
-        from cana._scenarios.topology import load_topology
         from pipeline.display import plain_console, show_grid
+        from pipeline.inputs import study_of
 
-        for name in {config.substrate for config in plan.configs.values()}:
-            if name is not None:
-                load_topology(name)  # refuses what the sweep itself would refuse
-        show_grid(plain_console(), plan)
+        study = study_of(plan)  # refuses what the sweep itself would refuse
+        show_grid(plain_console(), plan, study.notes, study.warnings)
         return 0
 
     from pipeline.sweep import run_sweep

@@ -15,6 +15,7 @@ from pipeline.stored import StoredSweep
 from pipeline.tables import COUNTS
 
 GAPS_SHOWN = 50
+_SAID_ABOVE = "ignore_delay is on"  # the page has its own notice of this
 _PROVENANCE = (
     "started",
     "ended",
@@ -50,7 +51,8 @@ def page_bytes(sweep: StoredSweep, sections: Sequence[Section], outcomes: Sheet)
         finished=len(sweep.trials),
         gaps=facts.gaps_of(sweep),
         gaps_shown=GAPS_SHOWN,
-        notes=manifest.get("notes", ()),
+        notes=[note for note in manifest.get("notes", ()) if not note.startswith(_SAID_ABOVE)],
+        warnings=manifest.get("warnings", ()),
         footnotes=footnotes(sweep.series),
         exact={count: sum(row[count] for row in exact) for count in COUNTS},
         outcomes=outcomes,

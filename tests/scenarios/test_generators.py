@@ -15,7 +15,8 @@ SHORT = Scenario(horizon=2000.0)
 
 
 def arrays(trial):
-    return [*trial.substrate, *(getattr(trial.workload, f.name) for f in fields(trial.workload))]
+    parts = (getattr(trial.workload, field.name) for field in fields(trial.workload))
+    return [*trial.substrate, *(part for part in parts if part is not None)]
 
 
 def same(one, other):
@@ -52,7 +53,7 @@ def test_a_longer_horizon_only_adds_requests():
     [("medium", 40, 8, 10), ("small", 20, 5, 10), ("literal", 40, 8, 1)],
 )
 def test_values_cover_their_ranges(name, hosts, most, scale):
-    substrate, names, _, workload, schedule = generate_trial(SCENARIOS[name], 0, 5, 0)
+    substrate, names, _, workload, schedule, _ = generate_trial(SCENARIOS[name], 0, 5, 0)
     assert len(names) == hosts
     assert {*substrate.free[:, 0], *substrate.free_bandwidth} <= set(range(50, 101))
     assert set(np.diff(workload.node_start)) == set(range(2, most + 1))
@@ -86,6 +87,10 @@ def test_isolated_nodes_are_joined_by_their_minimum_spanning_tree():
     assert ends.tolist() == sorted(map(sorted, nx.minimum_spanning_tree(complete).edges))
 
 
+# These are off by default, or count only with another setting; they have their own tests.
+OPTIONAL = {"speed", "resources", "redraw", "shape", "link_probability", "restricted", "hosts"}
+
+
 def changed(value):
     if isinstance(value, tuple):
         return value[0], value[1] + 1
@@ -97,7 +102,8 @@ def test_every_setting_changes_the_trial():
     for name, value in vars(SHORT).items():
         if name in ("substrate", "request"):
             for inner, old in vars(value).items():
-                variants[name, inner] = {name: replace(value, **{inner: changed(old)})}
+                if inner not in OPTIONAL:
+                    variants[name, inner] = {name: replace(value, **{inner: changed(old)})}
         else:
             variants[name] = {name: changed(value)}
     for name, change in variants.items():

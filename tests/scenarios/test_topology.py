@@ -4,12 +4,19 @@ import pickle
 import numpy as np
 import pytest
 
+from cana import read_substrate
+from cana._formats.topohub import catalogue
 from cana._model.errors import InputError
+from cana._scenarios.remarks import substrate_notes
 from cana._scenarios.scenario import Scenario
-from cana._scenarios.topology import load_topology, topology_names
+from cana._scenarios.topology import topology_of
 from cana._scenarios.trial import generate_trial
 
 SHORT = Scenario(horizon=1000.0)
+
+
+def load_topology(name):
+    return topology_of(read_substrate(name))
 
 
 @pytest.fixture(scope="module")
@@ -23,8 +30,8 @@ def test_capacities_are_drawn_for_each_trial_and_the_notes_say_so(germany):
     assert {*first.substrate.free[:, 0], *first.substrate.free_bandwidth} <= set(range(50, 101))
     assert not np.array_equal(first.substrate.free, second.substrate.free)
     assert np.array_equal(first.workload.demand, generate_trial(SHORT, 0, 5, 0).workload.demand)
-    assert "drawn from the scenario" in germany.notes[0]
-    assert "keeping their proportions" in germany.notes[1]
+    notes = " ".join(substrate_notes(SHORT, germany, None))
+    assert "drawn from the scenario" in notes and "keeping their proportions" in notes
 
 
 def test_positions_fill_the_plane_and_keep_the_proportions_on_the_ground(germany):
@@ -47,7 +54,7 @@ def test_a_plane_drawing_is_not_projected(name):
 
 
 def test_networks_of_every_group_are_simple_graphs_with_distinct_names():
-    names = topology_names()[::25]
+    names = list(catalogue())[::25]
     assert len({name.split("/")[0] for name in names}) >= 5
     for topology in map(load_topology, names):
         links = {frozenset(ends) for ends in topology.ends.tolist() if ends[0] != ends[1]}
@@ -56,9 +63,12 @@ def test_networks_of_every_group_are_simple_graphs_with_distinct_names():
         assert np.isfinite(topology.fitted(100)).all()
 
 
-@pytest.mark.parametrize(
-    "name", ["sndlib/germany5", "germany50", "SNDlib/Germany50", "../data/sndlib/germany50"]
-)
+@pytest.mark.parametrize("name", ["sndlib/germany5", "germany50", "SNDlib/Germany50"])
 def test_an_unknown_name_offers_the_nearest(name):
     with pytest.raises(InputError, match="Did you mean 'sndlib/germany50'"):
         load_topology(name)
+
+
+def test_a_name_cannot_be_a_path_into_the_package():
+    with pytest.raises(InputError, match="no such file"):
+        load_topology("../data/sndlib/germany50")

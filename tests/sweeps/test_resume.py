@@ -8,7 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 import yaml
 
-from pipeline import backends, fingerprint, job, manifest
+import cana
+from pipeline import backends, fingerprint, inputs, manifest
 from pipeline.audit import audit_sweep
 from pipeline.stored import lock_folder, read_sweep
 from tests.sweeps.running import results_without_times, sweep_here
@@ -143,8 +144,8 @@ def test_a_changed_setting_is_refused(folder, words, difference):
 def test_a_changed_substrate_is_refused(tmp_path, monkeypatch):
     words = [*TINY, "--substrate", "sndlib/abilene"]
     assert sweep_here(*words, "--out", tmp_path).code == 0
-    topology = job.load_topology("sndlib/abilene")
-    monkeypatch.setattr(job, "load_topology", lambda _: replace(topology, ends=topology.ends[1:]))
+    topology = inputs.topology_of(cana.read_substrate("sndlib/abilene"))
+    monkeypatch.setattr(inputs, "topology_of", lambda _: replace(topology, ends=topology.ends[1:]))
     assert "the content of substrate sndlib/abilene: was" in refusal(tmp_path, *words)
 
 

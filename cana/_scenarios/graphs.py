@@ -1,0 +1,59 @@
+"""A trial as networkx graphs, from which a replay gives the same trial again."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import networkx as nx
+
+from cana._model.network import Floats
+from cana._model.trial import Trial
+from cana._scenarios.recording import SCHEDULE, schedule_attribute
+
+
+def substrate_graph(trial: Trial) -> nx.Graph:
+    substrate, ids = trial.substrate, _ids(trial)
+    graph = nx.Graph(resources=trial.resources)
+    for host, name in enumerate(ids):
+        graph.add_node(name)
+        graph.nodes[name].update(_node(trial, substrate.free[host], substrate.position[host]))
+    for link, (source, target) in enumerate(substrate.ends.tolist()):
+        bandwidth, delay = substrate.free_bandwidth.item(link), substrate.delay.item(link)
+        graph.add_edge(ids[source], ids[target], bandwidth=bandwidth, delay=delay)
+    return graph
+
+
+def request_graphs(trial: Trial, stream: tuple[float, int]) -> Iterator[nx.Graph]:
+    """Each carries the schedule, so that any selection of them does."""
+    workload, ids = trial.workload, _ids(trial)
+    for index in range(len(workload)):
+        request, first = workload.request(index), workload.node_start.item(index)
+        arrival, lifetime = workload.arrival.item(index), workload.lifetime.item(index)
+        graph = nx.Graph(arrival=arrival, lifetime=lifetime, resources=trial.resources)
+        graph.graph[SCHEDULE] = schedule_attribute(trial.schedule, stream)
+        if workload.departs_after is not None and workload.departs_after[index] >= 0:
+            graph.graph["departs_after"] = workload.departs_after.item(index)
+        for node, radius in enumerate(request.radius.tolist()):
+            graph.add_node(node, **_present({"radius": radius}))
+            graph.nodes[node].update(_node(trial, request.demand[node], request.position[node]))
+            if workload.allowed and workload.allowed.restricted[first + node]:
+                graph.nodes[node]["hosts"] = [ids[h] for h in workload.allowed.of(first + node)]
+        for link, ends in enumerate(request.ends.tolist()):
+            bound = _present({"max_delay": request.max_delay.item(link)})
+            graph.add_edge(*ends, bandwidth=request.bandwidth.item(link), **bound)
+        yield graph
+
+
+def _ids(trial: Trial) -> list[Hashable]:
+    """Names are stored as text. Those that only count the hosts become numbers again."""
+    numbers = range(len(trial.host_names))
+    return list(numbers if trial.host_names == tuple(map(str, numbers)) else trial.host_names)
+
+
+def _node(trial: Trial, amounts: Floats, position: Floats) -> dict[str, Any]:
+    values = [*amounts.tolist(), *position.tolist()]
+    return _present(dict(zip((*trial.resources, "x", "y"), values, strict=True)))
+
+
+def _present(values: Mapping[str, float]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if math.isfinite(value)}

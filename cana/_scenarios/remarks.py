@@ -1,0 +1,112 @@
+"""What a sweep did with a given network or workload, and where the two seem not to match."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cana._model.network import Floats, Substrate
+from cana._model.trial import Workload
+from cana._scenarios.recording import Recording
+from cana._scenarios.scenario import DISTANCE, Scenario
+from cana._scenarios.topology import Topology
+from cana._scenarios.trial import hosts_in_range, resources_of
+
+# The median capacity over the mean demand is 7 in the paper's scenario. Delays are judged likewise.
+_TOO_TIGHT, _TOO_LOOSE = 1.0, 100.0
+_NODES_SAMPLED = 200
+
+
+def drawn_on(scenario: Scenario, topology: Topology, resources: Sequence[str]) -> list[str]:
+    """The capacities that each trial draws."""
+    settings = scenario.substrate
+    redrawn = ("cpu", *settings.resources) if settings.redraw else ()
+    names = [name for name in resources if name in redrawn or name not in topology.capacity]
+    return [*names, "bandwidth"] if settings.redraw or topology.bandwidth is None else names
+
+
+def substrate_notes(
+    scenario: Scenario, topology: Topology, recording: Recording | None
+) -> Iterator[str]:
+    settings = scenario.substrate
+    resources = recording.resources if recording else resources_of(scenario)
+    drawn = drawn_on(scenario, topology, resources)
+    yield f"It has {len(topology.ids):,} nodes and {len(topology.ends):,} links."
+    if kept := [name for name in (*resources, "bandwidth") if name not in drawn]:
+        yield f"It keeps its own {_listed(kept)}."
+    if drawn:
+        yield f"Its {_listed(drawn)} will be drawn from the scenario for each trial."
+    if idle := [name for name in topology.capacity if name not in resources]:
+        yield f"No request demands {_listed(idle)}, which the trials leave out."
+    if settings.delay == DISTANCE and not topology.measured:
+        yield f"It is not geographic, so a link's delay is its length / {settings.speed:g}."
+    elif settings.delay != DISTANCE:
+        own = topology.delay is not None
+        yield "It keeps its own delays." if own else f"Every link has delay {settings.delay:g}."
+    if not recording:
+        yield "Its positions are fitted to the scenario's plane, keeping their proportions."
+
+
+def replay_note(recording: Recording) -> str:
+    count, schedule = len(recording.workload), recording.schedule
+    start = f"{count:,} request{' is' if count == 1 else 's are'} replayed"
+    if recording.exported_from:
+        return (
+            f"{start} by the file's schedule: timetable {schedule.timetable:g}, {schedule.order}, "
+            f"warm-up to {schedule.warm_up_end:g}, horizon {schedule.horizon:g}."
+        )
+    order = "" if recording.workload.departs_after is None else ", in the file's event order"
+    return (
+        f"{start} on arrival{order}, with no warm-up and nothing rescaled. "
+        f"Utilization is averaged from time 0 to {schedule.horizon:g}."
+    )
+
+
+def scale_warnings(scenario: Scenario, topology: Topology, substrate: Substrate) -> Iterator[str]:
+    """Of a generated workload, against what the file brings."""
+    request, resources = scenario.request, resources_of(scenario)
+    drawn = drawn_on(scenario, topology, resources)
+    capacities = dict(zip(resources, substrate.free.T, strict=True))
+    demands = {"cpu": request.cpu, **request.resources, "bandwidth": request.bandwidth}
+    for name, capacity in (capacities | {"bandwidth": substrate.free_bandwidth}).items():
+        low, high = demands[name]
+        typical = _median(capacity[capacity > 0])  # few hosts may have a GPU
+        if name not in drawn and (effect := _mismatch(typical, (low + high) / 2)):
+            key = f"resources.{name}" if name in request.resources else name
+            yield (
+                f"Its median {name} is {typical:g}, on another scale than the demands of {low} to "
+                f"{high}, so {effect}. Set scenario.request.{key}, or "
+                "scenario.substrate.redraw=true."
+            )
+    if request.max_delay and topology.delay is not None:
+        shortest, longest = request.max_delay
+        typical = _median(substrate.delay)
+        if effect := _mismatch((shortest + longest) / 2, typical):
+            yield (
+                f"Its median link delay is {typical:.3g}, on another scale than the delay bounds "
+                f"of {shortest:g} to {longest:g}, so {effect}. Set scenario.request.max_delay."
+            )
+
+
+def range_warnings(substrate: Substrate, workload: Workload) -> Iterator[str]:
+    """Of a replayed workload, which may have been made for another substrate."""
+    nodes = range(0, len(workload.radius), len(workload.radius) // _NODES_SAMPLED + 1)
+    near = [hosts_in_range(substrate, workload.position[n], workload.radius[n]) for n in nodes]
+    if (stranded := near.count([])) > len(near) / 2:
+        yield (
+            f"{stranded} of {len(near)} sampled virtual nodes have no host within their radius. "
+            "Positions are never rescaled: check that the workload was made for this substrate."
+        )
+
+
+def _mismatch(supply: float, demand: float) -> str | None:
+    if supply < _TOO_TIGHT * demand:
+        return "few requests will fit"
+    return "it will hardly bind" if supply > _TOO_LOOSE * demand > 0 else None
+
+
+def _median(values: Floats) -> float:
+    return float(np.median(values)) if len(values) else 0.0
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

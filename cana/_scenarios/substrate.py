@@ -1,0 +1,72 @@
+"""A trial's substrate: a given network, or a Waxman graph, with whatever it lacks drawn."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cana._model.errors import InputError
+from cana._model.network import Floats, Ints, Substrate, make_substrate
+from cana._scenarios.scenario import Scenario, SubstrateSettings
+from cana._scenarios.streams import Streams, draw
+from cana._scenarios.topology import Topology
+from cana._scenarios.waxman import waxman_links
+
+
+def draw_substrate(
+    scenario: Scenario,
+    topology: Topology | None,
+    resources: Sequence[str],
+    streams: Streams,
+    *,
+    fit: bool,
+) -> Substrate:
+    """`fit` scales a topology's positions to the scenario's plane."""
+    settings = scenario.substrate
+    if topology:
+        position = topology.fitted(scenario.plane) if fit else topology.position
+        ends = topology.ends
+    else:
+        position, ends = _waxman(scenario, next(streams))
+    capacity = {"cpu": draw(settings.cpu, len(position), next(streams))}
+    bandwidth = draw(settings.bandwidth, len(ends), next(streams))
+    for name in sorted(settings.resources):
+        capacity[name] = draw(settings.resources[name], len(position), next(streams))
+    if topology and settings.redraw:
+        capacity = topology.capacity | capacity
+    elif topology:
+        capacity |= topology.capacity
+        bandwidth = bandwidth if topology.bandwidth is None else topology.bandwidth
+    if lacking := [name for name in resources if name not in capacity]:
+        raise InputError(
+            f"the requests demand {lacking[0]!r}, but the substrate has only "
+            f"{', '.join(capacity)}. To draw it, set scenario.substrate.resources.{lacking[0]}"
+            "=[LOW,HIGH]."
+        )
+    free = np.column_stack([capacity[name] for name in resources])
+    return make_substrate(
+        free, position, ends, bandwidth, _delay(settings, topology, position, ends)
+    )
+
+
+def host_names_of(scenario: Scenario, topology: Topology | None) -> tuple[str, ...]:
+    return topology.host_names if topology else tuple(map(str, range(scenario.substrate.nodes)))
+
+
+def _waxman(scenario: Scenario, rng: np.random.Generator) -> tuple[Floats, Ints]:
+    settings = scenario.substrate
+    position = rng.uniform(0, scenario.plane, (settings.nodes, 2))
+    node_start = np.array([0, settings.nodes], np.int64)
+    alpha, beta = settings.waxman_alpha, settings.waxman_beta
+    return position, waxman_links(position, node_start, alpha, beta, scenario.plane, rng)[1]
+
+
+def _delay(
+    settings: SubstrateSettings, topology: Topology | None, position: Floats, ends: Ints
+) -> Floats:
+    own = topology.delay if topology else None
+    if not isinstance(settings.delay, str):
+        return np.full(len(ends), settings.delay) if own is None else own
+    if topology and topology.measured and own is not None:  # read with distance delays
+        return own
+    length: Floats = np.hypot(*(position[ends[:, 0]] - position[ends[:, 1]]).T)
+    return length / settings.speed

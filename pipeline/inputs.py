@@ -1,0 +1,134 @@
+"""The substrate and workload that a sweep's settings name, read once by the driver."""
+
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+from cana._formats.reading import Contents, read_file
+from cana._formats.source import Role
+from cana._model.errors import InputError
+from cana._scenarios import remarks
+from cana._scenarios.recording import Recording, recording_of, replayed_trial
+from cana._scenarios.scenario import DISTANCE, Scenario
+from cana._scenarios.streams import NO_RATE, SUBSTRATE, streams_of
+from cana._scenarios.substrate import draw_substrate
+from cana._scenarios.topology import Topology, topology_of
+from cana._scenarios.trial import resources_of
+from pipeline.config import SweepConfig
+from pipeline.paths import short_name
+from pipeline.plan import Plan
+from pipeline.worker import Given, Study
+
+EXPORTED = {"substrate": "substrate.json", "workload": "workload.json"}
+# A reader's notes on what it fills in for want of a scenario. A sweep has one, and its own notes.
+_UP_TO_THE_SCENARIO = ("The file gives no ", "No link has a delay")
+
+
+def study_of(plan: Plan) -> Study:
+    """Refuses whatever would fail in every trial."""
+    reader, given = _Reader(), {}
+    by_inputs: dict[str, Given] = {}
+    for series in plan.series:
+        key = series.algorithm, series.variant
+        if series.inputs not in by_inputs:
+            by_inputs[series.inputs] = reader.given(plan.configs[key])
+        given[key] = by_inputs[series.inputs]
+    return Study(plan, given, tuple(reader.notes), tuple(reader.warnings))
+
+
+class _Reader:
+    """Variants share what they can, so that pickle sends it once."""
+
+    def __init__(self) -> None:
+        self.notes: dict[str, None] = {}
+        self.warnings: dict[str, None] = {}
+        self._read = cache(_read)
+        self._topology = cache(self._new_topology)
+        self._recordings: dict[object, Recording] = {}
+
+    def given(self, config: SweepConfig) -> Given:
+        scenario, workload = config.scenario, config.workload
+        name = config.substrate or (workload if self._holds_substrate(workload) else None)
+        topology = self._topology(name, scenario.substrate.delay == DISTANCE) if name else None
+        recording = self._recording(workload, scenario, topology) if workload else None
+        if name and topology:
+            self._tell(name, remarks.substrate_notes(scenario, topology, recording))
+        if workload and recording:
+            self._check_replay(config, workload, topology, recording)
+        else:
+            streams = streams_of(config.seed, NO_RATE, 0, SUBSTRATE)
+            sample = draw_substrate(scenario, topology, resources_of(scenario), streams, fit=True)
+            if name and topology:
+                self._tell(name, (), remarks.scale_warnings(scenario, topology, sample))
+            elif idle := sorted(scenario.substrate.resources.keys() - set(resources_of(scenario))):
+                self.warnings[
+                    f"No request demands {', '.join(idle)}, which the trials leave out. "
+                    f"Set scenario.request.resources.{idle[0]}=[LOW,HIGH]."
+                ] = None
+        return Given(topology, recording)
+
+    def _holds_substrate(self, workload: str | None) -> bool:
+        if workload is None:
+            return False
+        if _is_export(workload):
+            return True
+        contents = self._read(workload, None)
+        return contents.substrate is not None and bool(contents.requests)
+
+    def _new_topology(self, name: str, by_distance: bool) -> Topology:
+        contents = self._read(name, "substrate")
+        assert contents.substrate is not None
+        topology = topology_of(contents.substrate)
+        if by_distance and topology.measured:
+            contents = self._read(name, "substrate", "distance")
+            topology = topology_of(contents.substrate)
+        notes = [note for note in contents.notes if not note.startswith(_UP_TO_THE_SCENARIO)]
+        self._tell(name, notes, contents.warnings)
+        if by_distance and not (topology.placed or topology.measured):
+            self._tell(name, (), ["It has no positions, so its delays follow from drawn ones."])
+        return topology
+
+    def _recording(self, name: str, scenario: Scenario, topology: Topology | None) -> Recording:
+        key = name, topology or scenario.substrate.nodes
+        if key not in self._recordings:
+            contents = self._read(name, "workload")
+            if not contents.requests:
+                raise InputError(f"{name} holds no request.")
+            try:
+                recording = recording_of(contents.requests, contents.resources, scenario, topology)
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from error
+            self._tell(name, [*contents.notes, remarks.replay_note(recording)], contents.warnings)
+            self._recordings[key] = recording
+        return self._recordings[key]
+
+    def _check_replay(
+        self, config: SweepConfig, name: str, topology: Topology | None, recording: Recording
+    ) -> None:
+        scenario = config.scenario
+        sample = replayed_trial(scenario, config.seed, 0, topology, recording).substrate
+        self._tell(name, (), remarks.range_warnings(sample, recording.workload))
+        if topology is None:
+            cause = "It holds no substrate, so each trial generates one. Give it with --substrate."
+            self._tell(name, (), [cause])
+        elif config.trials > 1 and not remarks.drawn_on(scenario, topology, recording.resources):
+            same = "All trials have the same inputs: only times and randomised algorithms differ."
+            self._tell(name, [same])
+
+    def _tell(self, name: str, notes: Iterable[str], warnings: Iterable[str] = ()) -> None:
+        """Folders get published, so a file goes by its name alone."""
+        short = short_name(name)
+        for told, texts in ((self.notes, notes), (self.warnings, warnings)):
+            for text in texts:
+                brief = text.replace(name, short) if Path(name).parent.name else text
+                told[f"{short}: {brief}"] = None
+
+
+def _read(name: str, role: Role | None, delays: Literal["file", "distance"] = "file") -> Contents:
+    path = Path(name, EXPORTED[role]) if role and _is_export(name) else name
+    return read_file(path, role, delays=delays)
+
+
+def _is_export(name: str) -> bool:
+    return all(Path(name, file).is_file() for file in EXPORTED.values())
