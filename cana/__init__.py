@@ -10,12 +10,15 @@ __version__ = "0.1.0"
 __all__ = [
     "AlgorithmError",
     "InputError",
+    "InputWarning",
     "RequestView",
     "Result",
     "Status",
     "SubstrateView",
     "__version__",
     "embed",
+    "read_substrate",
+    "read_workload",
     "splittable",
     "stages",
 ]
@@ -23,17 +26,21 @@ __all__ = [
 _HOMES = {
     "AlgorithmError": "cana._model.errors",
     "InputError": "cana._model.errors",
+    "InputWarning": "cana._formats.reading",
     "RequestView": "cana._plugins.views",
     "Result": "cana._api",
     "Status": "cana._model.embedding",
     "SubstrateView": "cana._plugins.views",
     "embed": "cana._api",
+    "read_substrate": "cana._formats.reading",
+    "read_workload": "cana._formats.reading",
     "splittable": "cana._plugins.own",
 }
 
 if TYPE_CHECKING:
     from cana import stages
     from cana._api import Result, embed
+    from cana._formats.reading import InputWarning, read_substrate, read_workload
     from cana._model.embedding import Status
     from cana._model.errors import AlgorithmError, InputError
     from cana._plugins.own import splittable

@@ -1,12 +1,44 @@
 """Open a substrate or a workload in any format."""
 
+import os
+import warnings
 from dataclasses import dataclass
-from os import PathLike
-from typing import Literal
+from importlib import import_module
+from pathlib import Path
+from typing import get_args
 
 import networkx as nx
 
-from cana._formats.source import Role
+from cana._formats import topohub
+from cana._formats.raw import Parsed
+from cana._formats.rules_records import Remarks
+from cana._formats.rules_requests import requests_of
+from cana._formats.rules_substrate import Delays, substrate_of
+from cana._formats.source import Role, Source
+from cana._model.errors import InputError, unknown_name
+
+# The first to recognise a file reads it, so those with the plainest marks come first.
+_READERS = (
+    "node_link",
+    "alevin",
+    "graphml",
+    "sndlib",
+    "brite",
+    "virne",
+    "gml",
+    "embed_text",
+    "tables",
+)
+_FORMATS = (
+    "GML, GraphML, SNDlib native and XML, ALEVIN XML, BRITE, node-link JSON, CSV tables of nodes "
+    "and links, the Yu, ViNEYard and three-resource text files, and Virne data sets"
+)
+
+
+class InputWarning(UserWarning):
+    """A file asks for something that cana does not model, or that it had to estimate."""
+
+    __module__ = "cana"
 
 
 @dataclass(frozen=True)
@@ -19,11 +51,98 @@ class Contents:
     warnings: list[str]  # what the file asks for and cana does not model
 
 
+def read_substrate(path: str | os.PathLike[str], *, delays: Delays = "file") -> nx.Graph:
+    """Read a file, a folder or a topohub name, such as "sndlib/germany50", as a substrate.
+
+    What the file lacks is filled by a seeded rule, and `graph.graph["notes"]` says how. A
+    constraint that cana does not model gives an `InputWarning`. With `delays="distance"`, a
+    link's delay is its geographic length at 200 km a ms.
+    """
+    return _with_warnings(read_file(path, "substrate", delays=delays), path).substrate
+
+
+def read_workload(path: str | os.PathLike[str]) -> list[nx.Graph]:
+    """Read a file or a folder as a list of requests, in order of arrival.
+
+    Each has the graph attributes `arrival` and `lifetime`, which is infinite if it never leaves.
+    A constraint that cana does not model gives an `InputWarning`.
+    """
+    return _with_warnings(read_file(path, "workload"), path).requests
+
+
 def read_file(
-    path_or_name: str | PathLike[str],
-    role: Role | None = None,
-    *,
-    delays: Literal["file", "distance"] = "file",
+    path_or_name: str | os.PathLike[str], role: Role | None = None, *, delays: Delays = "file"
 ) -> Contents:
     """With a role, that part is present and the other is left out."""
-    raise NotImplementedError
+    if delays not in get_args(Delays):
+        raise unknown_name("delays", delays, get_args(Delays))
+    if not isinstance(path_or_name, str | os.PathLike) or not (name := os.fspath(path_or_name)):
+        raise InputError(f"expected a path or a topohub name, not {path_or_name!r}.")
+    parsed = _parse(name, role)
+    _check_role(name, parsed, role)
+    resources = tuple(parsed.resources)
+    remarks = Remarks(list(parsed.notes), list(parsed.warnings))
+    substrate = None
+    if parsed.substrate and role != "workload":
+        substrate = substrate_of(parsed.substrate, resources, delays, remarks)
+    requests = [] if role == "substrate" else requests_of(parsed.requests, resources, remarks)
+    notes, cautions = list(dict.fromkeys(remarks.notes)), list(dict.fromkeys(remarks.warnings))
+    if substrate is not None:
+        substrate.graph.update(notes=list(notes), warnings=list(cautions))
+    return Contents(parsed.format, substrate, requests, resources, notes, cautions)
+
+
+def _parse(name: str, role: Role | None) -> Parsed:
+    try:
+        path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's raises for an unknown user)
+        if path.exists():
+            return _parse_source(Source(path), role)
+    except OSError as error:
+        raise InputError(f"{error.filename or name}: {error.strerror or error}.") from None
+    if name in topohub.catalogue():
+        return topohub.read(name)
+    raise topohub.not_found(name)
+
+
+def _parse_source(source: Source, role: Role | None) -> Parsed:
+    for module in _READERS:
+        if not Path(__file__).with_name(f"{module}.py").exists():
+            continue
+        reader = import_module(f"cana._formats.{module}")
+        if reader.recognises(source):
+            parsed: Parsed = reader.read(source, role)
+            parsed.notes[:0] = source.notes
+            return parsed
+    raise _unknown_format(source)
+
+
+def _unknown_format(source: Source) -> InputError:
+    if source.is_dir:
+        return InputError(
+            f"{source.path}: this folder is not a Virne data set, and has no request files "
+            "(req0.txt, ...) and no CSV tables of nodes and links. Name one file instead."
+        )
+    text = source.text.lstrip()
+    if not text:
+        return InputError(f"{source.path}: the file is empty.")
+    line = source.text.count("\n", 0, len(source.text) - len(text)) + 1
+    start = text[:40].partition("\n")[0]
+    return InputError(
+        f"{source.path}, line {line}: unknown format, starting with {start!r}. "
+        f"cana reads {_FORMATS}."
+    )
+
+
+def _check_role(name: str, parsed: Parsed, role: Role | None) -> None:
+    if not parsed.substrate and not parsed.requests:
+        raise InputError(f"{name}: found no substrate and no request ({parsed.format}).")
+    if role == "substrate" and not parsed.substrate:
+        raise InputError(f"{name}: found requests, but no substrate ({parsed.format}).")
+    if role == "workload" and not parsed.requests:
+        raise InputError(f"{name}: found a substrate, but no request ({parsed.format}).")
+
+
+def _with_warnings(contents: Contents, path: str | os.PathLike[str]) -> Contents:
+    for warning in contents.warnings:
+        warnings.warn(f"{os.fspath(path)}: {warning}", InputWarning, stacklevel=3)
+    return contents
