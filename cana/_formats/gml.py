@@ -53,7 +53,7 @@ def parse_gml(text: str, file: str) -> list[Entry]:
         before, key, between, opening, string, whole, word, closing, stray = match.groups()
         line += before.count("\n")
         if key:
-            value = int(whole) if whole else [] if opening else _scalar(string, word)
+            value: Any = int(whole) if whole else [] if opening else _scalar(string, word)
             entries.append(Entry(key.lower(), value, line))
             if opening:
                 outer.append(entries)

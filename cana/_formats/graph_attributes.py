@@ -168,9 +168,9 @@ class NetworkBuilder:
 
 
 def _may_constrain(name: str, value: Any, fields: Fields, kind: str) -> bool:
-    """Words describe, and numbers may limit. Virne's `max_cpu` only repeats `cpu`."""
+    """Words describe; numbers and blocks may limit. Virne's `max_cpu` only repeats `cpu`."""
     repeats = name.startswith("max_") and name_of(name[4:], kind) in fields
-    return isinstance(value, int | float) and not repeats
+    return isinstance(value, int | float | dict) and not repeats
 
 
 def _items(fields: Fields, name: str) -> list[Any]:

@@ -10,5 +10,6 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, role: Role | None) -> Parsed:
-    reader = sndlib_xml if sndlib_xml.recognises(source) else sndlib_native
-    return reader.read(source, role)
+    if sndlib_xml.recognises(source):
+        return sndlib_xml.read(source, role)
+    return sndlib_native.read(source, role)
