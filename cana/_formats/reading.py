@@ -3,13 +3,24 @@
 import os
 import warnings
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import get_args
 
 import networkx as nx
 
-from cana._formats import topohub
+from cana._formats import (
+    alevin,
+    archive,
+    brite,
+    embed_text,
+    gml,
+    graphml,
+    node_link,
+    sndlib,
+    tables,
+    topohub,
+    virne,
+)
 from cana._formats.raw import Parsed
 from cana._formats.rules_records import Remarks
 from cana._formats.rules_requests import requests_of
@@ -18,17 +29,7 @@ from cana._formats.source import Role, Source
 from cana._model.errors import InputError, unknown_name
 
 # The first to recognise a file reads it, so those with the plainest marks come first.
-_READERS = (
-    "node_link",
-    "alevin",
-    "graphml",
-    "sndlib",
-    "brite",
-    "virne",
-    "gml",
-    "embed_text",
-    "tables",
-)
+_READERS = (virne, node_link, alevin, graphml, sndlib, brite, gml, embed_text, tables)
 _FORMATS = (
     "GML, GraphML, SNDlib native and XML, ALEVIN XML, BRITE, node-link JSON, CSV tables of nodes "
     "and links, the Yu, ViNEYard and three-resource text files, and Virne data sets"
@@ -105,13 +106,11 @@ def _parse(name: str, role: Role | None) -> Parsed:
 
 
 def _parse_source(source: Source, role: Role | None) -> Parsed:
-    for module in _READERS:
-        if not Path(__file__).with_name(f"{module}.py").exists():
-            continue
-        reader = import_module(f"cana._formats.{module}")
+    for reader in _READERS:
         if reader.recognises(source):
             parsed: Parsed = reader.read(source, role)
-            parsed.notes[:0] = source.notes
+            if not archive.is_archive(source.path):
+                parsed.notes[:0] = source.notes
             return parsed
     raise _unknown_format(source)
 
