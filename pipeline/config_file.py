@@ -1,20 +1,20 @@
 """A user's own YAML file of settings, or the config.yaml of an earlier sweep."""
 
-import re
+import sys
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
-
-import yaml
 
 from cana._model.errors import InputError
 from cana._scenarios.scenario import SCENARIOS
 from pipeline.axes import Axes, check_axis, place_of, spelt, swept_values
 from pipeline.compose import GROUPS, parse_override
+from pipeline.config_spelling import SWEEP as SWEEP
+from pipeline.config_spelling import respell
+from pipeline.config_yaml import load_yaml
 from pipeline.own import TARGET
-
-SWEEP = "sweep"
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ def read_config_file(file: Path, given: set[str]) -> ConfigFile:
     """`given` holds the keys of the command line, to which the file gives way."""
     settings = _read(file)
     try:
+        settings = respell(settings)
         axes = {key: values for key, values in _axes(settings.pop(SWEEP, None)) if key not in given}
         chosen = dict(_defaults(settings.pop("defaults", [])))
     except InputError as error:
@@ -53,35 +54,15 @@ def read_config_file(file: Path, given: set[str]) -> ConfigFile:
 
 
 def _read(file: Path) -> dict[Any, Any]:
-    try:
-        with file.open("rb") as stream:
-            settings = yaml.load(stream, _Loader)
-    except OSError as error:
-        raise InputError(f"cannot read {file}: {error.strerror}.") from error
-    except (yaml.YAMLError, ValueError) as error:
-        raise InputError(f"{file} is not valid YAML: {' '.join(str(error).split())}") from error
+    warnings: list[str] = []
+    settings = load_yaml(file, warnings)
+    for warning in warnings:  # at once, as it may explain an error that follows
+        print(f"cana: warning: {warning}", file=sys.stderr)
     if not isinstance(settings, dict):
-        raise InputError(f"{file} must hold settings, such as `trials: 10`.")
-    try:
-        return dict(_unshared(settings))
-    except RecursionError:
-        raise InputError(f"{file} has an alias that contains itself.") from None
-
-
-class _Loader(yaml.SafeLoader):
-    """Reads 1e4 as a number, as an override does."""
-
-
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+]?\d+(\.\d*)?[eE][-+]?\d+$"), list("-+0123456789")
-)
-
-
-def _unshared(value: Any) -> Any:
-    """YAML's aliases share one object, but a swept value must reach only its own key."""
-    if isinstance(value, dict):
-        return {key: _unshared(item) for key, item in value.items()}
-    return [_unshared(item) for item in value] if isinstance(value, list) else value
+        raise InputError(
+            f"{file} must hold settings, such as `trials: 10`, with a space after the colon."
+        )
+    return settings
 
 
 def _axes(section: object, prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
@@ -179,4 +160,4 @@ def _merge(data: dict[str, Any], settings: dict[Any, Any], kept: set[str], prefi
         if isinstance(value, dict) and isinstance(data.get(key), dict):
             _merge(data[key], value, kept, f"{prefix}{key}.")
         elif f"{prefix}{key}" not in kept:
-            data[str(key)] = _unshared(value)
+            data[str(key)] = deepcopy(value)

@@ -1,6 +1,7 @@
 """Node and link tables, as people make them in a spreadsheet."""
 
-from collections.abc import Hashable
+import unicodedata
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +59,7 @@ def _guess_role(tables: list[Table], source: Source) -> Role:
 
 def _resources(tables: list[Table]) -> tuple[str, ...]:
     others = set(NUMBERS["node"]) - set(RESOURCES)
-    columns = [column for table in tables if table.kind == "node" for column in table.columns]
+    columns = [t.columns[index] for t in tables if t.kind == "node" for index in sorted(t.used())]
     names = [c.name for c in columns if c.name and c.is_number and c.name not in others]
     return tuple(dict.fromkeys(["cpu", *names]))
 
@@ -75,7 +76,7 @@ def _check_columns(tables: list[Table], role: Role | None, parsed: Parsed) -> No
                 f"{table.where()}: the {numbered[0].kind} table has a `request` column, "
                 "so this one needs it too."
             )
-        used = {index for row in table.rows for index, cell in enumerate(row.cells) if cell}
+        used = table.used()
         for index, column in enumerate(table.columns):
             if column.name is None and index in used:
                 name = quoted(column.heading) if column.heading else str(index + 1)
@@ -105,8 +106,12 @@ def _networks(tables: list[Table], source: Source, parsed: Parsed) -> list[RawNe
                 named = {} if request is None else {"name": str(request)}
                 networks[request] = RawNetwork(file, attributes=named)
             _add_row(networks[request], table, row, values)
-    if not networks:
+    if not any(network.nodes or network.links for network in networks.values()):
         raise InputError(f"{tables[0].where()}: there are no rows below the header.")
+    for request, network in networks.items():
+        if not network.nodes and not network.links:
+            raise InputError(f"{file}: request {request!r} has no nodes.")
+    _warn_of_lookalikes(networks, "requests", parsed)
     return list(networks.values())
 
 
@@ -145,7 +150,7 @@ def _add_row(network: RawNetwork, table: Table, row: Row, values: dict[str, Any]
 
 
 def _folded(name: object) -> str:
-    return " ".join(str(name).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
 def _match_ends(network: RawNetwork, parsed: Parsed) -> None:
@@ -170,13 +175,16 @@ def _match_ends(network: RawNetwork, parsed: Parsed) -> None:
 
 def _add_ends(network: RawNetwork, parsed: Parsed) -> None:
     nodes: dict[Hashable, RawNode] = {}
-    spellings: dict[str, Hashable] = {}
     for link in network.links:
-        for end in {link.source: None, link.target: None}:
-            if end not in nodes and (first := spellings.setdefault(_folded(end), end)) != end:
-                parsed.warnings.append(
-                    f"{network.file}, {link.place}: {end!r} and {first!r} were read as two nodes."
-                )
+        for end in (link.source, link.target):
             nodes.setdefault(end, RawNode(end, {}, link.place))
     network.nodes = list(nodes.values())
+    _warn_of_lookalikes(nodes, "nodes", parsed)
     parsed.notes.append("There is no node table, so the nodes are the ends of the links.")
+
+
+def _warn_of_lookalikes(names: Iterable[Hashable], things: str, parsed: Parsed) -> None:
+    spellings: dict[str, Hashable] = {}
+    for name in names:
+        if (first := spellings.setdefault(_folded(name).rstrip("."), name)) != name:
+            parsed.warnings.append(f"{first!r} and {name!r} were read as two {things}.")

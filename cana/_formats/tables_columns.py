@@ -1,6 +1,7 @@
 """What the headings of a table mean: the kind of table, and each column's attribute and unit."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from cana._formats.aliases import canonical, plain
@@ -67,7 +68,7 @@ def _heads(kind: str, names: set[str | None], cells: list[str]) -> bool:
 
 
 def _column(heading: str, kind: str) -> Column:
-    text = heading.lstrip("# ").rstrip(":* ")
+    text = unicodedata.normalize("NFKC", heading).lstrip("# ").rstrip(":* ")
     if len(text) > _LONGEST_HEADING:
         return Column(heading, None)
     readings = [(text, "")]

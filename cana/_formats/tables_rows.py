@@ -39,6 +39,10 @@ class Table:
     def has(self, *names: str) -> bool:
         return any(column.name in names for column in self.columns)
 
+    def used(self) -> set[int]:
+        """The columns that hold anything."""
+        return {index for row in self.rows for index, cell in enumerate(row.cells) if cell}
+
     def where(self, row: Row | None = None) -> str:
         return f"{self.file}, line {row.line if row else self.line}"
 
@@ -80,6 +84,7 @@ def read_tables(text: str, file: str, notes: list[str]) -> list[Table]:
             if len(table.rows) > _MAX_ROWS[table.kind]:
                 limits.check_count(len(table.rows), _MAX_ROWS[table.kind], "rows", table.where(row))
     for table in tables:
+        _take_units(table)
         _drop_footer(table, notes)
         _check_shape(table)
     return tables
@@ -139,7 +144,24 @@ def _filled(row: Row) -> list[str]:
 
 def _is_comment(row: Row) -> bool:
     first = row.cells[0]
+    if first == "```":  # pasted from Markdown
+        return True
     return first.startswith("#") and (first[1:2] in " #" or len(row.cells) == 1)
+
+
+def _take_units(table: Table) -> None:
+    """Units may stand in a row of their own, below the header."""
+    if not table.rows or len(cells := table.rows[0].cells) > len(table.columns):
+        return
+    filled = [(index, cell) for index, cell in enumerate(cells) if cell.strip("-")]
+    if all(
+        (table.columns[index].is_number or not table.columns[index].name)
+        and not any(map(str.isdigit, cell))
+        for index, cell in filled
+    ):
+        for index, cell in filled:
+            table.columns[index] = table.columns[index]._replace(unit=cell.strip("()[] "))
+        del table.rows[0]
 
 
 def _drop_title(table: Table, notes: list[str]) -> None:

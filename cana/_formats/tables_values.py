@@ -9,7 +9,7 @@ from cana._formats.raw import Parsed
 from cana._formats.tables_columns import DEGREES, Column
 from cana._formats.tables_rows import Row, Table
 from cana._formats.tables_units import conversion, is_convertible
-from cana._formats.text import has_two_readings, parse_number, quoted
+from cana._formats.text import has_two_readings, parse_number, plain_signs, quoted
 from cana._model.errors import InputError
 
 _EMPTY = frozenset(("", "-", "\u2013", "\u2014", "n/a", "na", "null", "none"))
@@ -77,7 +77,7 @@ class Values:
         if column.name == "hosts":
             return None if cell.casefold() in ("any", "all", "*") else _parse_hosts(cell)
         name, where = str(column.name), f"{where}, column {quoted(column.heading)}"
-        word, unit = _split_unit("inf" if cell.casefold() in _UNBOUNDED else cell)
+        word, unit = _split_unit("inf" if cell.casefold() in _UNBOUNDED else plain_signs(cell))
         number = self._number(word, name, where)
         if name in DEGREES and unit.upper() in ("N", "E", "S", "W"):
             return -number if unit.upper() in "SW" else number

@@ -33,6 +33,7 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
 }
 _TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN_SIGNS = {0x2212: "-", 0x221E: "inf"} | {0xFEE0 + ord(c): c for c in "0123456789+-.,"}
 
 
 class Text(NamedTuple):
@@ -78,18 +79,28 @@ def _decode(data: bytes, file: str) -> Text:
     if marked:
         raise InputError(f"{where}: the file begins as {marked.upper()}, but this line is not.")
     declared = _declared_encoding(data)
+    if not declared and _is_mostly_utf8(data):
+        raise InputError(f"{where}: this line is not UTF-8, though others are. Type it again.")
     try:
         text = data.decode(declared or "cp1252")
     except UnicodeDecodeError:
         raise InputError(f"{where}: an unknown encoding. Save the file as UTF-8.") from None
     if declared:
         return Text(text, [])
-    word = next((word for word in re.findall(r'[^\s,;"]+', text) if not word.isascii()), " ")
+    words = (match[0] for match in re.finditer(r'[^\s,;"]+', text))
+    word = next((word for word in words if not word.isascii()), " ")
     note = (
         f"{where}: not UTF-8, so it was read as Windows-1252, which gives {quoted(word)}. "
         "If that is wrong, save the file as UTF-8."
     )
     return Text(text, [note])
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """A code page would garble the letters that are right."""
+    text = data.decode("utf-8", "replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) >= 2 * broken
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -124,6 +135,11 @@ def quoted(word: str) -> str:
     return repr(word if len(word) <= 40 else f"{word[:40]}...")
 
 
+def plain_signs(word: str) -> str:
+    """With ASCII for full-width digits and typographic signs."""
+    return word if word.isascii() else word.translate(_PLAIN_SIGNS)
+
+
 def has_two_readings(word: str) -> bool:
     """Whether the one mark in `word` may set off either decimals or thousands, as in 1.234."""
     return _TWO_READINGS.fullmatch(word) is not None
@@ -136,7 +152,7 @@ def parse_number(word: str, where: str, decimal_comma: bool = False) -> float:
     """
     if not decimal_comma and _NUMBER.fullmatch(word):
         return float(word)
-    number = word.strip().replace("\u2212", "-").replace("\u221e", "inf")
+    number = plain_signs(word.strip())
     if _SPACED.fullmatch(number):
         number = re.sub(r"[^-+\d.,]", "", number)
     decimal, other = ",." if decimal_comma else ".,"
