@@ -5,9 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from cana._algorithms.registry import make_algorithm
+from cana._explain import Case, explain
 from cana._model.embedding import Algorithm, Outcome, Status
 from cana._model.errors import InputError
 from cana._model.graphs import Names, request_from_graph, substrate_from_graph
@@ -82,7 +84,7 @@ def embed(
     *,
     seed: int = 0,
     budget: int | None = None,
-    resources: Sequence[str] = ("cpu",),
+    resources: Sequence[str] | None = None,
     **settings: Any,
 ) -> Result:
     """Embed one request in a substrate. Neither graph is changed.
@@ -97,7 +99,8 @@ def embed(
         solver: `auto`, `search`, `highs` or `cbc`.
         seed: Seeds an algorithm that draws random numbers.
         budget: The steps that the exact search may take.
-        resources: The node attributes, in both graphs, that are resources.
+        resources: The node attributes, in both graphs, that are resources. By default, the
+            request's graph attribute `resources` if it has one, or else `("cpu",)`.
         **settings: The algorithm's own, such as `alpha`, `beta`, `gamma`, `max_hops` or
             `ignore_delay`.
 
@@ -111,6 +114,8 @@ def embed(
         chosen = _own(algorithm, solver, settings)
     else:
         chosen = make_algorithm(algorithm, solver, budget, **settings)
+    if resources is None:
+        resources = _resources_of(request)
     free, host_names = substrate_from_graph(substrate, resources)
     demands, node_names = request_from_graph(request, free, host_names, resources)
     generator = np.random.default_rng(seed) if chosen.randomised else _UNUSED_GENERATOR
@@ -121,7 +126,16 @@ def embed(
     except (InvalidAnswer, Raised) as error:
         raise algorithm_error(chosen.name, label, error) from error.__cause__
     late_links = admit(chosen, free, demands, outcome, label, host_names, node_names)
+    if outcome.embedding is None:
+        case = Case(free, demands, host_names, node_names, tuple(resources))
+        outcome = outcome._replace(reason=explain(case, chosen) or outcome.reason)
     return _result(outcome, demands, host_names, node_names, chosen.ignore_delay, late_links)
+
+
+def _resources_of(request: Any) -> Sequence[str]:
+    # What is not a graph gets its error later, with the other checks of a graph.
+    named = request.graph.get("resources") if isinstance(request, nx.Graph) else None
+    return ("cpu",) if named is None else named
 
 
 def _own(function: Callable[..., Any], solver: str, settings: dict[str, Any]) -> Algorithm:

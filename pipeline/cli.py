@@ -15,6 +15,9 @@ _COMMANDS = {
     "report": "rebuild a sweep's report, and log the sweep to MLflow",
     "verify": "audit a sweep's stored results",
     "ui": "browse sweeps in MLflow",
+    "embed": "embed one request in a substrate",
+    "inspect": "summarise a substrate or a workload",
+    "export": "write a trial's substrate and workload",
 }
 
 
