@@ -9,6 +9,7 @@ import networkx as nx
 from scipy.optimize import linprog
 
 OBJECTIVES = ["cana-cf", "cana-ldf", "cana-clbf", "cana-cldf"]
+RESOURCES = ("cpu", "gpu")
 
 
 def random_case(seed, hosts=(3, 6), nodes=(1, 4)):
@@ -41,7 +42,8 @@ def placements(substrate, request):
             away = math.dist((demand["x"], demand["y"]), (offer["x"], offer["y"]))
             if away > demand["radius"]:
                 return False
-        return demand["cpu"] <= offer["cpu"]
+        enough = all(demand[name] <= offer[name] for name in RESOURCES if name in demand)
+        return enough and host in demand.get("hosts", substrate)
 
     for hosts in permutations(substrate, len(request)):
         if all(map(fits, request, hosts)):
@@ -57,9 +59,15 @@ def timely_paths(substrate, source, target, demand, max_hops=None):
 
 
 def node_cost(algorithm, substrate, request, at):
+    amounts = [
+        (request.nodes[node][name], substrate.nodes[host][name])
+        for node, host in at.items()
+        for name in RESOURCES
+        if name in request.nodes[node]
+    ]
     if algorithm == "cana-clbf":
-        return sum(request.nodes[v]["cpu"] / (substrate.nodes[at[v]]["cpu"] + 1e-6) for v in at)
-    return 0 if algorithm == "cana-ldf" else sum(request.nodes[v]["cpu"] for v in at)
+        return sum(demand / (free + 1e-6) for demand, free in amounts)
+    return 0 if algorithm == "cana-ldf" else sum(demand for demand, _ in amounts)
 
 
 def path_cost(algorithm, substrate, path, bandwidth):
