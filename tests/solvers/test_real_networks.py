@@ -40,7 +40,7 @@ def test_search_pyomo_and_enumeration_agree(algorithm):
         if seed < 10:
             reference = cana.embed(*case, algorithm, "highs", resources=RESOURCES)
             assert reference.status == result.status
-            assert reference.objective == pytest.approx(best, rel=1e-6)
+            assert (reference.objective or 0) == pytest.approx(best or 0, rel=1e-6)
     assert statuses == {"optimal", "infeasible"}
 
 
