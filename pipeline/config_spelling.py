@@ -27,6 +27,8 @@ def _section(section: dict[Any, Any], schema: Any, prefix: str, swept: bool) -> 
     respelt: dict[Any, Any] = {}
     for typed, value in section.items():
         key, hint = _key(typed, schema, top=not prefix)
+        if value is None and not swept and _hints(hint):  # all its lines are commented out
+            continue
         if key in respelt:
             raise InputError(f"{prefix}{key} is set twice, once as {typed!r}. Keep one.")
         if isinstance(value, dict) and not prefix and key == SWEEP:
@@ -43,7 +45,7 @@ def _section(section: dict[Any, Any], schema: Any, prefix: str, swept: bool) -> 
 def _key(typed: object, schema: Any, top: bool) -> tuple[object, Any]:
     if not isinstance(typed, str):
         return typed, None
-    parts = []
+    parts: list[str] = []
     for part in typed.split("."):
         hints = _hints(schema)
         names = [*hints, *GROUPS, SWEEP, "defaults"] if top and not parts else hints

@@ -60,7 +60,7 @@ def _check_size(text: str, file: Path) -> None:
     deepest = [0]  # the deepest level reached within each open collection
     values = 0
     for event in yaml.parse(text, yaml.SafeLoader):
-        where = f"{file}, line {event.start_mark.line + 1}"
+        where = f"{file}, line {event.start_mark.line + 1 if event.start_mark else 1}"
         if isinstance(event, yaml.CollectionStartEvent):
             open_.append((event.anchor, values))
             deepest.append(len(open_))

@@ -18,6 +18,7 @@ def read(tmp_path, text, encoding="utf-8"):
     [
         CLEAN.replace("\n", "\t\r\n").replace("  ", "\t"),
         CLEAN.replace(" ", "\xa0"),
+        f"{CLEAN}tracking:\n  # experiment: old\n",
         CLEAN.upper().replace("_", " "),
         CLEAN.replace("10", "010").replace("0.25", "0,25"),
         CLEAN.replace("10", "'10'").replace("g-sp", "“g-sp”"),
