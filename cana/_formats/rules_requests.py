@@ -87,7 +87,9 @@ def _set_times(raws: list[RawNetwork], requests: list[nx.Graph], remarks: Remark
     if len(requests) > 1 and not timed:
         remarks.notes.append("The file has no arrival times: all requests arrive at 0, in order.")
     if len(requests) > 1 and (staying := sum("lifetime" not in r.graph for r in requests)):
-        remarks.notes.append(f"No lifetime is given for {count(staying, 'request')}: none leaves.")
+        remarks.notes.append(
+            f"The lifetime of {count(staying, 'request')} is not given, so endless."
+        )
     for index, (raw, request) in enumerate(zip(raws, requests, strict=True)):
         times = request.graph
         start = f"{raw.file}: the request that starts at {raw.nodes[0].place or 'the top'}"

@@ -1,5 +1,6 @@
 """Time and peak memory of reading each main format, as a network grows tenfold."""
 
+import gc
 import json
 import time
 import tracemalloc
@@ -46,38 +47,34 @@ def texts(size):
 
 
 def measure(path, size):
-    """The least CPU time of three, and the peak MB of a fourth run, which tracing slows."""
-    seconds = []
-    for _ in range(3):
-        start = time.process_time()
-        assert len(read_file(path, "substrate").substrate) == size
-        seconds.append(time.process_time() - start)
+    """CPU seconds, and the peak MB of a second run, which tracing slows."""
+    gc.collect()
+    start = time.process_time()
+    assert len(read_file(path, "substrate").substrate) == size
+    seconds = time.process_time() - start
     tracemalloc.start()
     read_file(path, "substrate")
     peak = tracemalloc.get_traced_memory()[1] / 2**20
     tracemalloc.stop()
-    return min(seconds), peak
+    return seconds, peak
+
+
+def row(name, path, networks):
+    runs = []
+    for size in SIZES:
+        path.write_text("\n".join(networks[size][name]) + "\n")
+        runs.append(measure(path, size))
+    cells = [name]
+    for small, large in zip(*runs, strict=True):
+        cells += [f"{small:.2f}", f"{large:.2f}", f"{large / small:.1f}"]
+    return cells
 
 
 def main():
-    runs = {}
+    read_file("sndlib/polska")  # whatever loads on first use
+    networks = {size: dict(texts(size)) for size in SIZES}
+    seconds, peaks = ([f"{unit}, {size:,} nodes" for size in SIZES] for unit in ("s", "MB"))
+    header = ["format", *seconds, "ratio", *peaks, "ratio"]
     with TemporaryDirectory() as folder:
         path = Path(folder, "network")
-        for size in SIZES:
-            for name, lines in texts(size):
-                path.write_text("\n".join(lines) + "\n")
-                runs.setdefault(name, []).append(measure(path, size))
-    rows = [
-        [
-            name,
-            f"{s:.3f}",
-            f"{ls:.3f}",
-            f"{ls / s:.1f}",
-            f"{mb:.1f}",
-            f"{lmb:.1f}",
-            f"{lmb / mb:.1f}",
-        ]
-        for name, ((s, mb), (ls, lmb)) in runs.items()
-    ]
-    seconds, peaks = ([f"{unit}, {size:,} nodes" for size in SIZES] for unit in ("s", "MB"))
-    print_table(["format", *seconds, "ratio", *peaks, "ratio"], rows)
+        print_table(header, [row(name, path, networks) for name in networks[SIZES[0]]])

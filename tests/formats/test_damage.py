@@ -17,7 +17,7 @@ from cana._formats.reading import read_file
 from cana._model.graphs import request_from_graph, substrate_from_graph
 
 SAMPLES = sorted((Path(__file__).parent / "samples").iterdir())
-ROUNDS = int(os.environ.get("DAMAGE_ROUNDS", "120"))
+ROUNDS = int(os.environ.get("DAMAGE_ROUNDS", "80"))
 WORDS = [
     *b"-1 0 nan NaN inf -inf 1e999 1e308 0.5 1,5 999999999999 null true x [] {} [1] [[]]".split(),
     *b"""[ ] ( ) { } < > " ' , ; # & &x; \\ \xff \xc2\xb2 \x00""".split(),

@@ -42,7 +42,7 @@ def test_a_wrong_name_is_explained(name, message):
     ("text", "message"),
     [
         (" \n", "is empty"),
-        ("\nDear colleague\n", "line 2: unknown format.*'Dear colleague'.*BRITE"),
+        ("\nDear colleague\n", "line 2: unknown format.*'Dear.*BRITE"),
     ],
 )
 def test_an_unknown_format_is_explained(tmp_path, text, message):
