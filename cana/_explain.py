@@ -29,6 +29,15 @@ class Case(NamedTuple):
     nodes: Names
     resources: tuple[str, ...]
 
+    def node(self, row: int) -> str:
+        """A bare number would read as an amount."""
+        name = self.nodes[row]
+        return name if isinstance(name, str) and not name.isdigit() else f"node {name}"
+
+    def host(self, row: int) -> str:
+        name = self.hosts[row]
+        return name if isinstance(name, str) and not name.isdigit() else f"host {name}"
+
 
 def explain(case: Case, algorithm: Algorithm) -> str | None:
     candidates = candidate_hosts(case.substrate, case.request)
@@ -43,7 +52,7 @@ def explain(case: Case, algorithm: Algorithm) -> str | None:
 
 
 def _no_host(case: Case, node: int) -> str:
-    request, name = case.request, case.nodes[node]
+    request, name = case.request, case.node(node)
     radius = request.radius[node]
     listed = len(request.allowed) > 0 and not request.allowed[node].all()
     subject = "no allowed host" if listed else "no host"
@@ -76,8 +85,8 @@ def _too_few_hosts(case: Case, candidates: Mask, counts: list[int]) -> str | Non
     for start in range(len(options)):
         crowd, wanted_by, vacant = _reach(start, options, guest)
         if vacant is None:
-            nodes = _listed(case.nodes[node] for node in sorted(crowd))
-            hosts = _listed(case.hosts[host] for host in sorted(wanted_by))
+            nodes = _listed(case.node(node) for node in sorted(crowd))
+            hosts = _listed(case.host(host) for host in sorted(wanted_by))
             return f"{nodes} each need a host of their own, but only {hosts} can hold any of them"
         while vacant is not None:
             node = guest[vacant] = wanted_by[vacant]
@@ -113,7 +122,7 @@ def _no_path(case: Case, candidates: Mask, algorithm: Algorithm) -> str | None:
     for link in np.flatnonzero(~direct).tolist():
         sets = wide[link], first[link], second[link]
         delay = _shortest(substrate, substrate.delay, *sets)
-        u, v = (case.nodes[end] for end in request.ends[link])
+        u, v = (case.node(end) for end in request.ends[link])
         width = f" with {widths[link]:.10g} free bandwidth" if widths[link] else ""
         claim = f"no path{width} joins a possible host of {u} to one of {v}"
         if delay == math.inf:
@@ -154,7 +163,7 @@ def _narrow_hosts(case: Case, candidates: Mask) -> str | None:
     most = (candidates * free).max(axis=1)
     for node in np.flatnonzero(need > most * (1 + _SUM_SLACK) + _SUM_SLACK).tolist():
         return (
-            f"the links of {case.nodes[node]} need {need[node]:.10g} bandwidth in all, but no "
+            f"the links of {case.node(node)} need {need[node]:.10g} bandwidth in all, but no "
             f"possible host has more than {most[node]:.10g} free on its links"
         )
     return None

@@ -4,6 +4,7 @@ import math
 import textwrap
 import warnings
 from collections import Counter
+from collections.abc import Iterable
 from itertools import cycle, pairwise, product
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ _COLOURS = (BLUE, VERMILION, GREEN, PINK, ORANGE, INDIGO, SKY)
 _MOST_NAMED = 60  # beyond this many hosts, only those in use are named
 _MOST_IN_LEGEND = 24
 _MOST_LAID_OUT = 300
+_ZOOM_BELOW = 0.35  # of the network's extent
 
 
 def draw_embedding(substrate: Any, request: Any, result: Result, title: str, path: Path) -> None:
@@ -35,7 +37,7 @@ def draw_embedding(substrate: Any, request: Any, result: Result, title: str, pat
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=(9, 6.5), layout="constrained")
         axes = figure.add_subplot()
-        places = _places(substrate, request)
+        places = _apart(_places(substrate, request))
         _draw_substrate(axes, substrate, places, result)
         handles = _draw_paths(axes, places, result) + _draw_radii(axes, request, places, result)
         _draw_guests(axes, places, result)
@@ -46,6 +48,7 @@ def draw_embedding(substrate: Any, request: Any, result: Result, title: str, pat
         axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.08)
         axes.set_axis_off()
+        _zoom(axes, substrate, places, result)
         for text in figure.findobj(Text):  # a control character would spoil an SVG
             text.set_text(printable(text.get_text()))
         figure.savefig(path, dpi=150)
@@ -64,6 +67,42 @@ def _places(substrate: Any, request: Any) -> Places:
     return {host: (node["x"], node["y"]) for host, node in substrate.nodes(data=True)}
 
 
+def _extent(points: Iterable[tuple[float, float]]) -> float:
+    return max(max(axis) - min(axis) for axis in zip(*points, strict=True))
+
+
+def _apart(places: Places) -> Places:
+    """Hosts in the very same place stand side by side, or one would hide the others."""
+    step = 0.04 * _extent(places.values()) or 1.0
+    earlier: Counter[tuple[float, float]] = Counter()
+    moved = {}
+    for host, (x, y) in places.items():
+        moved[host] = x + step * earlier[x, y], y
+        earlier[x, y] += 1
+    return moved
+
+
+def _zoom(axes: Axes, substrate: Any, places: Places, result: Result) -> None:
+    """An embedding in one corner fills the figure, and an inset shows where that is."""
+    used = [places[host] for host in _used(result)]
+    if not (used and 0 < _extent(used) < _ZOOM_BELOW * _extent(places.values())):
+        return
+    reach = 0.7 * _extent(used)
+    x, y = ((min(axis) + max(axis)) / 2 for axis in zip(*used, strict=True))
+    axes.set_aspect("equal", adjustable="box")
+    axes.set(xlim=(x - 1.7 * reach, x + reach), ylim=(y - reach, y + reach))
+    whole = axes.inset_axes((0, 0.7, 0.25, 0.3), xticks=[], yticks=[], zorder=7)
+    segments = [(places[u], places[v]) for u, v in substrate.edges]
+    whole.add_collection(LineCollection(segments, colors="0.75", linewidths=0.3, zorder=1))
+    whole.scatter(*zip(*used, strict=True), s=6, color="black")
+    whole.set_aspect("equal", adjustable="datalim")
+
+
+def _used(result: Result) -> set[Any]:
+    crossed = {host for paths in result.links.values() for path, _ in paths for host in path}
+    return crossed | set(result.nodes.values())
+
+
 def _radii(request: Any) -> dict[Any, float]:
     radii = request.nodes(data="radius")
     return {node: radius for node, radius in radii if radius is not None and radius < math.inf}
@@ -75,8 +114,7 @@ def _draw_substrate(axes: Axes, substrate: Any, places: Places, result: Result) 
     axes.add_collection(LineCollection(segments, colors="0.8", linewidths=width, zorder=1))
     xs, ys = zip(*places.values(), strict=True)
     axes.scatter(xs, ys, s=22, color="0.55", zorder=3)
-    used = {host for paths in result.links.values() for path, _ in paths for host in path}
-    used |= set(result.nodes.values())
+    used = _used(result)
     for host, label in substrate.nodes(data="label"):
         if host in used or len(substrate) <= _MOST_NAMED:
             axes.annotate(
@@ -106,7 +144,7 @@ def _draw_paths(axes: Axes, places: Places, result: Result) -> list[Line2D]:
             crossings[hop] += 1
             arc: dict[str, Any] = {"arrowstyle": "-", "shrinkA": 0, "shrinkB": 0, "zorder": 2}
             axes.add_patch(FancyArrowPatch(*hop, connectionstyle=f"arc3,rad={bow}", **arc, **look))
-        label = f"link {u} - {v}: {sum(flow for _, flow in paths):.4g}"
+        label = f"{u} - {v}, bandwidth {sum(flow for _, flow in paths):.4g}"
         label += f", on {len(paths)} paths" if len(paths) > 1 else ""
         handles.append(Line2D([], [], label=textwrap.fill(label, 32), **look))
     if len(handles) > _MOST_IN_LEGEND:
