@@ -108,7 +108,7 @@ class _Reader:
     ) -> None:
         scenario = config.scenario
         sample = replayed_trial(scenario, config.seed, 0, topology, recording).substrate
-        self._tell(name, (), remarks.range_warnings(sample, recording.workload))
+        self._tell(name, (), remarks.replay_warnings(sample, recording.workload))
         if topology is None:
             cause = "It holds no substrate, so each trial generates one. Give it with --substrate."
             self._tell(name, (), [cause])

@@ -87,7 +87,7 @@ def scale_warnings(scenario: Scenario, topology: Topology, substrate: Substrate)
             )
 
 
-def range_warnings(substrate: Substrate, workload: Workload) -> Iterator[str]:
+def replay_warnings(substrate: Substrate, workload: Workload) -> Iterator[str]:
     """Of a replayed workload, which may have been made for another substrate."""
     nodes = range(0, len(workload.radius), len(workload.radius) // _NODES_SAMPLED + 1)
     near = [hosts_in_range(substrate, workload.position[n], workload.radius[n]) for n in nodes]
@@ -95,6 +95,12 @@ def range_warnings(substrate: Substrate, workload: Workload) -> Iterator[str]:
         yield (
             f"{stranded} of {len(near)} sampled virtual nodes have no host within their radius. "
             "Positions are never rescaled: check that the workload was made for this substrate."
+        )
+    bounded = np.isfinite(workload.max_delay).any()
+    if bounded and (bound := _median(workload.max_delay)) < (delay := _median(substrate.delay)):
+        yield (
+            f"Its median delay bound is {bound:.3g}, below the median link delay of {delay:.3g}, "
+            "so few requests will fit. With ignore_delay=true, heuristics may break the bounds."
         )
 
 

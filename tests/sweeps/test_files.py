@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tarfile
 from pathlib import Path
 
 import pyarrow as pa
@@ -14,6 +15,7 @@ from pipeline.cli import main
 from tests.sweeps.running import TIMES, sweep_here
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
+needs_samples = pytest.mark.skipif(not SHARED.is_dir(), reason="the public samples are absent")
 QUIET = ("tracking=off", "report=off", "algorithms=[g-sp]")
 SHORT = ("rates=[5]", "trials=1", "scenario.horizon=600", "scenario.request.nodes=[2,3]")
 DISTANCE = "scenario.substrate.delay=distance"
@@ -110,6 +112,15 @@ def test_a_vineyard_workload_is_replayed_whole_and_unscaled(tmp_path):
     assert stored(out, "inputs/**/hosts.parquet")[1]["y"] == 400
 
 
+def test_a_workload_made_for_another_substrate_is_warned_of(tmp_path):
+    files = {
+        "sub.txt": "2 1\n0 0 10\n300 400 10\n0 1 10 500\n",
+        "req0.txt": "2 1 0 10 20 0 5\n20 20 8\n23 24 8\n0 1 8 7\n",
+    }
+    words = "--substrate", write(tmp_path, files) / "sub.txt", "--workload", tmp_path / "req0.txt"
+    assert "2 of 2 sampled virtual nodes have no host" in sweep_here(*words, "--dry-run").out
+
+
 def test_a_data_set_brings_its_substrate_and_its_event_order(tmp_path, virne):
     out = tmp_path / "out"
     swept(out, "--workload", virne, "report=on")
@@ -181,7 +192,16 @@ def test_a_bad_export_is_refused_and_overwrites_nothing(
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="the public samples are not beside the checkout")
+@needs_samples
+def test_a_public_virne_data_set(tmp_path):
+    with tarfile.open(SHARED / "virne" / "geant.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    swept(tmp_path / "out", "--workload", tmp_path / "geant", "algorithms=[g-sp,nr-sp]")
+    for row in metrics(tmp_path / "out"):
+        assert row["n_requests"] == 1000 and 0 < row["acceptance_ratio"] < 1
+
+
+@needs_samples
 @pytest.mark.parametrize(
     "words",
     [
@@ -194,10 +214,10 @@ def test_a_bad_export_is_refused_and_overwrites_nothing(
         (
             "--substrate=networks/vineyard/sub100-570.txt",
             "--workload=networks/vineyard/newr-2000-0-20-0-25",
+            "ignore_delay=true",  # as ViNEYard does
         ),
-        ("--workload=virne/geant.tar.gz",),
     ],
-    ids=["zoo", "vineyard", "virne"],
+    ids=["zoo", "vineyard"],
 )
 def test_public_samples(tmp_path, monkeypatch, words):
     monkeypatch.chdir(SHARED)

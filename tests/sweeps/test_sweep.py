@@ -169,8 +169,8 @@ def test_each_sweep_gets_a_new_folder(tmp_path, monkeypatch):
 
 def test_a_backbone_says_where_its_capacities_come_from(tmp_path):
     run = sweep_here("--substrate", "sndlib/germany50", *SMALL, "--out", tmp_path, "trials=1")
-    note = manifest_of(tmp_path)["notes"][0]
-    assert run.code == 0 and "has no capacities" in note and note in run.out
+    (note,) = (note for note in manifest_of(tmp_path)["notes"] if "drawn" in note)
+    assert run.code == 0 and "cpu and bandwidth" in note and note in run.out
     hosts = rows(tmp_path / "inputs/variant=default/rate=2/trial=0/hosts.parquet")
     assert len(hosts) == 50 and "Berlin" in {host["name"] for host in hosts}
 
