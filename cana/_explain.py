@@ -89,8 +89,9 @@ def _too_few_hosts(case: Case, candidates: Mask, counts: list[int]) -> str | Non
             hosts = _listed(case.host(host) for host in sorted(wanted_by))
             return f"{nodes} each need a host of their own, but only {hosts} can hold any of them"
         while vacant is not None:
-            node = guest[vacant] = wanted_by[vacant]
-            vacant, home[node] = home.get(node), vacant
+            host = vacant
+            node = guest[host] = wanted_by[host]
+            vacant, home[node] = home.get(node), host
     return None
 
 

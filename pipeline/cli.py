@@ -1,6 +1,7 @@
 """The `cana` command. Heavy imports wait until a command needs them, so that help is quick."""
 
 import argparse
+import io
 import signal
 import sys
 from collections.abc import Sequence
@@ -22,6 +23,8 @@ _COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not end a sweep on an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _parse(argv)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as on Ctrl-C
     try:

@@ -15,7 +15,7 @@ from typing import Any
 # Another version may draw other numbers, or break ties in another way.
 LIBRARIES = ("highspy", "networkx", "numba", "numpy", "pyomo", "scipy")
 # What a worker uses of `pipeline`; it uses all of `cana`.
-WORKER_FILES = ("config.py", "layout.py", "own.py", "plan.py", "tables.py", "worker.py")
+WORKER_MODULES = ("axes", "config", "layout", "own", "plan", "tables", "worker")
 
 _studies: dict[str, Any] = {}  # so that a worker checks and unpacks only once
 
@@ -57,7 +57,7 @@ def _code_digest() -> str:
     if cana is None or pipeline is None:
         return "missing"
     files = {path.relative_to(cana).as_posix(): path for path in cana.rglob("*.py")}
-    files |= {f"../{name}": pipeline / name for name in WORKER_FILES}
+    files |= {f"../{name}": pipeline / f"{name}.py" for name in WORKER_MODULES}
     digest = hashlib.sha256()
     for name, path in sorted(files.items()):
         digest.update(name.encode() + b"\0" + (path.read_bytes() if path.is_file() else b""))

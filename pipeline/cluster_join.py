@@ -88,7 +88,7 @@ def _check_cluster(address: str) -> None:
     from ray._common.usage.usage_lib import get_cluster_metadata
     from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
     from ray._private.services import find_node_ids
-    from ray._raylet import GcsClient
+    from ray._raylet import GcsClient  # type: ignore[attr-defined]
 
     ensure_token_if_auth_enabled(create_token_if_missing=False)
     head = GcsClient(address=address)

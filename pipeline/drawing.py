@@ -68,7 +68,7 @@ def _places(substrate: Any, request: Any) -> Places:
 
 
 def _extent(points: Iterable[tuple[float, float]]) -> float:
-    return max(max(axis) - min(axis) for axis in zip(*points, strict=True))
+    return float(max(max(axis) - min(axis) for axis in zip(*points, strict=True)))
 
 
 def _apart(places: Places) -> Places:
@@ -94,7 +94,7 @@ def _zoom(axes: Axes, substrate: Any, places: Places, result: Result) -> None:
     whole = axes.inset_axes((0, 0.7, 0.25, 0.3), xticks=[], yticks=[], zorder=7)
     segments = [(places[u], places[v]) for u, v in substrate.edges]
     whole.add_collection(LineCollection(segments, colors="0.75", linewidths=0.3, zorder=1))
-    whole.scatter(*zip(*used, strict=True), s=6, color="black")
+    whole.scatter([x for x, _ in used], [y for _, y in used], s=6, color="black")
     whole.set_aspect("equal", adjustable="datalim")
 
 
@@ -143,7 +143,8 @@ def _draw_paths(axes: Axes, places: Places, result: Result) -> list[Line2D]:
             bow = 0.12 * ((crossings[hop] + 1) // 2) * (-1) ** crossings[hop]
             crossings[hop] += 1
             arc: dict[str, Any] = {"arrowstyle": "-", "shrinkA": 0, "shrinkB": 0, "zorder": 2}
-            axes.add_patch(FancyArrowPatch(*hop, connectionstyle=f"arc3,rad={bow}", **arc, **look))
+            arc["connectionstyle"] = f"arc3,rad={bow}"
+            axes.add_patch(FancyArrowPatch(hop[0], hop[1], **arc, **look))
         label = f"{u} - {v}, bandwidth {sum(flow for _, flow in paths):.4g}"
         label += f", on {len(paths)} paths" if len(paths) > 1 else ""
         handles.append(Line2D([], [], label=textwrap.fill(label, 32), **look))

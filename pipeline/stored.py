@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-import yaml
 from filelock import FileLock, Timeout
 
 from cana._model.errors import InputError
+from pipeline.config_yaml import load_yaml
 from pipeline.layout import FORMAT_VERSION, INPUT_TABLES, Cell, Series, inputs_path, requests_path
 from pipeline.tables import axes_of, metadata_of, summary_table, trials_table
 
@@ -42,10 +42,9 @@ class StoredSweep(NamedTuple):
 def read_sweep(path: Path) -> StoredSweep:
     """The partitions are the record; `trials.parquet` of a complete sweep is a quicker way in."""
     manifest = read_manifest(path)
-    try:
-        config = yaml.safe_load((path / "config.yaml").read_bytes())
-    except (OSError, yaml.YAMLError) as error:
-        raise InputError(f"cannot read {path / 'config.yaml'}: {error}") from error
+    config = load_yaml(path / "config.yaml", [])
+    if not isinstance(config, dict):
+        raise InputError(f"{path / 'config.yaml'} is damaged: it holds no settings.")
     series, cells = series_of(manifest), cells_of(manifest)
     try:
         rows = read_table(path / "trials.parquet").to_pylist()

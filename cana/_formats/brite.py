@@ -40,6 +40,7 @@ def read(source: Source, role: Role | None) -> Parsed:
     network.links = [_link(words, line, file) for words, line in edges]
     network.directed = _is_directed(edges, file)
     notes = ["Delays and bandwidths are kept as written, since BRITE files state no units."]
+    notes.append("Link lengths, AS numbers and element types are left out.")
     if unset := sum("delay" not in link.attributes for link in network.links):
         notes.append(f"Links with a delay of -1, taken as not given: {unset}.")
     return Parsed("BRITE", network, notes=notes)

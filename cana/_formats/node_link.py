@@ -122,7 +122,8 @@ class _Reader:
         """An object's values under our names, with numbers that were quoted converted."""
         if not isinstance(tree, JsonObject):
             raise InputError(f"{self.file}: expected an object in braces, not {shown(tree)}.")
-        numbers, values = _NUMBERS.get(kind, ()), {}
+        numbers = _NUMBERS.get(kind, ())
+        values: dict[str, Any] = {}
         for key, value in tree.items():
             name = aliases.canonical(key, kind)
             numeric = name in numbers or name in resources

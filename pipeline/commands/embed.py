@@ -101,6 +101,7 @@ def _read(arguments: argparse.Namespace) -> tuple[Any, Any]:
     warnings = [f"{name}: {warning}" for name, contents in files for warning in contents.warnings]
     for warning in dict.fromkeys(warnings):  # both may be the same file
         _tell("warning", warning)
+    assert network.substrate is not None
     if drawn := network.substrate.graph.get("drawn"):
         _tell("note", f"{arguments.substrate} lacks {', '.join(drawn)}: drawn with seed 0.")
     count, index = len(workload.requests), arguments.index or 0

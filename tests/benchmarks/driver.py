@@ -1,16 +1,14 @@
 """The driver's peak memory and its CPU time for a trial, on 1,000 and 10,000 tiny trials."""
 
 import io
-import re
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
 from multiprocessing import get_context
-from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter, process_time
 
 from pipeline.cli import main as cana
-from tests.benchmarks.common import print_table
+from tests.benchmarks.common import peak_mb, print_table
 
 SWEEP = [
     "algorithms=[g-sp]",
@@ -31,8 +29,7 @@ def drive(trials):
         if cana(["sweep", *SWEEP, f"trials={trials}", "--out", folder]):
             raise RuntimeError("the sweep failed")
         cpu, wall = process_time() - cpu, perf_counter() - wall
-    peak = re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())
-    return cpu, wall, int(peak[1]) * 1024 / 1e6
+    return cpu, wall, peak_mb()
 
 
 def in_new_process(trials):
