@@ -1,6 +1,7 @@
 # Each target creates .venv and installs into it as needed.
 #
 #   make sweep    run a sweep;    make sweep ARGS="trials=10 solver=cbc"
+#   make paper    reproduce the paper; make paper ARGS=--readings
 #   make test     run the tests;  make test ARGS="-k search"
 #   make lint     run ruff and mypy
 #   make bench    run the benchmarks
@@ -13,7 +14,7 @@ PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13 python3
 	if $$python $(RECENT) >/dev/null 2>&1; then echo $$python; exit; fi; done; echo python3)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: help sweep test lint bench
+.PHONY: help sweep paper test lint bench
 
 help:
 	@sed -n '/^$$/q; s/^# \{0,1\}//p' Makefile
@@ -21,6 +22,9 @@ help:
 # Without globbing, the shell leaves an argument such as rates=[2,5] alone.
 sweep: .venv/installed
 	@set -f; $(BIN)/cana sweep $(ARGS)
+
+paper: .venv/installed
+	@set -f; $(BIN)/cana paper $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)

@@ -20,6 +20,7 @@ defaults:
   - ray: local
   - tracking: mlflow
   - experiment: quick
+  - reading: null
 
 algorithms: [cana-clbf, cana-cf, g-sp]
 rates: [2, 5, 9]  # arrivals in 100 time units

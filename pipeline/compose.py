@@ -13,7 +13,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from cana._model.errors import InputError, unknown_name
 
-GROUPS = ("experiment", "scenario", "solver", "ray", "tracking")  # each takes one of its files
+# Each takes one of its files.
+GROUPS = ("experiment", "reading", "scenario", "solver", "ray", "tracking")
 
 
 def config_folder() -> Path:

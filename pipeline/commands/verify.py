@@ -13,23 +13,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "Replay every stored embedding through the validator, and recompute the metrics from the "
         "stored inputs. It runs no algorithm and no solver, and changes nothing."
     )
-    parser.add_argument("folder", type=Path, metavar="DIR", help="a sweep's folder")
+    parser.add_argument(
+        "folder", type=Path, metavar="DIR", help="a sweep's folder, or one that holds several"
+    )
     parser.set_defaults(run=_verify)
 
 
 def _verify(arguments: argparse.Namespace) -> int:
+    folder = arguments.folder
+    inside = [] if (folder / "manifest.json").exists() else folder.glob("**/manifest.json")
+    return max(map(_verify_sweep, sorted(file.parent for file in inside) or [folder]))
+
+
+def _verify_sweep(folder: Path) -> int:
     from pipeline.audit import audit_sweep
 
-    audit = audit_sweep(arguments.folder)
+    audit = audit_sweep(folder)
     for fault in audit.faults[:_MOST_SHOWN]:
         print(fault)
     if len(audit.faults) > _MOST_SHOWN:
         print(f"... and {len(audit.faults) - _MOST_SHOWN:,} more.")
     if audit.faults:
-        print(f"FAILED: {len(audit.faults):,} fault(s) in {arguments.folder}.")
+        print(f"FAILED: {len(audit.faults):,} fault(s) in {folder}.")
         return FAILED
     print(
-        f"Verified {arguments.folder}: {audit.trials:,} trials, {audit.requests:,} requests and "
+        f"Verified {folder}: {audit.trials:,} trials, {audit.requests:,} requests and "
         f"{audit.embeddings:,} embeddings. All metrics but times are recomputed and agree."
     )
     if audit.delay_violations:

@@ -2,9 +2,9 @@
 
 from base64 import b64encode
 from collections.abc import Sequence
-from importlib.resources import files
+from typing import Any
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pipeline.report import facts
 from pipeline.report.curves import footnotes, label_of, rate_text
@@ -27,9 +27,13 @@ _PROVENANCE = (
 )
 
 
-def page_bytes(sweep: StoredSweep, sections: Sequence[Section], outcomes: Sheet) -> bytes:
+def render_page(template: str, /, **values: Any) -> bytes:
     environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader("pipeline.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {
         "base64": lambda content: b64encode(content).decode(),
@@ -37,12 +41,17 @@ def page_bytes(sweep: StoredSweep, sections: Sequence[Section], outcomes: Sheet)
         "rate": rate_text,
         "grouped": "{:,}".format,
     }
-    template = files("pipeline.report").joinpath("page.html.j2").read_text(encoding="utf-8")
+    page = environment.get_template(template).render(values)
+    return page.encode(errors="replace")  # a folder's name need not be valid Unicode
+
+
+def page_bytes(sweep: StoredSweep, sections: Sequence[Section], outcomes: Sheet) -> bytes:
     manifest = sweep.manifest
     exact = [row for row in facts.outcomes_of(sweep) if row["exact"]]
     shown = {"delay_violations", *(section.measure.metric for section in sections)}
     provenance = {key: manifest[key] for key in _PROVENANCE if key in manifest}
-    page = environment.from_string(template).render(
+    return render_page(
+        "page.html.j2",
         name=sweep.path.resolve().name,
         series=sweep.series,
         rates=facts.rates_of(sweep),
@@ -64,4 +73,3 @@ def page_bytes(sweep: StoredSweep, sections: Sequence[Section], outcomes: Sheet)
         settings=facts.settings_of(sweep),
         provenance={key: text for key, text in facts.flattened(provenance) if ".files." not in key},
     )
-    return page.encode(errors="replace")  # a folder's name need not be valid Unicode

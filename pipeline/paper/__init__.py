@@ -1,0 +1,1 @@
+"""The paper's evaluation: its two studies, their timings, its figures and its claims."""

@@ -1,0 +1,79 @@
+"""The counterparts of the paper's Figures 3 to 15."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.paper.evidence import with_products
+from pipeline.paper.timing import AUTO, FLOW, PAPER
+from pipeline.report.curves import curves_of, footnotes
+from pipeline.report.facts import rate_label, rates_of
+from pipeline.report.figures import draw, render
+from pipeline.report.measures import MEASURES, Measure, percentage
+from pipeline.statistics import summarise
+from pipeline.stored import StoredSweep
+
+_MEASURES = MEASURES | {
+    "node_product": percentage("node_product", "Acceptance × node utilization", ""),
+    "link_product": percentage("link_product", "Acceptance × link utilization", ""),
+}
+_NUMBERS = {
+    "small": {3: "acceptance_ratio", 4: "node_utilization", 5: "link_utilization", 6: "link_delay"},
+    "medium": {
+        8: "acceptance_ratio",
+        9: "node_utilization",
+        10: "node_product",
+        11: "link_utilization",
+        12: "link_product",
+        13: "link_delay",
+        14: "revenue_cost_ratio",
+    },
+}
+_TIMING_NUMBERS = {"small": 7, "medium": 15}
+_ROUTES = {
+    PAPER: ("", "solver=highs for every algorithm, with the paper's path model."),
+    FLOW: ("-flow", "solver=highs for every algorithm, with the link-flow model for CAN-A."),
+    AUTO: ("-auto", "solver=auto: compiled searches and LPs."),
+}
+
+
+class Plate(NamedTuple):
+    name: str  # of its files
+    caption: str
+    files: dict[str, bytes]  # by suffix
+
+
+def plates_of(study: str, sweep: StoredSweep, times: pa.Table) -> Iterator[Plate]:
+    trials = with_products(sweep.trials)
+    for number, metric in _NUMBERS[study].items():
+        yield _plate(sweep, trials, _MEASURES[metric], number)
+    for route, (suffix, note) in _ROUTES.items() if len(times) else ():
+        snapshots = f"{len(set(times['trial'].to_pylist()))} snapshots for each rate."
+        table, measure = on_route(times, route), _MEASURES["execution_time"]
+        yield _plate(sweep, table, measure, _TIMING_NUMBERS[study], suffix, f"{note} {snapshots}")
+
+
+def on_route(times: pa.Table, route: str) -> pa.Table:
+    """One route's times. An algorithm with one Pyomo model has that under either route."""
+    own = times.filter(pc.field("variant") == route)
+    others = ~pc.field("algorithm").isin(own["algorithm"]) & (pc.field("variant") == PAPER)
+    table = pa.concat_tables([own, times.filter(others)])
+    return table.set_column(1, "variant", pa.repeat("default", len(table)))
+
+
+def _plate(
+    sweep: StoredSweep,
+    rows: pa.Table,
+    measure: Measure,
+    number: int,
+    suffix: str = "",
+    note: str = "",
+) -> Plate:
+    summary = summarise(rows, [measure.metric])
+    curves = curves_of(summary, sweep.series, rates_of(sweep), measure.metric)
+    figure = draw(curves, measure, rate_label(sweep), [note, *footnotes(sweep.series)])
+    nodes = sweep.config["scenario"]["substrate"]["nodes"]
+    caption = f"Figure {number}: {measure.title.lower()}, {nodes} nodes"
+    return Plate(f"figure-{number:02}{suffix}", caption, render(figure))

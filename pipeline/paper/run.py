@@ -1,0 +1,62 @@
+"""Run what a folder lacks of the paper's evaluation, and report on it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from cana._model.errors import InputError
+from pipeline.display import plain_console
+from pipeline.paper.report import Sweeps, write_report
+from pipeline.paper.timing import time_snapshots
+from pipeline.plan import Plan, load_plan
+from pipeline.stored import lock_folder, read_sweep
+from pipeline.sweep import run_sweep
+
+STUDIES = ("medium", "small")
+READINGS = ("ours", "ignore-delay", "literal", "exclusive", "two-hops", "larger-first")
+
+
+def run_paper(overrides: Sequence[str], out: Path, snapshots: int, readings: bool) -> bool:
+    """Returns whether every trial succeeded. Without that, there is no report."""
+    console = plain_console()
+    folders = {name: out / "readings" / name for name in READINGS}
+    plans = _plans(out, overrides)
+    for name, folder in folders.items() if readings else ():
+        plans |= _plans(folder, [f"reading={name}", "report=off", "tracking=off", *overrides])
+    out.mkdir(parents=True, exist_ok=True)
+    with lock_folder(out):
+        succeeded = True
+        for folder, plan in plans.items():
+            console.print(f"\n{folder}")
+            succeeded &= run_sweep(plan, folder)
+        if not succeeded:
+            return False
+        sweeps = _read(out)
+        times = {
+            study: time_snapshots(console, sweep, out / "timing" / study, snapshots)
+            for study, sweep in sweeps.items()
+        }
+        done = {name: _read(folder) for name, folder in folders.items() if _is_there(folder)}
+        rows = write_report(out, sweeps, times, done)
+    console.print()
+    for row in rows:
+        console.print(f"{row['verdict']:8} {row['claim']}")
+    counts = Counter(row["verdict"] for row in rows)
+    console.print(f"\nClaims: {', '.join(f'{n} {word}' for word, n in counts.most_common())}.")
+    console.print(f"Report: {out / 'report.html'}")
+    return True
+
+
+def _plans(folder: Path, overrides: Sequence[str]) -> dict[Path, Plan]:
+    for override in overrides:
+        if (key := override.partition("=")[0]) in ("experiment", "scenario", "workload"):
+            raise InputError(f"cana paper sets {key} itself, for each study. Use cana sweep.")
+    return {folder / s: load_plan([f"experiment=paper-{s}", *overrides]) for s in STUDIES}
+
+
+def _is_there(folder: Path) -> bool:
+    return all((folder / study / "manifest.json").exists() for study in STUDIES)
+
+
+def _read(folder: Path) -> Sweeps:
+    return {study: read_sweep(folder / study) for study in STUDIES}

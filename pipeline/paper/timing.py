@@ -1,0 +1,157 @@
+"""Time every algorithm on one solver, on steady-state snapshots of a finished sweep.
+
+A snapshot is one request and the free resources that the algorithm's own run had left for it. Each
+trial gives one, of the same request for all algorithms.
+"""
+
+import gc
+import math
+import os
+import signal
+from collections.abc import Iterator
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from rich.console import Console
+
+from cana._algorithms.registry import SETTINGS, make_algorithm
+from cana._algorithms.settings import CanaSettings
+from cana._model.embedding import Algorithm
+from cana._model.errors import AlgorithmError
+from cana._model.network import Substrate
+from cana._model.trial import Trial
+from cana._model.validator import admit
+from cana._scenarios.trial import algorithm_rng
+from cana._simulation import warm_up
+from cana._simulation.clock import cpu_seconds
+from cana._simulation.events import timeline
+from cana._simulation.ledger import Ledger
+from pipeline.decoding import outcomes_of, trial_of
+from pipeline.layout import INPUT_TABLES, Cell, Series, inputs_path, requests_path, write_atomically
+from pipeline.progress import show_progress
+from pipeline.stored import DAMAGE, StoredSweep, read_table
+from pipeline.tables import parquet_bytes
+
+PAPER, FLOW, AUTO = "highs", "highs, flow", "auto"  # the routes, stored as variants
+SCHEMA = pa.schema(
+    [
+        ("algorithm", pa.string()),
+        ("variant", pa.string()),
+        ("rate", pa.float64()),
+        ("trial", pa.int64()),
+        ("request", pa.int64()),
+        ("embed_seconds", pa.float64()),
+        ("execution_time", pa.float64()),
+    ]
+)
+
+
+class Sample(NamedTuple):
+    sweep: Path
+    config: dict[str, Any]
+    names: list[str]
+    cell: Cell
+
+    def path(self, folder: Path) -> Path:
+        return folder / f"rate={self.cell.rate!r}-trial={self.cell.trial}.parquet"
+
+
+def time_snapshots(console: Console, sweep: StoredSweep, folder: Path, count: int) -> pa.Table:
+    """`count` snapshots for each rate. Those that `folder` holds already are not timed again."""
+    names = [one.algorithm for one in sweep.series if one.algorithm in SETTINGS]
+    trials = range(min(count, sweep.manifest["trials"]["each"]))
+    samples = [
+        Sample(sweep.path, sweep.config, names, Cell("timing", "default", float(rate), trial))
+        for trial in trials
+        for rate in sweep.manifest["rates"]
+    ]
+    if left := [sample for sample in samples if not _is_stored(sample, folder)]:
+        workers = min(len(left), sweep.config["workers"] or os.cpu_count() or 1)
+        console.print(f"Timing {len(left)} snapshots of {sweep.path} on HiGHS, through Pyomo.")
+        with (
+            get_context("spawn").Pool(workers, _leave_interrupts_to_the_driver) as pool,
+            show_progress(console, [sample.cell for sample in left], lambda: workers) as advance,
+        ):
+            for sample, rows in pool.imap_unordered(_time_sample, left):
+                table = pa.Table.from_pylist(rows, SCHEMA)
+                write_atomically(sample.path(folder), parquet_bytes(table))
+                advance(sample.cell, sum(row["embed_seconds"] for row in rows))
+    tables = [read_table(sample.path(folder)) for sample in samples]
+    return pa.concat_tables([SCHEMA.empty_table(), *tables])
+
+
+def _is_stored(sample: Sample, folder: Path) -> bool:
+    try:
+        return set(read_table(sample.path(folder))["algorithm"].to_pylist()) == set(sample.names)
+    except DAMAGE:
+        return False
+
+
+def _leave_interrupts_to_the_driver() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _time_sample(sample: Sample) -> tuple[Sample, list[dict[str, Any]]]:
+    cell, scenario = sample.cell, sample.config["scenario"]
+    paths = {name: inputs_path(Series(cell.algorithm), cell, name) for name in INPUT_TABLES}
+    trial = trial_of({name: read_table(sample.sweep / path) for name, path in paths.items()})
+    measured = np.flatnonzero(trial.workload.arrival >= trial.schedule.warm_up_end)
+    if not len(measured):
+        return sample, []
+    # The middle arrival: its size is as random as any other's.
+    index = int(measured[len(measured) // 2])
+    in_timetable = float(cell.rate or 0) * scenario["timetable"] / scenario["rate_period"]
+    rows = []
+    for name in sample.names:
+        substrate = snapshot(sample.sweep, trial, cell._replace(algorithm=name), index)
+        for route, seconds in _time_routes(sample, name, substrate, trial, index):
+            times = {"embed_seconds": seconds, "execution_time": seconds * in_timetable or None}
+            keys = cell._replace(algorithm=name, variant=route)._asdict()
+            rows.append({**keys, "request": index, **times})
+    return sample, rows
+
+
+def snapshot(sweep: Path, trial: Trial, cell: Cell, index: int) -> Substrate:
+    """The free resources just before request `index` in a stored run."""
+    outcomes, workload = outcomes_of(read_table(sweep / requests_path(cell))), trial.workload
+    order, start = timeline(workload, trial.schedule)
+    ledger = Ledger(trial.substrate)
+    for earlier in order[: order.tolist().index(index)].tolist():
+        embedding = outcomes[earlier].embedding
+        if embedding and start[earlier] + workload.lifetime[earlier] > start[index]:
+            ledger.commit(workload.request(earlier), embedding)
+    return ledger.snapshot()
+
+
+def _time_routes(
+    sample: Sample, name: str, substrate: Substrate, trial: Trial, index: int
+) -> Iterator[tuple[str, float]]:
+    routes: dict[str, dict[str, Any]] = {AUTO: {"solver": "auto"}, PAPER: {"solver": "highs"}}
+    if issubclass(SETTINGS[name], CanaSettings):
+        routes[PAPER]["formulation"] = "path"
+        routes[FLOW] = {"solver": "highs", "formulation": "flow"}
+    request, optima = trial.workload.request(index), []
+    for route, choice in routes.items():
+        algorithm = make_algorithm(name, **sample.config["algorithm"][name] | choice)
+        _warm(algorithm)
+        rng, start = algorithm_rng(sample.config["seed"], 1.0, index), cpu_seconds()
+        outcome = algorithm.run(substrate, request, rng)
+        yield route, cpu_seconds() - start
+        admit(algorithm, substrate, request, outcome, index)
+        optima.append(outcome.objective or 0.0)
+    if not math.isclose(min(optima), max(optima), rel_tol=1e-6):
+        raise AlgorithmError(f"{name}'s solvers disagree on request {index} of {sample.cell}.")
+
+
+_warmed: set[object] = set()
+
+
+def _warm(algorithm: Algorithm) -> None:
+    if id(algorithm) not in _warmed:  # `make_algorithm` keeps each one alive
+        warm_up(algorithm)
+        _warmed.add(id(algorithm))
+        gc.collect()
+        gc.freeze()

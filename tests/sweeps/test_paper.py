@@ -1,0 +1,68 @@
+"""Both studies at a tiny size."""
+
+import csv
+
+import numpy as np
+import pytest
+
+from cana._algorithms.registry import make_algorithm
+from cana._scenarios.scenario import Scenario
+from cana._scenarios.trial import generate_trial
+from cana._simulation import simulate
+from pipeline.cli import main
+from pipeline.layout import Cell
+from pipeline.paper.claims import CLAIMS
+from pipeline.paper.run import READINGS
+from pipeline.paper.timing import snapshot
+
+TINY = ["rates=[2,6,9]", "trials=2", "scenario.horizon=600", "scenario.request.nodes=[2,3]"]
+TINY += ["scenario.request.max_delay=[1,2]", "ray=off", "tracking=off", "report=off", "workers=1"]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("paper")
+    assert main(["paper", *TINY, "--snapshots", "1", "--readings", "--out", str(out)]) == 0
+    return out
+
+
+def test_it_draws_every_figure_and_judges_every_claim(folder):
+    figures = {file.stem for file in folder.glob("figures/*.pdf")}
+    beside = {f"figure-{number}-{route}" for number in ("07", "15") for route in ("flow", "auto")}
+    assert figures == {f"figure-{number:02}" for number in range(3, 16)} | beside
+    assert "solver=highs for every algorithm" in (folder / "figures/figure-15.svg").read_text()
+    rows = list(csv.DictReader((folder / "claims.csv").read_text(encoding="utf-8").splitlines()))
+    assert [row["claim"] for row in rows] == [claim.text for claim in CLAIMS]
+    assert {row["verdict"] for row in rows} <= {"holds", "fails", "unclear"}
+    assert set(READINGS) < set(rows[0])
+    assert rows[0]["literal"] == "fails"
+    assert main(["verify", str(folder)]) == 0
+
+
+def test_the_same_command_runs_nothing_twice(folder):
+    def stamps():
+        files = [*folder.glob("*/requests/**/*.parquet"), *folder.glob("timing/**/*.parquet")]
+        return {file: file.stat().st_mtime_ns for file in files}
+
+    before = stamps()
+    assert main(["paper", *TINY, "--snapshots", "1", "--out", str(folder)]) == 0
+    assert stamps() == before
+    assert len(before) == (12 + 6) * 3 * 2 + 2 * 3
+
+
+def test_a_snapshot_is_what_the_algorithm_saw(folder):
+    base = Scenario().request
+    request = type(base)(nodes=(2, 3), max_delay=(1, 2))
+    trial = generate_trial(Scenario(request=request, horizon=600.0), 0, 9.0, 1)
+    algorithm, seen = make_algorithm("cana-clbf"), {}
+
+    def watch(substrate, request, rng):
+        seen[request.position.tobytes()] = substrate
+        return algorithm.run(substrate, request, rng)
+
+    simulate(trial, algorithm._replace(run=watch), np.random.default_rng(0))
+    for index in (0, 20, len(trial.workload) - 1):
+        found = snapshot(folder / "medium", trial, Cell("cana-clbf", "default", 9.0, 1), index)
+        wanted = seen[trial.workload.request(index).position.tobytes()]
+        assert np.array_equal(found.free, wanted.free)
+        assert np.array_equal(found.free_bandwidth, wanted.free_bandwidth)
