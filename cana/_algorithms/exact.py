@@ -12,13 +12,19 @@ import numpy as np
 from cana._algorithms.settings import CanaSettings, ExactSettings
 from cana._model.embedding import Outcome, Status
 from cana._model.network import Mask, Request, Substrate
-from cana._model.objective import Objective, prices_of
+from cana._model.objective import Objective, Prices, prices_of
 from cana._solvers.candidates import candidate_hosts, make_exclusive
-from cana._solvers.search.driver import search
+from cana._solvers.search.driver import PROOF_BUDGET, online_budget, search
 
+_Problem = tuple[Substrate, Request, Mask, Prices]
+
+_PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
 _NO_EMBEDDING = Outcome(
     Status.INFEASIBLE, reason="no placement meets all capacities, radii and delay bounds together"
 )
+# `auto` hands over only what HiGHS can finish with: pairs of a virtual and a substrate link.
+_MOST_PAIRS = 2_500
+_MOST_SOLVER_NODES = 200
 _NONE_EXCLUSIVE = Outcome(Status.REJECTED, reason="the exclusive candidates allow no embedding")
 
 
@@ -27,7 +33,7 @@ class Exact:
     settings: ExactSettings
     objective: Objective
     solver: str
-    budget: int
+    budget: int | None
 
     def __call__(self, substrate: Substrate, request: Request, _: np.random.Generator) -> Outcome:
         candidates = candidate_hosts(substrate, request)
@@ -41,30 +47,36 @@ class Exact:
         return outcome
 
     def _solve(self, substrate: Substrate, request: Request, candidates: Mask) -> Outcome:
+        problem = substrate, request, candidates, prices_of(self.objective, substrate, request)
         if self.solver in ("highs", "cbc"):
-            return self._by_pyomo(substrate, request, candidates, self.solver, "path")
-        hops, splittable = self.settings.max_hops, self.settings.splittable
-        outcome = search(
-            substrate, request, candidates, self.objective, hops, splittable, self.budget
-        )
-        if self.solver == "search" or outcome.status in (Status.OPTIMAL, Status.INFEASIBLE):
-            return outcome
-        outcome = self._by_pyomo(substrate, request, candidates, "highs", "flow")
-        return outcome._replace(fallback=True)
+            return self._by_pyomo(problem, self.solver, "path", None)
+        alone = self.solver == "search"
+        budget = self.budget or (online_budget(substrate, request) if alone else PROOF_BUDGET)
+        found = search(*problem, self.settings.max_hops, self.settings.splittable, budget)
+        too_large = len(request.ends) * len(substrate.ends) > _MOST_PAIRS
+        if alone or too_large or found.status in _PROVED:
+            return found
+        solved = self._by_pyomo(problem, "highs", "flow", _MOST_SOLVER_NODES)
+        return _better(solved, found)._replace(fallback=True)
 
-    def _by_pyomo(
-        self, substrate: Substrate, request: Request, candidates: Mask, solver: Any, default: Any
-    ) -> Outcome:
+    def _by_pyomo(self, problem: _Problem, solver: Any, default: Any, nodes: int | None) -> Outcome:
         # Pyomo takes seconds to import.
         from cana._solvers.exact_models import solve_exact
         from cana._solvers.split_models import solve_split
 
-        problem = substrate, request, candidates, prices_of(self.objective, substrate, request)
-        hops = self.settings.max_hops
+        options = {"solver": solver, "max_hops": self.settings.max_hops, "node_limit": nodes}
         if not isinstance(self.settings, CanaSettings):
-            return solve_split(*problem, solver=solver, max_hops=hops)
-        formulation = self.settings.formulation or default
-        return solve_exact(*problem, solver=solver, formulation=formulation, max_hops=hops)
+            return solve_split(*problem, **options)
+        return solve_exact(*problem, formulation=self.settings.formulation or default, **options)
+
+
+def _better(solved: Outcome, found: Outcome) -> Outcome:
+    """The solver's proof, or else the cheaper embedding of the two with the higher bound."""
+    if solved.status is Status.OPTIMAL or (solved.status in _PROVED and not found.embedding):
+        return solved
+    best = min(found, solved, key=lambda one: np.inf if one.objective is None else one.objective)
+    bound = max(found.bound or 0.0, solved.bound or 0.0)
+    return best._replace(bound=bound if best.objective is None else min(bound, best.objective))
 
 
 def _without_proof(outcome: Outcome) -> Outcome:

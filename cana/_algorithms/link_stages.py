@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from cana._algorithms.options import StageOptions
-from cana._algorithms.ranking import falling_order
 from cana._model.embedding import Embedding
 from cana._model.jit import jit
 from cana._model.network import TOLERANCE, Ints, Request, Substrate
@@ -15,6 +14,7 @@ from cana._solvers.routes import embedding_of, new_routes
 from cana._solvers.search.clashes import keep_paths, new_router, overloaded_link, route_alone
 from cana._solvers.search.problem import links_of
 from cana._solvers.search.splitting import split_flows
+from cana._solvers.sorting import falling_order
 
 _HOPS = Objective(0.0, 1.0, 0.0, balance=False)
 # Numba would compile each callee once more for a literal.

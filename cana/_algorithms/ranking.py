@@ -7,6 +7,7 @@ from cana._model.jit import jit
 from cana._model.network import Floats, Ints, Mask, Request, Substrate
 from cana._solvers.candidates import candidate_hosts
 from cana._solvers.paths import NONE
+from cana._solvers.sorting import falling_order
 
 _JUMP = 0.15
 _SETTLED = 1e-4
@@ -92,19 +93,6 @@ def ranks_of(amounts: Floats, ends: Ints, bandwidth: Floats) -> Floats:
             change += abs(new - rank[node])
             rank[node] = new
     return rank
-
-
-@jit
-def falling_order(values: Floats) -> Ints:
-    """A stable insertion sort: requests are small, and it compiles far faster than `argsort`."""
-    order = np.empty(len(values), np.int64)
-    for index in range(len(values)):
-        slot = index
-        while slot > 0 and values[order[slot - 1]] < values[index]:
-            order[slot] = order[slot - 1]
-            slot -= 1
-        order[slot] = index
-    return order
 
 
 @jit

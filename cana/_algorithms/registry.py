@@ -23,7 +23,6 @@ from cana._algorithms.two_stage import LINK_STAGES, NODE_STAGES, TwoStage
 from cana._model.embedding import Algorithm
 from cana._model.errors import InputError, unknown_name
 from cana._solvers.paths import NO_HOP_CAP
-from cana._solvers.search.driver import DEFAULT_BUDGET
 
 SOLVERS = ("auto", "search", "highs", "cbc")
 SETTINGS: dict[str, type[Settings]] = {
@@ -72,7 +71,7 @@ def _make_algorithm(name: str, solver: str, budget: int | None, /, **values: Any
     hops = None if settings.max_hops is None else min(int(settings.max_hops), NO_HOP_CAP)
     settings = replace(settings, max_hops=hops)
     if isinstance(settings, ExactSettings):
-        steps = min(int(budget or DEFAULT_BUDGET), 1 << 62)
+        steps = None if budget is None else min(int(budget), 1 << 62)
         exact = Exact(settings, settings.objective(), solver, steps)
         return Algorithm(name, exact, settings.splittable, max_hops=hops)
     assert isinstance(settings, HeuristicSettings)

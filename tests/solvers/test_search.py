@@ -1,8 +1,10 @@
+import math
+
 import networkx as nx
 import pytest
 
 import cana
-from tests.oracle import OBJECTIVES, optimum, random_case
+from tests.oracle import OBJECTIVES, optimum, random_case, split_optimum
 
 
 def assert_reaches(result, best):
@@ -34,20 +36,42 @@ def test_agrees_with_highs_where_bandwidth_is_contended(algorithm):
         assert_reaches(cana.embed(substrate, request, algorithm, "search"), reference.objective)
 
 
-def test_a_spent_budget_claims_no_more_than_it_knows():
+@pytest.mark.parametrize("algorithm", [*OBJECTIVES, "vne-mip"])
+def test_any_budget_gives_a_true_bound_and_more_is_never_worse(algorithm):
     statuses = set()
     for seed in range(40):
-        substrate, request = random_case(seed, hosts=(6, 8), nodes=(4, 5))
-        best = cana.embed(substrate, request, "cana-clbf", "search").objective
-        for budget in (1, 100, 300, 1000):
-            result = cana.embed(substrate, request, "cana-clbf", "search", budget=budget)
+        small = seed < 20  # enumeration is the reference for these, and a full search for the rest
+        case = random_case(seed, *([(4, 5), (3, 4)] if small else [(8, 11), (5, 6)]))
+        if small:
+            best = split_optimum(*case) if algorithm == "vne-mip" else optimum(algorithm, *case)
+        else:
+            full = cana.embed(*case, algorithm, "search", budget=2_000_000)
+            if full.status not in ("optimal", "infeasible"):
+                continue
+            best = full.objective
+        cost = math.inf
+        for budget in (1, 30, 60, 100, 200, 300, 600, 1000, 3000, 10_000, 30_000):
+            result = cana.embed(*case, algorithm, "search", budget=budget)
             statuses.add(result.status)
             if result.status in ("optimal", "infeasible"):
                 assert_reaches(result, best)
             elif best is not None:
                 assert result.bound <= best + 1e-9
-                assert result.status == "limit" or result.objective >= best - 1e-9
+            assert result.objective <= cost + 1e-9 if result.accepted else cost == math.inf
+            cost = result.objective if result.accepted else cost
     assert statuses == {"optimal", "feasible", "infeasible", "limit"}
+
+
+@pytest.mark.parametrize(("solver", "budget"), [("search", None), ("auto", 200_000)])
+def test_a_hard_request_ends_with_an_embedding_and_its_gap(solver, budget):
+    substrate, request = nx.gnm_random_graph(150, 700, seed=0), nx.gnm_random_graph(12, 30, seed=0)
+    for graph, amount in ((substrate, 60), (request, 15)):
+        nx.set_node_attributes(graph, amount, "cpu")
+        nx.set_edge_attributes(graph, amount, "bandwidth")
+    result = cana.embed(substrate, request, "cana-cf", solver, budget=budget)
+    assert result.status == "feasible"
+    assert result.bound >= 15 * (12 + 30)
+    assert 0 < result.gap == pytest.approx(1 - result.bound / result.objective)
 
 
 def test_auto_hands_over_to_pyomo_when_its_budget_ends():

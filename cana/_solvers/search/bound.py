@@ -18,6 +18,7 @@ from cana._model.jit import jit, kernel
 from cana._model.network import TOLERANCE, Floats, Ints, Mask, index_arcs
 from cana._solvers.paths import NONE, PathFinder, add_origin, clear_labels, read_costs, spread
 from cana._solvers.search.problem import Links
+from cana._solvers.sorting import falling_order
 
 
 class Shape(NamedTuple):
@@ -29,6 +30,7 @@ class Shape(NamedTuple):
     order: Ints  # every node after its parent
     rank: Ints  # the inverse of `order`
     parent_link: Ints  # NONE at a root
+    widest_first: Ints  # the virtual links
 
 
 class Bound(NamedTuple):
@@ -55,14 +57,16 @@ def shape_of(links: Links, nodes: int) -> Shape:
             other, link = arc_head[arc], arc_link[arc]
             if rank[other] == NONE and links.bandwidth[link] > pull[other]:
                 pull[other], parent_link[other] = links.bandwidth[link], link
-    return Shape(first_arc, arc_head, arc_link, order, rank, parent_link)
+    return Shape(
+        first_arc, arc_head, arc_link, order, rank, parent_link, falling_order(links.bandwidth)
+    )
 
 
 @kernel
 def price_hosts(
-    finder: PathFinder, links: Links, shape: Shape, candidates: Mask, price: Floats
+    finder: PathFinder, links: Links, shape: Shape, candidates: Mask, listed: Floats, price: Floats
 ) -> None:
-    """Make `price` infinite at other hosts, and at those whose links cannot carry a node's."""
+    """`price` is as `listed` at the candidates whose links can carry a node's; else infinite."""
     for node in range(len(price)):
         need = 0.0
         for arc in range(shape.first_arc[node], shape.first_arc[node + 1]):
@@ -72,8 +76,8 @@ def price_hosts(
             if candidates[node, host]:
                 for arc in range(finder.first_arc[host], finder.first_arc[host + 1]):
                     room += links.free_bandwidth[finder.arc_link[arc]] + TOLERANCE
-            if not candidates[node, host] or need > room * (1 + 1e-12):
-                price[node, host] = np.inf
+            viable = candidates[node, host] and need <= room * (1 + 1e-12)
+            price[node, host] = listed[node, host] if viable else np.inf
 
 
 @kernel

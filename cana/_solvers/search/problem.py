@@ -18,16 +18,22 @@ class Links(NamedTuple):
     weight: Floats  # (virtual links, substrate links): the cost of crossing; infinite if too full
     free_bandwidth: Floats
     splittable: bool
+    hop_cost: Floats  # for each virtual link, its least weight
 
 
 @jit
 def links_of(substrate: Substrate, request: Request, prices: Prices, splittable: bool) -> Links:
     free = substrate.free_bandwidth
     weight = np.empty((len(request.ends), len(free)))
+    hop_cost = np.empty(len(request.ends))
     for virtual in range(len(request.ends)):
         bandwidth = request.bandwidth[virtual]
+        hop_cost[virtual] = np.inf
         for link in range(len(free)):
             usable = bandwidth <= free[link] + TOLERANCE or (splittable and free[link] > TOLERANCE)
             cost = bandwidth * prices.bandwidth[link] + prices.delay[link]
             weight[virtual, link] = cost if usable else np.inf
-    return Links(request.ends, request.bandwidth, request.max_delay, weight, free, splittable)
+            hop_cost[virtual] = min(hop_cost[virtual], weight[virtual, link])
+    return Links(
+        request.ends, request.bandwidth, request.max_delay, weight, free, splittable, hop_cost
+    )
