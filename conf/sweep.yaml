@@ -15,6 +15,7 @@ defaults:
       - d-vine-mcf
       - r-vine-sp
       - r-vine-mcf
+      - scarcity
   - scenario: medium
   - solver: auto
   - ray: local

@@ -11,7 +11,7 @@ from urllib.parse import quote
 from hydra.core.override_parser.types import Override, Transformer
 
 from cana._algorithms.registry import SETTINGS
-from cana._algorithms.settings import ExactSettings
+from cana._algorithms.settings import SearchSettings
 from cana._model.errors import InputError
 from pipeline.compose import parse_override
 from pipeline.layout import DEFAULT_VARIANT
@@ -112,7 +112,7 @@ def place_of(key: str, algorithms: Sequence[str]) -> tuple[str, ...]:
 
 
 def affects(place: tuple[str, ...], algorithm: str) -> bool:
-    exact = issubclass(SETTINGS.get(algorithm, object), ExactSettings)
+    exact = issubclass(SETTINGS.get(algorithm, object), SearchSettings)
     match place:
         case ("algorithm", name, *_):
             return name == algorithm

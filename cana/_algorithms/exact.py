@@ -4,6 +4,7 @@ Cao, Zhu, Zheng and Yang, "A Novel Optimal Mapping Algorithm with Less Computati
 Virtual Network Embedding", Section IV and the appendix.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from cana._algorithms.settings import CanaSettings, ExactSettings
 from cana._model.embedding import Outcome, Status
 from cana._model.network import Mask, Request, Substrate
-from cana._model.objective import Objective, Prices, prices_of
+from cana._model.objective import Prices
 from cana._solvers.candidates import candidate_hosts, make_exclusive
 from cana._solvers.search.driver import PROOF_BUDGET, online_budget, search
 
@@ -31,7 +32,7 @@ _NONE_EXCLUSIVE = Outcome(Status.REJECTED, reason="the exclusive candidates allo
 @dataclass(frozen=True)
 class Exact:
     settings: ExactSettings
-    objective: Objective
+    pricing: Callable[[Substrate, Request], Prices]
     solver: str
     budget: int | None
 
@@ -47,7 +48,7 @@ class Exact:
         return outcome
 
     def _solve(self, substrate: Substrate, request: Request, candidates: Mask) -> Outcome:
-        problem = substrate, request, candidates, prices_of(self.objective, substrate, request)
+        problem = substrate, request, candidates, self.pricing(substrate, request)
         if self.solver in ("highs", "cbc"):
             return self._by_pyomo(problem, self.solver, "path", None)
         alone = self.solver == "search"
@@ -61,13 +62,18 @@ class Exact:
 
     def _by_pyomo(self, problem: _Problem, solver: Any, default: Any, nodes: int | None) -> Outcome:
         # Pyomo takes seconds to import.
+        from cana._solvers.column_generation import solve_by_columns
         from cana._solvers.exact_models import solve_exact
         from cana._solvers.split_models import solve_split
 
         options = {"solver": solver, "max_hops": self.settings.max_hops, "node_limit": nodes}
         if not isinstance(self.settings, CanaSettings):
             return solve_split(*problem, **options)
-        return solve_exact(*problem, formulation=self.settings.formulation or default, **options)
+        if (formulation := self.settings.formulation or default) != "columns":
+            return solve_exact(*problem, formulation=formulation, **options)
+        hops = self.settings.max_hops
+        start = search(*problem, hops, False, online_budget(*problem[:2]))
+        return solve_by_columns(*problem, start, solver=solver, max_hops=hops)
 
 
 def _better(solved: Outcome, found: Outcome) -> Outcome:

@@ -2,11 +2,12 @@
 
 from collections.abc import Hashable
 from dataclasses import fields, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from cana._algorithms.exact import Exact
 from cana._algorithms.options import StageOptions
+from cana._algorithms.scarcity import scarcity
 from cana._algorithms.settings import (
     BalanceSettings,
     CostDelaySettings,
@@ -15,6 +16,7 @@ from cana._algorithms.settings import (
     ExactSettings,
     HeuristicSettings,
     MipSettings,
+    ScarcitySettings,
     Settings,
     VineSettings,
     check_count,
@@ -22,6 +24,7 @@ from cana._algorithms.settings import (
 from cana._algorithms.two_stage import LINK_STAGES, NODE_STAGES, TwoStage
 from cana._model.embedding import Algorithm
 from cana._model.errors import InputError, unknown_name
+from cana._model.objective import prices_of
 from cana._solvers.paths import NO_HOP_CAP
 
 SOLVERS = ("auto", "search", "highs", "cbc")
@@ -36,6 +39,7 @@ SETTINGS: dict[str, type[Settings]] = {
         for place in NODE_STAGES
         for route in LINK_STAGES
     },
+    "scarcity": ScarcitySettings,
 }
 
 
@@ -70,9 +74,11 @@ def _make_algorithm(name: str, solver: str, budget: int | None, /, **values: Any
     settings = SETTINGS[name](**values)
     hops = None if settings.max_hops is None else min(int(settings.max_hops), NO_HOP_CAP)
     settings = replace(settings, max_hops=hops)
+    steps = None if budget is None else min(int(budget), 1 << 62)
+    if isinstance(settings, ScarcitySettings):
+        return Algorithm(name, scarcity(settings, solver, steps), max_hops=hops)
     if isinstance(settings, ExactSettings):
-        steps = None if budget is None else min(int(budget), 1 << 62)
-        exact = Exact(settings, settings.objective(), solver, steps)
+        exact = Exact(settings, partial(prices_of, settings.objective()), solver, steps)
         return Algorithm(name, exact, settings.splittable, max_hops=hops)
     assert isinstance(settings, HeuristicSettings)
     return _heuristic(name, solver, settings)

@@ -8,7 +8,7 @@ from typing import ClassVar, Literal
 from cana._model.errors import InputError, unknown_name
 from cana._model.objective import Objective
 
-_FORMULATIONS = ("path", "flow")
+_FORMULATIONS = ("path", "flow", "columns")
 
 
 def check_count(name: str, value: object) -> None:
@@ -49,7 +49,18 @@ class VineSettings(HeuristicSettings):
 
 
 @dataclass(frozen=True)
-class ExactSettings(Settings):
+class SearchSettings(Settings):
+    """Of an algorithm that `solver` and `budget` steer."""
+
+
+@dataclass(frozen=True)
+class ScarcitySettings(SearchSettings):
+    scarcity: float = 33.0
+    reserve: float = 25.0
+
+
+@dataclass(frozen=True)
+class ExactSettings(SearchSettings):
     splittable: ClassVar[bool] = False
 
     alpha: float = 1.0
@@ -72,7 +83,7 @@ class MipSettings(ExactSettings):
 @dataclass(frozen=True)
 class CanaSettings(ExactSettings):
     exclusive_candidates: bool = False
-    formulation: Literal["path", "flow"] | None = None  # None: as suits the solver
+    formulation: Literal["path", "flow", "columns"] | None = None  # None: as suits the solver
 
     def __post_init__(self) -> None:
         super().__post_init__()

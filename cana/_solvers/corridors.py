@@ -1,7 +1,7 @@
 """Candidate links and paths: the second half of the paper's Candidate Subset Construction."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import networkx as nx
@@ -33,6 +33,15 @@ class Corridor(NamedTuple):
     max_hops: float
     delay_left: dict[int, float]  # from a host to the nearest target
     hops_left: dict[int, float]
+
+
+class Tariff(NamedTuple):
+    """A path costs `start` at its first host, `weight` on each link and `stop` at its last."""
+
+    weight: list[float]
+    start: list[float]
+    stop: list[float]
+    limit: float
 
 
 Path = tuple[Arc, ...]
@@ -86,46 +95,66 @@ def arcs_by_tail(corridor: Corridor) -> dict[int, list[Arc]]:
     return leaving
 
 
-def candidate_paths(corridors: list[Corridor], most: float = math.inf) -> list[list[Path]] | None:
-    """Every loop-free path of every virtual link, or None if there are too many to list."""
-    paths: list[list[Path]] = [[] for _ in corridors]
+def candidate_paths(
+    corridors: Iterable[Corridor], most: float = math.inf, tariffs: Sequence[Tariff] = ()
+) -> list[list[Path]] | None:
+    """Every loop-free path of every virtual link, or None if there are too many to list.
+
+    With `tariffs`, only the paths that cost at most their link's `limit`.
+    """
+    paths: list[list[Path]] = []
     count = steps = 0
-    for found, corridor in zip(paths, corridors, strict=True):
-        for path in _walk(corridor):
+    for link, corridor in enumerate(corridors):
+        paths.append([])
+        for path in _walk(corridor, tariffs[link] if tariffs else None):
             steps += 1 + len(path)
             if path:
-                found.append(path)
+                paths[link].append(path)
                 count += 1
             if count > min(most, MAX_PATHS) or steps > MAX_STEPS:
                 return None
     return paths
 
 
-def _walk(corridor: Corridor) -> Iterator[Path]:
+def _cost_left(corridor: Corridor, tariff: Tariff) -> dict[int, float]:
+    """From each host to the cheapest end of a path, whatever its delay."""
+    graph, end = nx.DiGraph(), -1
+    least = min(tariff.stop)  # Dijkstra's search takes no negative weight
+    graph.add_weighted_edges_from((end, h, tariff.stop[h] - least) for h in corridor.targets)
+    graph.add_weighted_edges_from((a.head, a.tail, tariff.weight[a.link]) for a in corridor.arcs)
+    costs = nx.single_source_dijkstra_path_length(graph, end)
+    return {host: cost + least for host, cost in costs.items()}
+
+
+def _walk(corridor: Corridor, tariff: Tariff | None) -> Iterator[Path]:
     """Search depth first. Each arc tried yields the path that it completes, or an empty one."""
     leaving = arcs_by_tail(corridor)
     targets, limit = set(corridor.targets), pruning_limit(corridor.max_delay)
+    cost_left = _cost_left(corridor, tariff) if tariff else {}
     for source in corridor.sources:
         path: list[Arc] = []
         visited = {source}
-        stack = [(iter(leaving.get(source, ())), 0.0)]
+        stack = [(iter(leaving.get(source, ())), 0.0, tariff.start[source] if tariff else 0.0)]
         while stack:
-            arcs, delay = stack[-1]
+            arcs, delay, cost = stack[-1]
             if (step := next(arcs, None)) is None:
                 stack.pop()
                 if path:
                     visited.remove(path.pop().head)
                 continue
             head, delay = step.head, delay + step.delay
+            cost += tariff.weight[step.link] if tariff else 0.0
             if (
                 head in visited
                 or delay + corridor.delay_left[head] > limit
                 or len(stack) + corridor.hops_left[head] > corridor.max_hops
+                or (tariff and cost + cost_left.get(head, math.inf) > tariff.limit)
             ):
                 yield ()
                 continue
             path.append(step)
             visited.add(head)
-            stack.append((iter(leaving.get(head, ())), delay))
+            stack.append((iter(leaving.get(head, ())), delay, cost))
             arrived = head in targets and delay <= corridor.max_delay + TOLERANCE
-            yield tuple(path) if arrived else ()
+            affordable = not tariff or cost + tariff.stop[head] <= tariff.limit
+            yield tuple(path) if arrived and affordable else ()

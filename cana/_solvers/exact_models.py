@@ -49,6 +49,17 @@ def solve_exact(
         programme = flow_model(substrate, request, candidates, prices, corridors)
     else:
         programme = path_model(substrate, request, candidates, prices, paths)
+    return solve_programme(programme, substrate, request, prices, solver, node_limit)
+
+
+def solve_programme(
+    programme: Programme,
+    substrate: Substrate,
+    request: Request,
+    prices: Prices,
+    solver: Solver,
+    node_limit: int | None,
+) -> Outcome:
     status, bound = _solve_within_capacities(programme, solver, node_limit)
     if status in REASONS:
         return Outcome(status, bound=bound, reason=REASONS[status])

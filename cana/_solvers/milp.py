@@ -37,7 +37,8 @@ def solve_model(model: Any, solver: Solver, node_limit: int | None = None) -> So
 
     A variable that the model never uses keeps the value None. Constraints hold only to the
     solver's tolerance, about 1e-7, and CBC reports values to eight digits. `node_limit` counts
-    branch-and-bound nodes, not seconds, so that the answer does not depend on the machine.
+    branch-and-bound nodes, not seconds, so that the answer does not depend on the machine. An LP
+    that has a suffix `dual` gets its duals there.
     """
     import pyomo.environ as pyo
     from pyomo.repn import generate_standard_repn
@@ -58,6 +59,8 @@ def solve_model(model: Any, solver: Solver, node_limit: int | None = None) -> So
         status, bound = _BACK_ENDS[solver](model, limit)
     finally:
         objective.expr = original
+    for row in getattr(model, "dual", ()):
+        model.dual[row] /= scale
     if status == Status.INFEASIBLE or bound is None or not math.isfinite(bound):
         return Solved(status)
     return Solved(status, bound / scale + terms.constant)
@@ -93,6 +96,8 @@ def _solve_highs(model: Any, node_limit: int) -> Solved:
         return Solved(Status.INFEASIBLE)
     if found:
         results.solution_loader.load_vars()
+        if hasattr(model, "dual"):
+            model.dual.update(results.solution_loader.get_duals())
     if ending == "convergenceCriteriaSatisfied" and found:
         return Solved(Status.OPTIMAL, results.objective_bound)
     if ending == "iterationLimit":

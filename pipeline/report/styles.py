@@ -41,6 +41,7 @@ BUILT_IN = {
     "cana-clbf": Style(BLACK, "D"),
     "cana-cldf": Style(INDIGO, "*"),
     "vne-mip": Style(GREY, "D", True, DASH_DOT),
+    "scarcity": Style(GREY, "X"),
     **{f"{stage}-sp": Style(*look, False, DASHED) for stage, look in _NODE_STAGES.items()},
     **{f"{stage}-mcf": Style(*look, True, DOTTED) for stage, look in _NODE_STAGES.items()},
 }

@@ -12,7 +12,14 @@ from cana._algorithms.registry import SETTINGS
 from tests.oracle import placements, random_case
 
 HEURISTICS = [name for name in SETTINGS if name.endswith(("-sp", "-mcf"))]
+ADMISSION = {"feasible", "rejected"}
 every_algorithm = pytest.mark.parametrize("algorithm", SETTINGS)
+
+
+def embed(substrate, request, algorithm, *solver, **settings):
+    if algorithm == "scarcity":  # its default suits far larger capacities
+        settings["reserve"] = 2
+    return cana.embed(substrate, request, algorithm, *solver, **settings)
 
 
 def splits(algorithm):
@@ -42,8 +49,8 @@ def assert_valid(substrate, request, result, algorithm):
     assert all(load[link] <= substrate.edges[tuple(link)]["bandwidth"] + 1e-9 for link in load)
 
 
-def test_all_thirteen_are_covered():
-    assert (len(SETTINGS), len(HEURISTICS)) == (13, 8)
+def test_all_are_covered():
+    assert (len(SETTINGS), len(HEURISTICS)) == (14, 8)
 
 
 @every_algorithm
@@ -55,8 +62,8 @@ def test_valid_repeatable_and_leaves_its_inputs(algorithm, solver, cases, reques
     for seed in range(cases):
         graphs = random_case(seed)
         originals = copy.deepcopy(graphs)
-        result = cana.embed(*graphs, algorithm, solver, seed=seed)
-        assert result == cana.embed(*graphs, algorithm, solver, seed=seed)
+        result = embed(*graphs, algorithm, solver, seed=seed)
+        assert result == embed(*graphs, algorithm, solver, seed=seed)
         assert all(map(nx.utils.graphs_equal, graphs, originals))
         if result.accepted:
             accepted += 1
@@ -65,7 +72,7 @@ def test_valid_repeatable_and_leaves_its_inputs(algorithm, solver, cases, reques
             assert result.reason
             assert not result.nodes
         proofs = {"feasible", "rejected"} if algorithm in HEURISTICS else {"optimal", "infeasible"}
-        assert result.status in proofs
+        assert result.status in (proofs | ADMISSION if algorithm == "scarcity" else proofs)
     assert accepted
 
 
@@ -85,7 +92,7 @@ def test_valid_repeatable_and_leaves_its_inputs(algorithm, solver, cases, reques
 )
 def test_corner_cases(algorithm, solver, free, shape, demand, accepted):
     graphs = graph(nx.cycle_graph(5), *free), graph(shape.copy(), *demand)
-    result = cana.embed(*graphs, algorithm, solver)
+    result = embed(*graphs, algorithm, solver)
     assert result.accepted == accepted
     if accepted:
         assert_valid(*graphs, result, algorithm)
@@ -96,10 +103,10 @@ def test_no_heuristic_accepts_what_is_proved_infeasible():
     for seed in range(400):
         graphs = random_case(seed, nodes=(2, 5))
         for exact in ("cana-cf", "vne-mip"):
-            if cana.embed(*graphs, exact).status == "infeasible":
+            if embed(*graphs, exact).status == "infeasible":
                 proved[exact] += 1
                 alike = [name for name in HEURISTICS if splits(name) == splits(exact)]
-                assert not any(cana.embed(*graphs, name).accepted for name in alike)
+                assert not any(embed(*graphs, name).accepted for name in alike)
     assert proved["cana-cf"] > proved["vne-mip"] > 50
 
 
@@ -107,8 +114,8 @@ def test_no_heuristic_accepts_what_is_proved_infeasible():
 def test_the_hop_cap_binds(algorithm):
     substrate, request = graph(nx.path_graph(4), 9, 9), graph(nx.path_graph(2), 1, 1)
     nx.set_node_attributes(request, {0: [0], 1: [3]}, "hosts")
-    assert cana.embed(substrate, request, algorithm, max_hops=3).accepted
-    assert not cana.embed(substrate, request, algorithm, max_hops=2).accepted
+    assert embed(substrate, request, algorithm, max_hops=3).accepted
+    assert not embed(substrate, request, algorithm, max_hops=2).accepted
 
 
 @pytest.mark.parametrize("algorithm", HEURISTICS)
@@ -116,7 +123,7 @@ def test_ignoring_delay_lifts_that_rule_alone(algorithm):
     substrate, request = graph(nx.path_graph(4), 9, 9), graph(nx.path_graph(2), 1, 1)
     nx.set_node_attributes(request, {0: [0], 1: [3]}, "hosts")
     request.edges[0, 1]["max_delay"] = 2
-    assert not cana.embed(substrate, request, algorithm).accepted
-    assert cana.embed(substrate, request, algorithm, ignore_delay=True).delay_violations == 1
+    assert not embed(substrate, request, algorithm).accepted
+    assert embed(substrate, request, algorithm, ignore_delay=True).delay_violations == 1
     request.edges[0, 1]["bandwidth"] = 10
-    assert not cana.embed(substrate, request, algorithm, ignore_delay=True).accepted
+    assert not embed(substrate, request, algorithm, ignore_delay=True).accepted

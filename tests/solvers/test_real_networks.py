@@ -7,7 +7,7 @@ import pytest
 
 import cana
 from cana._algorithms.registry import SETTINGS
-from tests.algorithms.test_contract import assert_valid
+from tests.algorithms.test_contract import assert_valid, embed
 from tests.oracle import OBJECTIVES, RESOURCES, optimum, random_case, split_optimum
 from tests.solvers.test_search import assert_reaches
 
@@ -47,7 +47,7 @@ def test_search_pyomo_and_enumeration_agree(algorithm):
 @pytest.mark.parametrize("algorithm", SETTINGS)
 def test_every_algorithm_obeys_them(algorithm):
     cases = [real_case(seed) for seed in range(40)]
-    results = [cana.embed(*case, algorithm, resources=RESOURCES) for case in cases]
+    results = [embed(*case, algorithm, resources=RESOURCES) for case in cases]
     accepted = [
         (case, result) for case, result in zip(cases, results, strict=True) if result.accepted
     ]

@@ -1,0 +1,50 @@
+"""An online algorithm that prices resources by their scarcity, and may refuse a request.
+
+Its settings are amounts, in the substrate's units. The defaults suit capacities of 50 to 100.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from cana._algorithms.exact import Exact
+from cana._algorithms.settings import CanaSettings, ScarcitySettings
+from cana._model.embedding import Outcome, Status
+from cana._model.network import Request, Substrate
+from cana._model.objective import EPSILON, Objective, Prices, prices_of
+
+_PLAIN = Objective(1.0, 1.0, 0.0, balance=False)
+_TOO_DEAR = Outcome(Status.REJECTED, reason="its nodes would cost more than it earns")
+
+
+def scarcity(
+    settings: ScarcitySettings, solver: str, budget: int | None
+) -> Callable[[Substrate, Request, np.random.Generator], Outcome]:
+    surcharge = Objective(float(settings.scarcity), float(settings.scarcity), 0.0, balance=True)
+    cheapest = Exact(CanaSettings(settings.max_hops), partial(_prices, surcharge), solver, budget)
+    return partial(_embed, cheapest, float(settings.reserve))
+
+
+def _prices(surcharge: Objective, substrate: Substrate, request: Request) -> Prices:
+    """A unit costs 1 + scarcity / free, at each host and link."""
+    plain, extra = prices_of(_PLAIN, substrate, request), prices_of(surcharge, substrate, request)
+    return Prices(plain.host + extra.host, plain.bandwidth + extra.bandwidth, plain.delay)
+
+
+def _embed(
+    cheapest: Exact,
+    reserve: float,
+    substrate: Substrate,
+    request: Request,
+    rng: np.random.Generator,
+) -> Outcome:
+    # The whole network's price, not the chosen hosts': that would refuse large requests first.
+    mean_free = substrate.free.sum(axis=0) / max(1, len(substrate.free))
+    demand = request.demand.sum(axis=0)
+    if demand @ np.sqrt(reserve / (mean_free + EPSILON)) > demand.sum() + request.bandwidth.sum():
+        return _TOO_DEAR
+    outcome = cheapest(substrate, request, rng)
+    # Its prices are a guess at the future, so the cheapest embedding is not proved the best.
+    status = Status.FEASIBLE if outcome.embedding else outcome.status
+    return outcome._replace(status=status, objective=None, bound=None)
