@@ -166,4 +166,12 @@ SCENARIOS = {
     "medium": Scenario(),
     "small": Scenario(SubstrateSettings(nodes=20), RequestSettings(nodes=(2, 5))),
     "literal": Scenario(request=RequestSettings(radius_scale=1.0)),
+    "virne": Scenario(
+        SubstrateSettings(nodes=100, waxman_alpha=0.5, waxman_beta=0.18),
+        RequestSettings((2, 10), (0, 20), (0, 50), max_delay=None, radius=None, shape="random"),
+        horizon=6250.0,
+        warm_up=0.0,
+        timetable=0.0,
+        lifetime=500.0,
+    ),
 }

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cana._model.network import Floats
+from cana._model.network import Floats, Mask
 from cana._model.trial import Trial, sums_by_request
 from cana._simulation.records import Records
 
@@ -14,6 +14,7 @@ METRICS = (
     "revenue",
     "cost",
     "revenue_cost_ratio",
+    "weighted_revenue_cost_ratio",
     "embed_seconds",
     "execution_time",
     "delay_violations",
@@ -40,6 +41,7 @@ def metrics_of(trial: Trial, records: Records) -> dict[str, float | None]:
         "revenue": revenue,
         "cost": cost,
         "revenue_cost_ratio": _ratio(revenue, cost),
+        "weighted_revenue_cost_ratio": _lifetime_weighted(trial, records, accepted),
         "embed_seconds": _ratio(seconds, arrived.sum()),
         "execution_time": (
             _ratio(seconds * schedule.timetable, duration)
@@ -48,6 +50,14 @@ def metrics_of(trial: Trial, records: Records) -> dict[str, float | None]:
         ),
         "delay_violations": float(records.delay_violations[accepted].sum()),
     }
+
+
+def _lifetime_weighted(trial: Trial, records: Records, accepted: Mask) -> float | None:
+    lifetime = trial.workload.lifetime[accepted]
+    if not np.isfinite(lifetime).all():
+        return None
+    revenue, cost = records.revenue[accepted], records.cost[accepted]
+    return _ratio((revenue * lifetime).sum(), (cost * lifetime).sum())
 
 
 def _time_held(trial: Trial, records: Records) -> Floats:

@@ -39,6 +39,12 @@ MEASURES = {
         Measure("revenue", "Revenue", "The node and link demands of all accepted requests."),
         Measure("cost", "Cost", "As revenue, but with bandwidth counted once for each hop."),
         Measure("revenue_cost_ratio", "Revenue / cost", "Of all accepted requests.", decimals=3),
+        Measure(
+            "weighted_revenue_cost_ratio",
+            "Revenue / cost, by lifetime",
+            "Both sums weight each request by its lifetime, as Virne's benchmark does.",
+            decimals=3,
+        ),
         _time("embed_seconds", "request"),
         _time("execution_time", "timetable"),
         Measure(

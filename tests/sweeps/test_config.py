@@ -132,7 +132,9 @@ def test_the_manual_names_every_key():
         for key, value in data.items():
             yield from keys(value, f"{prefix}{key}.") if isinstance(value, dict) else [prefix + key]
 
-    manual = (Path(__file__).parents[2] / "docs" / "sweeps.md").read_text(encoding="utf-8")
+    docs = Path(__file__).parents[2] / "docs"
+    manual = (docs / "sweeps.md").read_text(encoding="utf-8")
+    manual += (docs / "scenarios.md").read_text(encoding="utf-8").replace(" `", " `scenario.")
     data = compose_config([])
     settings = {key for values in data.pop("algorithm").values() for key in values}
     assert [key for key in (*keys(data), *settings) if f"`{key}`" not in manual] == []

@@ -224,3 +224,12 @@ def test_public_samples(tmp_path, monkeypatch, words):
     swept(tmp_path, *words, "algorithms=[g-sp,nr-sp]")
     assert all(row["acceptance_ratio"] > 0 for row in metrics(tmp_path))
     assert json.loads((tmp_path / "manifest.json").read_text())["state"] == "complete"
+
+
+@pytest.mark.parametrize(("name", "rate", "hosts"), [("wx100", 16, 100), ("geant", 1.6, 37)])
+def test_virnes_settings_run_as_generated_scenarios(tmp_path, name, rate, hosts):
+    words = f"experiment=virne-{name}", "algorithms=[cana-cf]", "trials=1"
+    swept(tmp_path, *words, f"scenario.horizon={2000 / rate}")
+    assert len(stored(tmp_path, "inputs/**/hosts.parquet")) == hosts
+    (row,) = metrics(tmp_path)
+    assert 0.5 < row["weighted_revenue_cost_ratio"] <= 1
