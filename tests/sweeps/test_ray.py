@@ -53,7 +53,7 @@ def test_by_default_results_go_to_outputs_and_mlflow(tmp_path, tmp_path_factory,
     assert pq.read_table(trials).num_rows == 3 * 3 * 2
     with closing(sqlite3.connect(tmp_path / "outputs/mlflow.db")) as store:
         statuses = store.execute("select status from runs").fetchall()
-    assert statuses == [("FINISHED",)] * (1 + 3 * 3)
+    assert statuses == [("FINISHED",)] * (1 + 3 + 3 * 3)  # the sweep, curves and points
     assert [path.name for path in tmp_path.iterdir()] == ["outputs"]
 
 

@@ -1,0 +1,46 @@
+"""A folder that a release wrote must open for ever. Never regenerate `stored/`: add to it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import cana
+from pipeline import load_sweep
+from pipeline.cli import main
+
+VERSION_1 = Path(__file__).with_name("stored") / "version-1"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(VERSION_1, tmp_path / "sweep")
+
+
+def test_version_1_passes_its_audit_and_gives_a_report(folder):
+    assert main(["verify", str(folder)]) == 0
+    assert main(["report", str(folder)]) == 0
+    assert "cana-cldf" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("tables_lost", [False, True])
+def test_version_1_loads_whole(folder, tables_lost):
+    if tables_lost:
+        (folder / "trials.parquet").unlink()
+    sweep = load_sweep(folder)
+    assert list(sweep.trials.algorithm) == ["cana-cldf"] * 4 + ["g-mcf"] * 2
+    assert list(sweep.trials["algorithm.cana-cldf.gamma"].fillna(0)) == [1, 1, 100, 100, 0, 0]
+    assert set(sweep.summary.n) == {2}
+    assert len(sweep.requests()) == sweep.trials.n_requests.sum()
+    requests = sweep.requests(algorithm="g-mcf", rate=2.5, trial=0)
+    assert (requests.status == "feasible").sum() == sweep.trials.n_feasible[4] > 0
+    with pytest.raises(cana.InputError, match="no finished trial"):
+        sweep.requests(rate=3)
+
+
+@pytest.mark.parametrize("command", ["verify", "report"])
+def test_a_newer_version_is_refused_by_name(folder, capsys, command):
+    (folder / "manifest.json").write_text(json.dumps({"format_version": 99}))
+    assert main([command, str(folder)]) == 2
+    assert "format version 99" in capsys.readouterr().err
