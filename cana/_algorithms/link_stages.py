@@ -9,7 +9,15 @@ from cana._model.embedding import Embedding
 from cana._model.jit import jit
 from cana._model.network import TOLERANCE, Ints, Request, Substrate
 from cana._model.objective import Objective, prices_of
-from cana._solvers.paths import NO_HOP_CAP, NONE, cheapest_path, must_stop, new_path_finder
+from cana._solvers.paths import (
+    MOST_ROOM,
+    NO_HOP_CAP,
+    NONE,
+    cheapest_path,
+    is_cramped,
+    must_stop,
+    new_path_finder,
+)
 from cana._solvers.routes import embedding_of, new_routes
 from cana._solvers.search.clashes import keep_paths, new_router, overloaded_link, route_alone
 from cana._solvers.search.problem import links_of
@@ -35,7 +43,7 @@ def multi_commodity_flow(
 ) -> Embedding | None:
     """One flow for all virtual links that minimises bandwidth times hops, each path in time."""
     room, cramped, hops = 1, not options.pyomo_solver, options.max_hops or NO_HOP_CAP
-    while cramped:
+    while cramped and room <= MOST_ROOM:
         embedding, cost, unsure, cramped = _flows(substrate, request, hosts, hops, room)
         if not unsure:
             return embedding if cost < np.inf else None
@@ -66,7 +74,7 @@ def _flows(
     elif cost < np.inf:
         cost = split_flows(finder, links, router, np.inf, routes, _YES)
     embedding = embedding_of(substrate, request, hosts, routes)
-    return embedding, cost, must_stop(finder.meter), finder.meter[0]["cramped"]
+    return embedding, cost, must_stop(finder.meter), is_cramped(finder.meter)
 
 
 @jit

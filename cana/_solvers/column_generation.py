@@ -24,7 +24,7 @@ _Problem = tuple[Substrate, Request, Mask, Prices]
 MAX_ROUNDS = 25
 MAX_CLOSING_PATHS = 20_000
 MAX_NODES = 200  # of the solver's branch and bound
-_TIE = 1e-7  # relative, like a solver's precision
+_TIE = 1e-7  # a solver's precision, as a share of the cost that depends on the embedding
 _PULL = 0.8  # towards the best duals so far: the relaxation's own swing widely
 _NOT_FOUND = "the generated paths hold no embedding, and the others are too many to list"
 
@@ -47,7 +47,7 @@ def solve_by_columns(
     priced = _generate(problem, paths, ceiling, solver, max_hops)
     bound = priced.bound
     for attempt in range(2):  # a better embedding on the generated paths narrows the gap
-        if bound >= ceiling * (1 - _TIE):
+        if _proves(problem, bound, ceiling):
             break
         closing = _within_gap(problem, priced, ceiling, max_hops)
         if closing is None and attempt:
@@ -58,13 +58,19 @@ def solve_by_columns(
         if closing is not None:  # an embedding on other paths costs more than the ceiling
             bound = np.inf if found.status is Status.INFEASIBLE else max(bound, found.bound or 0.0)
             break
-    if best.objective is None and bound >= ceiling * (1 - _TIE):
+    if best.objective is None and _proves(problem, bound, ceiling):
         return Outcome(Status.INFEASIBLE, reason=REASONS[Status.INFEASIBLE])
     if best.objective is None:
         return Outcome(Status.LIMIT, bound=max(bound, 0.0), reason=_NOT_FOUND)
-    if max(bound, 0.0) >= best.objective * (1 - _TIE):
+    if _proves(problem, bound, best.objective):
         return best._replace(status=Status.OPTIMAL, bound=best.objective)
     return best._replace(status=Status.FEASIBLE, bound=max(bound, 0.0))
+
+
+def _proves(problem: _Problem, bound: float, cost: float) -> bool:
+    _, _, candidates, prices = problem
+    unavoidable = np.where(candidates, prices.host, np.inf).min(axis=1).sum()
+    return bool(unavoidable >= cost or bound >= cost - _TIE * (cost - unavoidable) - 1e-11 * cost)
 
 
 def _generate(
@@ -76,7 +82,7 @@ def _generate(
     centre = Duals(np.zeros((len(request.ends), 2, hosts)), np.zeros(hosts), np.zeros(links))
     best = price_paths(*problem, max_hops, centre)
     for _ in range(MAX_ROUNDS):
-        if best.bound >= ceiling * (1 - _TIE):
+        if _proves(problem, best.bound, ceiling):
             break
         value, own = relax(*problem, paths, ceiling, solver)
         known = sum(map(len, paths))
@@ -89,7 +95,7 @@ def _generate(
                 paths[:] = [
                     [*dict.fromkeys(a + b)] for a, b in zip(paths, priced.paths, strict=True)
                 ]
-        if sum(map(len, paths)) == known or best.bound >= value * (1 - _TIE):
+        if sum(map(len, paths)) == known or _proves(problem, best.bound, value):
             break
     return best
 

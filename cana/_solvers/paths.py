@@ -16,6 +16,7 @@ Records = NDArray[Any]  # a structured array, whose fields compiled code reads b
 
 NONE = -1
 NO_HOP_CAP = 1 << 30
+MOST_ROOM = 256  # for labels, in units of 16 a host; only contrived networks need more
 
 _LABEL = np.dtype(
     [
@@ -65,6 +66,18 @@ def new_path_finder(substrate: Substrate, max_hops: int, budget: int, room: int)
 @kernel
 def must_stop(meter: Records) -> bool:
     return bool(meter[0]["steps"] > meter[0]["budget"] or meter[0]["cramped"])
+
+
+@kernel
+def is_cramped(meter: Records) -> bool:
+    """Inline, Numba could free the array between taking its record and reading the field."""
+    return bool(meter[0]["cramped"])
+
+
+@kernel
+def either_way(max_delay: float) -> float:
+    """A bound that admits a path even if its delays, added in reverse, round upwards."""
+    return max_delay * (1 + 1e-13)
 
 
 @kernel

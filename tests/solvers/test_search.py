@@ -108,3 +108,33 @@ def test_a_path_with_many_trade_offs_between_cost_and_delay():
     result = cana.embed(substrate, request, "cana-clbf", "search")
     assert result.status == "optimal"
     assert result.objective == pytest.approx((1023 - 700) / 1000, rel=1e-5)
+
+
+def pinned(links, demands):
+    """A substrate, and a request whose nodes may use only the hosts of the same name."""
+    substrate, request = nx.Graph(links), nx.Graph(demands)
+    nx.set_node_attributes(substrate, 9, "cpu")
+    request.add_nodes_from([(node, {"cpu": 1, "hosts": [node]}) for node in request])
+    return substrate, request
+
+
+def test_large_loads_are_added_in_the_validators_order():
+    links = [(0, 1, {"bandwidth": 217796745.2}), (0, 5, {"bandwidth": 1e6})]
+    links += [(1, host, {"bandwidth": 1e9}) for host in (2, 3, 4)]
+    amounts = {2: 81728349.7, 3: 78502171.1, 4: 57566224.4}
+    case = pinned(links, [(0, node, {"bandwidth": amount}) for node, amount in amounts.items()])
+    assert cana.embed(*case, "cana-cf").status == "infeasible"
+
+
+def test_large_delays_are_added_in_the_validators_order():
+    delays = [41952219.8, 72646984.9, 64673030.7]
+    links = [(n, n + 1, {"bandwidth": 9, "delay": delay}) for n, delay in enumerate(delays)]
+    case = pinned(links, [(0, 3, {"bandwidth": 1, "max_delay": 179272235.4})])
+    assert cana.embed(*case, "cana-cf").status == "optimal"
+
+
+def test_tiny_prices_have_the_same_optimum():
+    for seed in range(30):
+        case = random_case(seed, hosts=(8, 9), nodes=(4, 4))
+        plain, tiny = (cana.embed(*case, "cana-cf", alpha=0, beta=beta) for beta in (1, 1e-17))
+        assert 1e17 * (tiny.objective or 0) == pytest.approx(plain.objective or 0)

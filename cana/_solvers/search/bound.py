@@ -16,7 +16,15 @@ import numpy as np
 
 from cana._model.jit import jit, kernel
 from cana._model.network import TOLERANCE, Floats, Ints, Mask, index_arcs
-from cana._solvers.paths import NONE, PathFinder, add_origin, clear_labels, read_costs, spread
+from cana._solvers.paths import (
+    NONE,
+    PathFinder,
+    add_origin,
+    clear_labels,
+    either_way,
+    read_costs,
+    spread,
+)
 from cana._solvers.search.problem import Links
 from cana._solvers.sorting import falling_order
 
@@ -34,6 +42,7 @@ class Shape(NamedTuple):
 
 
 class Bound(NamedTuple):
+    price: Floats  # (virtual nodes, hosts), before any cost has moved
     host_cost: Floats  # (virtual nodes, hosts), infinite where a host is ruled out
     shift: Floats  # (virtual links, 2, hosts)
 
@@ -81,14 +90,12 @@ def price_hosts(
 
 
 @kernel
-def tighten(
-    finder: PathFinder, links: Links, shape: Shape, price: Floats, bound: Bound, reach: Floats
-) -> None:
+def tighten(finder: PathFinder, links: Links, shape: Shape, bound: Bound, reach: Floats) -> None:
     """Fill `bound`, moving cost from the leaves to the roots."""
-    nodes, hosts = price.shape
+    nodes, hosts = bound.price.shape
     for node in range(nodes):
         for host in range(hosts):
-            bound.host_cost[node, host] = price[node, host]
+            bound.host_cost[node, host] = bound.price[node, host]
     for place in range(nodes - 1, 0, -1):
         node = shape.order[place]
         for arc in range(shape.first_arc[node], shape.first_arc[node + 1]):
@@ -104,7 +111,7 @@ def tighten(
                     add_origin(finder, host, bound.shift[link, side, host])
                     if carries:
                         bound.host_cost[node, host] = 0.0
-            spread(finder, links.weight[link], links.max_delay[link], NONE)
+            spread(finder, links.weight[link], either_way(links.max_delay[link]), NONE)
             read_costs(finder, reach)
             for host in range(hosts):
                 bound.host_cost[other, host] += reach[host]

@@ -6,7 +6,15 @@ import numpy as np
 
 from cana._model.jit import jit, kernel
 from cana._model.network import Floats, Ints
-from cana._solvers.paths import NONE, PathFinder, add_origin, clear_labels, read_costs, spread
+from cana._solvers.paths import (
+    NONE,
+    PathFinder,
+    add_origin,
+    clear_labels,
+    either_way,
+    read_costs,
+    spread,
+)
 from cana._solvers.search.problem import Links
 
 _MAX_COSTS = 1 << 23  # 64 MB; beyond it, a new row replaces the oldest
@@ -40,6 +48,6 @@ def distance_row(
         row_of[key], distances.key[row] = row + 1, key
         clear_labels(finder)
         add_origin(finder, source, 0.0)
-        spread(finder, links.weight[virtual], links.max_delay[virtual], NONE)
+        spread(finder, links.weight[virtual], either_way(links.max_delay[virtual]), NONE)
         read_costs(finder, distances.costs[row])
     return int(row_of[key] - 1)

@@ -11,11 +11,11 @@ from cana._model.embedding import Embedding, Outcome, Status
 from cana._model.jit import jit, kernel
 from cana._model.network import Mask, Request, Substrate
 from cana._model.objective import Prices, price_of
-from cana._solvers.paths import NO_HOP_CAP, NONE, copy_path, new_path_finder
+from cana._solvers.paths import MOST_ROOM, NO_HOP_CAP, NONE, copy_path, is_cramped, new_path_finder
 from cana._solvers.routes import embedding_of, new_routes
 from cana._solvers.search.beam import Draft, improve, new_draft, steer
 from cana._solvers.search.bound import Bound, hosts_suffice, price_hosts, shape_of, tighten
-from cana._solvers.search.clashes import new_router
+from cana._solvers.search.clashes import Router, keep_paths, new_router, overloaded_link
 from cana._solvers.search.distances import new_distances
 from cana._solvers.search.explore import Best, explore
 from cana._solvers.search.placement import new_tree
@@ -41,11 +41,13 @@ def search(
 ) -> Outcome:
     """The optimum, or once `budget` steps are spent, the best embedding found and a bound."""
     room, cramped, hops = 1, True, max_hops or NO_HOP_CAP
-    while cramped:
+    while cramped and room <= MOST_ROOM:
         embedding, cost, bound, cramped = _search(
             substrate, request, candidates, prices, hops, splittable, budget, room
         )
         room *= 4
+    if cramped:  # its paths hold, but not its proofs
+        bound = 0.0
     if cost < np.inf:
         return Outcome(Status.OPTIMAL if bound >= cost else Status.FEASIBLE, embedding, cost, bound)
     if bound == np.inf:
@@ -69,26 +71,25 @@ def _search(
     finder = new_path_finder(substrate, max_hops, budget, room)
     links = links_of(substrate, request, prices, splittable)
     shape, router = shape_of(links, nodes), new_router(links, hosts, room)
-    bound = Bound(np.empty((nodes, hosts)), np.empty((virtuals, 2, hosts)))
+    bound = Bound(price, np.empty((nodes, hosts)), np.empty((virtuals, 2, hosts)))
     routes = new_routes(len(router.branches) if splittable else virtuals, hosts)
     best = Best(np.empty(1), np.zeros(nodes, np.int64), routes)
     best.cost[0] = floor = np.inf
 
     price_hosts(finder, links, shape, candidates, prices.host, price)
     if hosts_suffice(price):
-        tighten(finder, links, shape, price, bound, np.empty(hosts))
+        tighten(finder, links, shape, bound, np.empty(hosts))
         floor = 0.0 if hosts_suffice(bound.host_cost) else np.inf
-    # The array, not its record: a record does not keep its memory alive.
     meter, draft = finder.meter, new_draft(price, virtuals)
     distances, tree = new_distances(virtuals, hosts), new_tree(nodes, virtuals, hosts)
     number = -1 if _proves_quickly(request, hosts) else 0
-    while floor < np.inf and not meter[0]["cramped"]:
+    while floor < np.inf and not is_cramped(meter):
         meter[0]["budget"], allowance = budget, PROOF_BUDGET
         if number == 0:
             steer(substrate, request, links, bound.host_cost, draft)
         if number >= 0:
             improve(finder, links, shape, draft, number)
-            _take(links, draft, best)
+            _take(links, draft, router, best)
             allowance = _FIRST_PROOF << min(2 * number, 50)
         meter[0]["budget"] = min(budget, meter[0]["steps"] + allowance)
         floor = max(floor, explore(finder, links, shape, bound, distances, tree, router, best))
@@ -98,7 +99,7 @@ def _search(
 
     embedding = embedding_of(substrate, request, best.hosts, best.routes)
     cost = price_of(embedding, prices, substrate) if best.cost[0] < np.inf else np.inf
-    return embedding, cost, min(floor, cost), meter[0]["cramped"]
+    return embedding, cost, min(floor, cost), is_cramped(meter)
 
 
 @kernel
@@ -111,14 +112,15 @@ def _proves_quickly(request: Request, hosts: int) -> bool:
 
 
 @kernel
-def _take(links: Links, draft: Draft, best: Best) -> None:
+def _take(links: Links, draft: Draft, router: Router, best: Best) -> None:
     if not draft.cost[0] < best.cost[0]:
+        return
+    for virtual in range(len(links.ends)):
+        router.routed[virtual, 0] = NONE  # `explore` finds its own paths again
+        copy_path(draft.path[virtual], router.path[virtual])
+    if overloaded_link(links, router) != NONE:  # by rounding: the beam adds loads in its own order
         return
     best.cost[0] = draft.cost[0]
     for node in range(len(best.hosts)):
         best.hosts[node] = draft.hosts[node]
-    for row in range(len(best.routes.link)):
-        best.routes.link[row] = NONE
-    for virtual in range(len(links.ends)):
-        best.routes.link[virtual], best.routes.flow[virtual] = virtual, links.bandwidth[virtual]
-        copy_path(draft.path[virtual], best.routes.path[virtual])
+    keep_paths(links, router, best.routes)

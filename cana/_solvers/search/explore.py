@@ -45,7 +45,7 @@ def explore(
 ) -> float:
     """Improve `best`. Return a lower bound on what is left unexplored: infinity if nothing is."""
     nodes, depth, contended = len(tree.hosts), 0, False
-    cutoff = best.cost[0] * (1 - _GAP) - 1e-15
+    cutoff = _cutoff(best)
     plant(tree, bound)
     open_floor = assess(tree, 0)
     if open_floor >= cutoff:
@@ -68,10 +68,12 @@ def explore(
         # Clashes are rare, so partial placements are checked only after the first one.
         if floor < cutoff and (complete or contended):
             alone = route_alone(finder, links, router, tree.hosts)
-            together = alone
-            if overloaded_link(links, router) != NONE:
+            rest = _placing_cost(bound, tree) if complete else floor - alone
+            together, limit = alone, cutoff - rest
+            if not alone < limit:
+                together = np.inf
+            elif overloaded_link(links, router) != NONE:
                 contended = True
-                limit = alone + (cutoff - floor)
                 if links.splittable:
                     together = split_flows(finder, links, router, limit, best.routes, complete)
                 else:
@@ -81,8 +83,8 @@ def explore(
             if together == np.inf:
                 floor = np.inf
             elif complete:
-                best.cost[0] = max(0.0, floor + (together - alone))
-                cutoff = best.cost[0] * (1 - _GAP) - 1e-15
+                best.cost[0] = rest + together
+                cutoff = _cutoff(best)
                 for node in range(nodes):
                     best.hosts[node] = tree.hosts[node]
         if floor < cutoff and not complete:
@@ -91,3 +93,17 @@ def explore(
         else:
             lift(tree, depth)
     return open_floor
+
+
+@kernel
+def _cutoff(best: Best) -> float:
+    """What a placement must cost less than. Nothing costs less than 0."""
+    return best.cost[0] * (1 - _GAP) if best.cost[0] > 0 else -np.inf
+
+
+@kernel
+def _placing_cost(bound: Bound, tree: Tree) -> float:
+    total = 0.0
+    for node in range(len(tree.hosts)):
+        total += bound.price[node, tree.hosts[node]]
+    return total

@@ -151,5 +151,4 @@ def _weigh(links: Links, virtual: int, left: Floats, weight: Floats) -> None:
     bandwidth, own = links.bandwidth[virtual], links.weight[virtual]
     for link in range(len(weight)):
         crowded = own[link] * (1 + _CROWDING * bandwidth / (abs(left[link]) + TOLERANCE))
-        # Half of the tolerance stays in hand for rounding, as `left` is not the validator's sum.
-        weight[link] = crowded if bandwidth <= left[link] + TOLERANCE / 2 else np.inf
+        weight[link] = crowded if bandwidth <= left[link] + TOLERANCE else np.inf
