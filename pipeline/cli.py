@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from cana import __version__
-from cana._model.errors import InputError
+from cana._model.errors import AlgorithmError, InputError
 from pipeline.commands import BAD_INPUT, FAILED, INTERRUPTED
 
 _COMMANDS = {
@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"cana: error: {error}", file=sys.stderr)
         return BAD_INPUT
-    except OSError as error:  # such as a full disk
+    except (OSError, AlgorithmError) as error:  # such as a full disk
         print(f"cana: error: {error}", file=sys.stderr)
         return FAILED
     except KeyboardInterrupt:

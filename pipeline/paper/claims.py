@@ -91,6 +91,8 @@ def _splitting_raises_delay(evidence: Evidence) -> Iterator[Check]:
 
 def _levels_off(metric: str, evidence: Evidence) -> Iterator[Check]:
     study = evidence.medium
+    if max(study.rates) <= 6:
+        raise NotRunError
     for name in CAN_A:
         level = study(metric, name, 6)
         rise = _ratio(study(metric, name, 2), level)

@@ -58,7 +58,9 @@ def plates_of(study: str, sweep: StoredSweep, times: pa.Table) -> Iterator[Plate
 def on_route(times: pa.Table, route: str) -> pa.Table:
     """One route's times. An algorithm with one Pyomo model has that under either route."""
     own = times.filter(pc.field("variant") == route)
-    others = ~pc.field("algorithm").isin(own["algorithm"]) & (pc.field("variant") == PAPER)
+    others = ~pc.field("algorithm").isin(pa.array(own["algorithm"].to_pylist(), pa.string())) & (
+        pc.field("variant") == PAPER
+    )
     table = pa.concat_tables([own, times.filter(others)])
     return table.set_column(1, "variant", pa.repeat("default", len(table)))
 

@@ -34,6 +34,7 @@ def write_report(
     plates = [plate for s in ("small", "medium") for plate in plates_of(s, sweeps[s], times[s])]
     files = {f"figures/{p.name}.{end}": content for p in plates for end, content in p.files.items()}
     files["claims.csv"] = csv_bytes(pa.Table.from_pylist(rows))
+    (folder / "readings.csv").unlink(missing_ok=True)
     if others:
         details = [
             {"reading": name} | _row(claim, claim.judged(evidence))

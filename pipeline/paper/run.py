@@ -18,10 +18,12 @@ READINGS = ("ours", "ignore-delay", "literal", "exclusive", "two-hops", "larger-
 
 def run_paper(overrides: Sequence[str], out: Path, snapshots: int, readings: bool) -> bool:
     """Returns whether every trial succeeded. Without that, there is no report."""
+    if snapshots < 0:
+        raise InputError(f"--snapshots must be 0 or more, not {snapshots}.")
     console = plain_console()
-    folders = {name: out / "readings" / name for name in READINGS}
+    folders = {name: out / "readings" / name for name in READINGS if readings}
     plans = _plans(out, overrides)
-    for name, folder in folders.items() if readings else ():
+    for name, folder in folders.items():
         plans |= _plans(folder, [f"reading={name}", "report=off", "tracking=off", *overrides])
     out.mkdir(parents=True, exist_ok=True)
     with lock_folder(out):
@@ -33,10 +35,9 @@ def run_paper(overrides: Sequence[str], out: Path, snapshots: int, readings: boo
             return False
         sweeps = _read(out)
         times = {
-            study: time_snapshots(console, sweep, out / "timing" / study, snapshots)
-            for study, sweep in sweeps.items()
+            study: time_snapshots(console, sweep, snapshots) for study, sweep in sweeps.items()
         }
-        done = {name: _read(folder) for name, folder in folders.items() if _is_there(folder)}
+        done = {name: _read(folder) for name, folder in folders.items()}
         rows = write_report(out, sweeps, times, done)
     console.print()
     for row in rows:
@@ -52,10 +53,6 @@ def _plans(folder: Path, overrides: Sequence[str]) -> dict[Path, Plan]:
         if (key := override.partition("=")[0]) in ("experiment", "scenario", "workload"):
             raise InputError(f"cana paper sets {key} itself, for each study. Use cana sweep.")
     return {folder / s: load_plan([f"experiment=paper-{s}", *overrides]) for s in STUDIES}
-
-
-def _is_there(folder: Path) -> bool:
-    return all((folder / study / "manifest.json").exists() for study in STUDIES)
 
 
 def _read(folder: Path) -> Sweeps:

@@ -8,8 +8,11 @@ import gc
 import math
 import os
 import signal
+from collections import defaultdict
 from collections.abc import Iterator
-from multiprocessing import get_context
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from multiprocessing import active_children, get_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +22,7 @@ from rich.console import Console
 
 from cana._algorithms.registry import SETTINGS, make_algorithm
 from cana._algorithms.settings import CanaSettings
-from cana._model.embedding import Algorithm
+from cana._model.embedding import Algorithm, Status
 from cana._model.errors import AlgorithmError
 from cana._model.network import Substrate
 from cana._model.trial import Trial
@@ -34,6 +37,8 @@ from pipeline.layout import INPUT_TABLES, Cell, Series, inputs_path, requests_pa
 from pipeline.progress import show_progress
 from pipeline.stored import DAMAGE, StoredSweep, read_table
 from pipeline.tables import parquet_bytes
+
+Rows = list[dict[str, Any]]
 
 PAPER, FLOW, AUTO = "highs", "highs, flow", "auto"  # the routes, stored as variants
 SCHEMA = pa.schema(
@@ -55,46 +60,59 @@ class Sample(NamedTuple):
     names: list[str]
     cell: Cell
 
-    def path(self, folder: Path) -> Path:
-        return folder / f"rate={self.cell.rate!r}-trial={self.cell.trial}.parquet"
+    @property
+    def path(self) -> Path:
+        return self.sweep / "timing" / f"rate={self.cell.rate!r}-trial={self.cell.trial}.parquet"
 
 
-def time_snapshots(console: Console, sweep: StoredSweep, folder: Path, count: int) -> pa.Table:
-    """`count` snapshots for each rate. Those that `folder` holds already are not timed again."""
-    names = [one.algorithm for one in sweep.series if one.algorithm in SETTINGS]
-    trials = range(min(count, sweep.manifest["trials"]["each"]))
+def time_snapshots(console: Console, sweep: StoredSweep, count: int) -> pa.Table:
+    """Up to `count` snapshots a rate, of finished trials. They stay in the sweep's folder."""
+    done = defaultdict(list)
+    for row in sweep.trials.select(Cell._fields).to_pylist():
+        if row["algorithm"] in SETTINGS and row["trial"] < count:
+            done[row["trial"], row["rate"]].append(row["algorithm"])
     samples = [
-        Sample(sweep.path, sweep.config, names, Cell("timing", "default", float(rate), trial))
-        for trial in trials
-        for rate in sweep.manifest["rates"]
+        Sample(sweep.path, sweep.config, names, Cell("timing", "default", rate, trial))
+        for (trial, rate), names in sorted(done.items())
     ]
-    if left := [sample for sample in samples if not _is_stored(sample, folder)]:
+    if left := [sample for sample in samples if not _is_stored(sample)]:
         workers = min(len(left), sweep.config["workers"] or os.cpu_count() or 1)
         console.print(f"Timing {len(left)} snapshots of {sweep.path} on HiGHS, through Pyomo.")
-        with (
-            get_context("spawn").Pool(workers, _leave_interrupts_to_the_driver) as pool,
-            show_progress(console, [sample.cell for sample in left], lambda: workers) as advance,
-        ):
-            for sample, rows in pool.imap_unordered(_time_sample, left):
-                table = pa.Table.from_pylist(rows, SCHEMA)
-                write_atomically(sample.path(folder), parquet_bytes(table))
+        with show_progress(console, [sample.cell for sample in left], lambda: workers) as advance:
+            for sample, rows in _time_samples(left, workers):
+                write_atomically(sample.path, parquet_bytes(pa.Table.from_pylist(rows, SCHEMA)))
                 advance(sample.cell, sum(row["embed_seconds"] for row in rows))
-    tables = [read_table(sample.path(folder)) for sample in samples]
+    tables = [read_table(sample.path) for sample in samples]
     return pa.concat_tables([SCHEMA.empty_table(), *tables])
 
 
-def _is_stored(sample: Sample, folder: Path) -> bool:
+def _is_stored(sample: Sample) -> bool:
     try:
-        return set(read_table(sample.path(folder))["algorithm"].to_pylist()) == set(sample.names)
+        return set(read_table(sample.path)["algorithm"].to_pylist()) == set(sample.names)
     except DAMAGE:
         return False
+
+
+def _time_samples(samples: list[Sample], workers: int) -> Iterator[tuple[Sample, Rows]]:
+    others = set(active_children())
+    with ProcessPoolExecutor(
+        workers, get_context("spawn"), _leave_interrupts_to_the_driver
+    ) as pool:
+        try:
+            for future in as_completed([pool.submit(_time_sample, one) for one in samples]):
+                yield future.result()
+        except BrokenProcessPool as error:
+            raise OSError("a worker died while timing. The same command goes on.") from error
+        finally:  # or Ctrl-C would wait for HiGHS
+            for worker in set(active_children()) - others:
+                worker.kill()
 
 
 def _leave_interrupts_to_the_driver() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _time_sample(sample: Sample) -> tuple[Sample, list[dict[str, Any]]]:
+def _time_sample(sample: Sample) -> tuple[Sample, Rows]:
     cell, scenario = sample.cell, sample.config["scenario"]
     paths = {name: inputs_path(Series(cell.algorithm), cell, name) for name in INPUT_TABLES}
     trial = trial_of({name: read_table(sample.sweep / path) for name, path in paths.items()})
@@ -141,8 +159,9 @@ def _time_routes(
         outcome = algorithm.run(substrate, request, rng)
         yield route, cpu_seconds() - start
         admit(algorithm, substrate, request, outcome, index)
-        optima.append(outcome.objective or 0.0)
-    if not math.isclose(min(optima), max(optima), rel_tol=1e-6):
+        if outcome.status in (Status.OPTIMAL, Status.INFEASIBLE):
+            optima.append(outcome.objective or 0.0)
+    if optima and not math.isclose(min(optima), max(optima), rel_tol=1e-6):
         raise AlgorithmError(f"{name}'s solvers disagree on request {index} of {sample.cell}.")
 
 

@@ -41,13 +41,20 @@ def test_it_draws_every_figure_and_judges_every_claim(folder):
 
 def test_the_same_command_runs_nothing_twice(folder):
     def stamps():
-        files = [*folder.glob("*/requests/**/*.parquet"), *folder.glob("timing/**/*.parquet")]
+        files = [*folder.glob("*/requests/**/*.parquet"), *folder.glob("*/timing/*.parquet")]
         return {file: file.stat().st_mtime_ns for file in files}
 
     before = stamps()
     assert main(["paper", *TINY, "--snapshots", "1", "--out", str(folder)]) == 0
     assert stamps() == before
     assert len(before) == (12 + 6) * 3 * 2 + 2 * 3
+
+
+def test_a_part_of_the_grid_without_snapshots_still_gives_a_report(tmp_path):
+    words = *TINY, "algorithms=[cana-cf]", "rates=[2,6]", "--snapshots", "0"
+    assert main(["paper", *words, "--out", str(tmp_path)]) == 0
+    rows = csv.DictReader((tmp_path / "claims.csv").read_text(encoding="utf-8").splitlines())
+    assert {row["verdict"] for row in rows} == {"not run"}
 
 
 def test_a_snapshot_is_what_the_algorithm_saw(folder):
