@@ -23,7 +23,7 @@ def run(hosts, bounds):
     import ray  # noqa: F401
 
     from pipeline.grid import grid_of
-    from pipeline.job import study_of
+    from pipeline.inputs import study_of
     from pipeline.plan import load_plan
     from pipeline.worker import Task, run_task
 
