@@ -99,6 +99,8 @@ def _set_times(raws: list[RawNetwork], requests: list[nx.Graph], remarks: Remark
             if cause := fault(times.setdefault(key, default), limits):
                 raise InputError(f"{start}: {key!r} {cause}.")
         last = times.get("departs_after", index)
+        if isinstance(last, float) and last.is_integer():  # as a spreadsheet or jq writes it
+            last = times["departs_after"] = int(last)
         if type(last) is not int or not index <= last < 2**62:
             cause = f"must be the index of this request or a later one, not {shown(last)}"
             raise InputError(f"{start}: 'departs_after' {cause}.")

@@ -28,6 +28,11 @@ def test_a_substrate_reads_back_whole_and_is_not_drawn_again(tmp_path):
     assert list(again.edges(data=True)) == list(graph.edges(data=True))
 
 
+def test_an_index_may_have_a_decimal_point(tmp_path):
+    text = (SAMPLES / "node_link_workload.json").read_text().replace('after": 1', 'after": 1.0')
+    assert repr(cana.read_workload(saved(tmp_path, text))[0].graph["departs_after"]) == "1"
+
+
 def test_a_workload_reads_back_whole_from_strict_json(tmp_path):
     request = nx.Graph(arrival=1 / 3, lifetime=math.inf, departs_after=0, resources=("cpu", "flow"))
     request.add_node((0, 1), cpu=np.float64(0.1), flow=np.int64(2), hosts=["a", 7, (1, 2)])
