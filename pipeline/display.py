@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 from rich.cells import cell_len
 from rich.console import Console
 
-from pipeline.axes import spelt
-from pipeline.layout import Series
-from pipeline.plan import Plan
+from pipeline.settings.axes import spelt
+from pipeline.settings.plan import Plan
+from pipeline.storage.layout import Series
 
 if TYPE_CHECKING:  # slow to import, and --dry-run needs none of it
-    from pipeline.worker import Failure
+    from pipeline.running.worker import Failure
 
 WIDTH = 80
 FAILURES_SHOWN = 5

@@ -15,10 +15,10 @@ from cana._scenarios.streams import NO_RATE, SUBSTRATE, streams_of
 from cana._scenarios.substrate import draw_substrate
 from cana._scenarios.topology import Topology, topology_of
 from cana._scenarios.trial import resources_of
-from pipeline.config import SweepConfig
-from pipeline.paths import short_name
-from pipeline.plan import Plan
-from pipeline.worker import Given, Study
+from pipeline.running.worker import Given, Study
+from pipeline.settings.config import SweepConfig
+from pipeline.settings.paths import short_name
+from pipeline.settings.plan import Plan
 
 EXPORTED = {"substrate": "substrate.json", "workload": "workload.json"}
 # A reader's notes on what it fills in for want of a scenario. A sweep has one, and its own notes.

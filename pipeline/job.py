@@ -6,23 +6,23 @@ from typing import Any
 
 import yaml
 
-from pipeline.axes import spelt
-from pipeline.fingerprint import PLUGIN_CODE, SHARED_CODE, code_digests, fingerprint_of
-from pipeline.folder import SweepFolder
-from pipeline.grid import grid_of
-from pipeline.layout import Cell
-from pipeline.manifest import (
+from pipeline.running.worker import Failure, Study
+from pipeline.settings.axes import spelt
+from pipeline.settings.grid import grid_of
+from pipeline.settings.paths import relative_to
+from pipeline.settings.plan import Plan
+from pipeline.storage.fingerprint import PLUGIN_CODE, SHARED_CODE, code_digests, fingerprint_of
+from pipeline.storage.folder import SweepFolder
+from pipeline.storage.layout import Cell
+from pipeline.storage.manifest import (
     changed_surroundings,
     closing_manifest,
     opening_manifest,
     with_progress,
 )
-from pipeline.paths import relative_to
-from pipeline.plan import Plan
-from pipeline.resume import Curve, held_by, match
-from pipeline.stored import cells_of, series_of
-from pipeline.tables import summary_table, trials_table
-from pipeline.worker import Failure, Study
+from pipeline.storage.resume import Curve, held_by, match
+from pipeline.storage.stored import cells_of, series_of
+from pipeline.storage.tables import summary_table, trials_table
 
 
 @dataclass

@@ -11,7 +11,7 @@ import pyarrow as pa
 from scipy.special import stdtrit
 
 from cana._model.network import Floats
-from pipeline.layout import Series
+from pipeline.storage.layout import Series
 
 CONFIDENCE = 0.95
 

@@ -11,17 +11,17 @@ from pathlib import Path
 from rich.console import Console
 
 from pipeline import display
-from pipeline.backends import Backend, open_backend
-from pipeline.config import SweepConfig
-from pipeline.folder import claim_folder
 from pipeline.inputs import study_of
 from pipeline.job import Job, prepare
-from pipeline.plan import Plan
 from pipeline.privacy import without_password
-from pipeline.progress import duration, show_progress
-from pipeline.reaper import reaping
-from pipeline.stored import StoredSweep, read_sweep
-from pipeline.worker import Failure, ready_algorithm
+from pipeline.running.backends import Backend, open_backend
+from pipeline.running.progress import duration, show_progress
+from pipeline.running.reaper import reaping
+from pipeline.running.worker import Failure, ready_algorithm
+from pipeline.settings.config import SweepConfig
+from pipeline.settings.plan import Plan
+from pipeline.storage.folder import claim_folder
+from pipeline.storage.stored import StoredSweep, read_sweep
 
 DAMAGED_SHOWN = 5
 
@@ -147,7 +147,7 @@ def _report(console: Console, config: SweepConfig, sweep: StoredSweep) -> bool:
 def _track(console: Console, config: SweepConfig, sweep: StoredSweep) -> None:
     if not (config.tracking.enabled and len(sweep.trials)):
         return
-    from pipeline.tracking import TrackingError, log_sweep
+    from pipeline.tracking.log import TrackingError, log_sweep
 
     try:
         tracked = log_sweep(sweep, uri=config.tracking.uri, experiment=config.tracking.experiment)

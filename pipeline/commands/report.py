@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pipeline.stored import StoredSweep
+    from pipeline.storage.stored import StoredSweep
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _report(arguments: argparse.Namespace) -> int:
-    from pipeline.stored import lock_folder, read_manifest, read_sweep
+    from pipeline.storage.stored import lock_folder, read_manifest, read_sweep
 
     read_manifest(arguments.folder)  # first, so that no lock is left in a folder that is not ours
     from pipeline.report import build_report
@@ -42,7 +42,7 @@ def _report(arguments: argparse.Namespace) -> int:
 
 
 def _track(sweep: StoredSweep, uri: str | None) -> None:
-    from pipeline.tracking import TrackingError, log_sweep
+    from pipeline.tracking.log import TrackingError, log_sweep
 
     settings = sweep.config.get("tracking") or {}
     if not (uri or settings.get("enabled")):
@@ -62,7 +62,7 @@ def _track(sweep: StoredSweep, uri: str | None) -> None:
 def _with_password(stored: str | None) -> str | None:
     """config.yaml hides a URI's password, but the environment may have the whole URI."""
     from pipeline.privacy import without_password
-    from pipeline.tracking import TrackingError
+    from pipeline.tracking.log import TrackingError
 
     if stored is None or "***" not in stored:
         return stored

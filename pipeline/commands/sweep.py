@@ -67,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _sweep(arguments: argparse.Namespace) -> int:
-    from pipeline.plan import load_plan
+    from pipeline.settings.plan import load_plan
 
     plan = load_plan(
         arguments.overrides,

@@ -26,7 +26,7 @@ def _verify(arguments: argparse.Namespace) -> int:
 
 
 def _verify_sweep(folder: Path) -> int:
-    from pipeline.audit import audit_sweep
+    from pipeline.storage.audit import audit_sweep
 
     audit = audit_sweep(folder)
     for fault in audit.faults[:_MOST_SHOWN]:

@@ -13,7 +13,7 @@ from pipeline.report.facts import rate_label, rates_of
 from pipeline.report.figures import draw, render
 from pipeline.report.measures import MEASURES, Measure, percentage
 from pipeline.statistics import summarise
-from pipeline.stored import StoredSweep
+from pipeline.storage.stored import StoredSweep
 
 _MEASURES = MEASURES | {
     "node_product": percentage("node_product", "Acceptance × node utilization", ""),

@@ -8,8 +8,8 @@ from cana._model.errors import InputError
 from pipeline.display import plain_console
 from pipeline.paper.report import Sweeps, write_report
 from pipeline.paper.timing import time_snapshots
-from pipeline.plan import Plan, load_plan
-from pipeline.stored import lock_folder, read_sweep
+from pipeline.settings.plan import Plan, load_plan
+from pipeline.storage.stored import lock_folder, read_sweep
 from pipeline.sweep import run_sweep
 
 STUDIES = ("medium", "small")

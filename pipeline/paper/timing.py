@@ -32,11 +32,18 @@ from cana._simulation import warm_up
 from cana._simulation.clock import cpu_seconds
 from cana._simulation.events import timeline
 from cana._simulation.ledger import Ledger
-from pipeline.decoding import outcomes_of, trial_of
-from pipeline.layout import INPUT_TABLES, Cell, Series, inputs_path, requests_path, write_atomically
-from pipeline.progress import show_progress
-from pipeline.stored import DAMAGE, StoredSweep, read_table
-from pipeline.tables import parquet_bytes
+from pipeline.running.progress import show_progress
+from pipeline.storage.decoding import outcomes_of, trial_of
+from pipeline.storage.layout import (
+    INPUT_TABLES,
+    Cell,
+    Series,
+    inputs_path,
+    requests_path,
+    write_atomically,
+)
+from pipeline.storage.stored import DAMAGE, StoredSweep, read_table
+from pipeline.storage.tables import parquet_bytes
 
 Rows = list[dict[str, Any]]
 

@@ -6,7 +6,6 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.layout import write_atomically
 from pipeline.report.curves import footnotes, label_of
 from pipeline.report.facts import measures_of, outcomes_of
 from pipeline.report.figures import FORMATS
@@ -16,8 +15,9 @@ from pipeline.report.page import page_bytes
 from pipeline.report.sections import Section, section_of
 from pipeline.report.sheets import outcome_sheet
 from pipeline.statistics import paired_differences
-from pipeline.stored import StoredSweep
-from pipeline.tables import csv_bytes
+from pipeline.storage.layout import write_atomically
+from pipeline.storage.stored import StoredSweep
+from pipeline.storage.tables import csv_bytes
 
 __all__ = ["build_report"]
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.layout import Series
 from pipeline.report.styles import Style, styles_of
 from pipeline.statistics import Estimate, Point, by_point
+from pipeline.storage.layout import Series
 
 NOTHING = Estimate(None, None, None, 0)
 IGNORES_DELAY = "†"

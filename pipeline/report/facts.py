@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from pipeline.layout import Cell
 from pipeline.report.measures import MEASURES, Measure
-from pipeline.stored import StoredSweep
-from pipeline.tables import COUNTS
+from pipeline.storage.layout import Cell
+from pipeline.storage.stored import StoredSweep
+from pipeline.storage.tables import COUNTS
 
 
 class Gap(NamedTuple):

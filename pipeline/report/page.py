@@ -11,8 +11,8 @@ from pipeline.report.curves import footnotes, label_of, rate_text
 from pipeline.report.measures import MEASURES
 from pipeline.report.sections import MOST_REFERENCES, Section, references_of
 from pipeline.report.sheets import Sheet
-from pipeline.stored import StoredSweep
-from pipeline.tables import COUNTS
+from pipeline.storage.stored import StoredSweep
+from pipeline.storage.tables import COUNTS
 
 GAPS_SHOWN = 50
 _SAID_ABOVE = "ignore_delay is on"  # the page has its own notice of this

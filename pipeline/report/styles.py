@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
-from pipeline.layout import Series
+from pipeline.storage.layout import Series
 
 Dashes = tuple[float, ...]  # lengths of ink and gap in turn, in line widths
 SOLID: Dashes = ()

@@ -10,7 +10,7 @@ import numpy as np
 
 from cana._algorithms.registry import SETTINGS
 from cana._simulation import metrics_of, simulate
-from pipeline.tables import input_tables, parquet_bytes, requests_table
+from pipeline.storage.tables import input_tables, parquet_bytes, requests_table
 from tests.benchmarks.common import RATES, print_table, ready, spread_ms, trial_of
 
 TRIALS = 3

@@ -17,7 +17,7 @@ from cana._plugins.own import own_algorithm
 from cana._plugins.source import read_source
 from cana._scenarios.trial import algorithm_rng, generate_trial
 from cana._simulation import simulate
-from pipeline.config import load_config
+from pipeline.settings.config import load_config
 from tests.sweeps.running import SMALL, results_without_times, sweep_here, sweep_on_ray
 
 ROOT = Path(__file__).parents[2]

@@ -3,9 +3,9 @@
 from itertools import product
 
 from cana._simulation import METRICS
-from pipeline.layout import Cell
-from pipeline.stored import StoredSweep
-from pipeline.tables import COUNTS, summary_table, trials_table
+from pipeline.storage.layout import Cell
+from pipeline.storage.stored import StoredSweep
+from pipeline.storage.tables import COUNTS, summary_table, trials_table
 
 
 def made_up_sweep(path, series, rates, each, result, **manifest):

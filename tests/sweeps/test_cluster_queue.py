@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from pipeline.cluster_queue import LongestFirst
-from pipeline.layout import Cell
 from pipeline.privacy import ray_environment
+from pipeline.running.ordering import LongestFirst
+from pipeline.storage.layout import Cell
 
 
 def queue_of(horizons, rates, trials):
@@ -49,7 +49,7 @@ def errors(monkeypatch):
 
 
 def test_the_last_attempt_after_a_lack_of_memory_runs_alone(errors):
-    from pipeline.cluster_retry import Retries
+    from pipeline.running.retry import Retries
 
     queue = queue_of({"a": 100}, [2], 1)
     retries, cell, error = Retries(queue), queue.pop(), errors.OutOfMemoryError("full")
@@ -59,7 +59,7 @@ def test_the_last_attempt_after_a_lack_of_memory_runs_alone(errors):
 
 
 def test_a_trial_outlives_many_nodes_but_not_all(errors):
-    from pipeline.cluster_retry import Retries
+    from pipeline.running.retry import Retries
 
     queue = queue_of({"a": 100}, [2], 1)
     retries = Retries(queue)

@@ -1,7 +1,7 @@
 import pytest
 
 from cana import InputError
-from pipeline.config_file import read_config_file
+from pipeline.settings.config_file import read_config_file
 
 CLEAN = "algorithms: [g-sp]\ntrials: 10\nscenario:\n  warm_up: 0.25\n  order: arrival\n"
 DOUBLING = "a0: &a0 [1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from cana._algorithms.registry import SETTINGS
-from pipeline.layout import Series
 from pipeline.report.curves import NOTHING, Curve
 from pipeline.report.figures import draw, render
 from pipeline.report.measures import MEASURES
 from pipeline.report.styles import BUILT_IN, styles_of
 from pipeline.statistics import Estimate
+from pipeline.storage.layout import Series
 
 ACCEPTANCE, TIME = MEASURES["acceptance_ratio"], MEASURES["execution_time"]
 POINT = Estimate(0.5, 0.4, 0.6, 3)

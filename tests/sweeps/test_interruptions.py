@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 import psutil
 import pytest
 
-from pipeline.audit import audit_sweep
+from pipeline.storage.audit import audit_sweep
 from tests.sweeps.running import results_without_times, sweep_here
 
 WORDS = [

@@ -10,10 +10,10 @@ from cana._scenarios.scenario import Scenario
 from cana._scenarios.trial import generate_trial
 from cana._simulation import simulate
 from pipeline.cli import main
-from pipeline.layout import Cell
 from pipeline.paper.claims import CLAIMS
 from pipeline.paper.run import READINGS
 from pipeline.paper.timing import snapshot
+from pipeline.storage.layout import Cell
 
 TINY = ["rates=[2,6,9]", "trials=2", "scenario.horizon=600", "scenario.request.nodes=[2,3]"]
 TINY += ["scenario.request.max_delay=[1,2]", "ray=off", "tracking=off", "report=off", "workers=1"]

@@ -6,12 +6,12 @@ from xml.etree import ElementTree
 import pytest
 from playwright.sync_api import sync_playwright
 
-from pipeline.layout import Series
 from pipeline.report import build_report
 from pipeline.report.latex import escape
 from pipeline.report.measures import MEASURES
 from pipeline.report.sheets import Entry, entry_of
 from pipeline.statistics import Estimate
+from pipeline.storage.layout import Series
 from tests.sweeps.made_up import made_up_sweep
 
 NAME = "<b>=1+1 & 50%_é"

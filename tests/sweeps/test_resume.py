@@ -9,9 +9,11 @@ import pytest
 import yaml
 
 import cana
-from pipeline import backends, fingerprint, inputs, manifest
-from pipeline.audit import audit_sweep
-from pipeline.stored import lock_folder, read_sweep
+from pipeline import inputs
+from pipeline.running import backends
+from pipeline.storage import fingerprint, manifest
+from pipeline.storage.audit import audit_sweep
+from pipeline.storage.stored import lock_folder, read_sweep
 from tests.sweeps.running import results_without_times, sweep_here
 
 TINY = [

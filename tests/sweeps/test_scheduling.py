@@ -4,12 +4,12 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 import pytest
 
-from pipeline.estimate import TimeLeft
-from pipeline.grid import grid_of
-from pipeline.layout import Cell, requests_path
-from pipeline.plan import load_plan
-from pipeline.progress import duration
-from pipeline.tables import csv_bytes
+from pipeline.running.estimate import TimeLeft
+from pipeline.running.progress import duration
+from pipeline.settings.grid import grid_of
+from pipeline.settings.plan import load_plan
+from pipeline.storage.layout import Cell, requests_path
+from pipeline.storage.tables import csv_bytes
 
 CELLS = grid_of(load_plan(["algorithms=[cana-cf,g-sp]", "rates=[8,2]", "trials=2"]))
 

@@ -15,9 +15,9 @@ import yaml
 
 from cana._scenarios.trial import generate_trial
 from cana._simulation import METRICS
-from pipeline.config import SweepConfig
-from pipeline.folder import new_folder
-from pipeline.plan import load_plan
+from pipeline.settings.config import SweepConfig
+from pipeline.settings.plan import load_plan
+from pipeline.storage.folder import new_folder
 from tests.sweeps.running import SMALL, results_without_times, sweep_here
 
 
@@ -197,7 +197,8 @@ HAND_OVER = """
 import sys, time
 from cana._scenarios.trial import algorithm_rng, generate_trial
 from cana._simulation import simulate
-from pipeline import plan, worker
+from pipeline.running import worker
+from pipeline.settings import plan
 
 settings = plan.load_plan(["scenario=small", "scenario.horizon=200"]).config
 for name in settings.algorithms:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from pipeline import tracking_store
-from pipeline.layout import Series
-from pipeline.stored import lock_folder
-from pipeline.tracking import TrackingError, log_sweep
-from pipeline.tracking_store import connect, resolve_uri, sqlite_uri
+from pipeline.storage.layout import Series
+from pipeline.storage.stored import lock_folder
+from pipeline.tracking import store as tracking_store
+from pipeline.tracking.log import TrackingError, log_sweep
+from pipeline.tracking.store import connect, resolve_uri, sqlite_uri
 from tests.sweeps.running import SMALL, sweep_here
 from tests.sweeps.tracked import AWKWARD, CONFIG, GAMMA, SERIES, cana_here, made_up
 

@@ -14,11 +14,11 @@ import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from pipeline.layout import Series
 from pipeline.report import build_report
-from pipeline.tracking import log_sweep
-from pipeline.tracking_store import connect, sqlite_uri
-from pipeline.tracking_ui import USUAL_PORT
+from pipeline.storage.layout import Series
+from pipeline.tracking.log import log_sweep
+from pipeline.tracking.store import connect, sqlite_uri
+from pipeline.tracking.ui import USUAL_PORT
 from tests.sweeps.test_privacy import bare_environment
 from tests.sweeps.tracked import AWKWARD, GAMMA, SERIES, cana_here, made_up
 

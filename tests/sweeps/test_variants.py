@@ -4,10 +4,10 @@ import pyarrow.parquet as pq
 import pytest
 import yaml
 
-from pipeline.axes import variant_name
-from pipeline.grid import grid_of
-from pipeline.layout import Cell, requests_path, write_atomically
-from pipeline.plan import load_plan
+from pipeline.settings.axes import variant_name
+from pipeline.settings.grid import grid_of
+from pipeline.settings.plan import load_plan
+from pipeline.storage.layout import Cell, requests_path, write_atomically
 from tests.sweeps.running import TIMES, sweep_here
 
 GAMMA = "algorithm.cana-cldf.gamma"

@@ -4,9 +4,9 @@ import io
 from contextlib import redirect_stderr, redirect_stdout
 
 from pipeline.cli import main
-from pipeline.layout import Series
-from pipeline.stored import StoredSweep
-from pipeline.tables import COUNTS, summary_table, trials_table
+from pipeline.storage.layout import Series
+from pipeline.storage.stored import StoredSweep
+from pipeline.storage.tables import COUNTS, summary_table, trials_table
 from tests.sweeps.running import Run
 
 AWKWARD = "<b>=1+1 & 50%_é"

@@ -1,0 +1,1 @@
+"""Trials on Ray or in this process, and their progress."""

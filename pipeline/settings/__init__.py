@@ -1,0 +1,1 @@
+"""From conf/, files and overrides to a checked plan."""

@@ -1,0 +1,160 @@
+"""Swept settings: which keys may be axes, the algorithms they affect, and variants' names."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import Any
+from urllib.parse import quote
+
+from hydra.core.override_parser.types import Override, Transformer
+
+from cana._algorithms.registry import SETTINGS
+from cana._algorithms.settings import SearchSettings
+from cana._model.errors import InputError
+from pipeline.settings.compose import parse_override
+from pipeline.settings.own import TARGET
+from pipeline.storage.layout import DEFAULT_VARIANT
+
+Axes = dict[str, list[Any]]  # the values of each swept key
+
+MAX_VARIANTS = 10_000
+LISTS = ("algorithms", "rates")  # axes of every sweep
+_SHARED = ("trials", "workers", "ray", "tracking", "report", "experiment")
+_INPUTS = ("seed", "substrate", "workload", "scenario")
+_WITHOUT_SOLVER = ("g-sp", "nr-sp")
+_MAX_NAME = 180  # once escaped; a file's name has 255 bytes
+_WORD = re.compile(r"(?!(true|false|null)$)[^\W\d][\w./-]*")
+
+
+def split_overrides(overrides: Sequence[str], multirun: bool) -> tuple[list[str], Axes]:
+    """Those that give one value, and the axes."""
+    fixed, axes, keys = [], {}, [key_of(text) for text in overrides]
+    for key, text in zip(keys, overrides, strict=True):
+        override = parse_override(text)
+        if not override.is_sweep_override() or override.is_delete() or key == "algorithm":
+            fixed.append(text)
+            continue
+        values = swept_values(override)
+        if key in LISTS:
+            as_list = f"{key}=[{','.join(map(spelt, values))}]"
+            if not multirun:
+                raise InputError(f"{text}: a list takes brackets, as in {as_list}.")
+            fixed.append(as_list)
+            continue
+        check_axis(key, values)
+        if not multirun:
+            raise InputError(
+                f"{text} gives several values. Add -m to sweep over them. "
+                "A single value that is a pair takes brackets, as in [2,5]."
+            )
+        if keys.count(key) > 1:
+            raise InputError(f"{key} is given twice. List all its values in one place.")
+        axes[key] = values
+    return fixed, axes
+
+
+def key_of(override: str) -> str:
+    return override.lstrip("+").partition("=")[0]
+
+
+def swept_values(override: Override) -> list[Any]:
+    text = override.input_line
+    if not override.is_sweep_override():
+        return [override.value()]
+    if not (override.is_choice_sweep() or override.is_range_sweep()):
+        raise InputError(f"{text}: a grid needs a list of values, choice(...) or range(...).")
+    try:
+        values = list(islice(override.sweep_iterator(Transformer.identity), MAX_VARIANTS + 1))
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(f"{text}: {error}.") from error
+    if len(values) > MAX_VARIANTS:
+        raise InputError(f"{text} gives more than {MAX_VARIANTS:,} values.")
+    if override.is_range_sweep():  # or three steps of 0.1 would be 0.30000000000000004
+        return [float(f"{v:.14g}") if isinstance(v, float) else v for v in values]
+    return [Override._convert_value(value) for value in values]  # takes the quotes off text
+
+
+def check_axis(key: str, values: Sequence[Any]) -> None:
+    if key in LISTS:
+        raise InputError(f"{key} is an axis already: give it a list, outside `sweep`.")
+    if key.partition(".")[0] in _SHARED:
+        raise InputError(
+            f"{key} cannot be swept: it holds for the whole sweep. Give it one value. You can "
+            "sweep seed, substrate, workload, solver, budget, ignore_delay, scenario, "
+            "scenario.KEY and algorithm.NAME.KEY."
+        )
+    if key.endswith(f".{TARGET}"):
+        raise InputError(f"{key} cannot be swept. Add each function with its own --algorithm.")
+    if not values:
+        raise InputError(f"{key} is swept over no values: give at least one.")
+    seen = set()
+    for value in values:
+        try:
+            json.dumps(value, allow_nan=False, ensure_ascii=False, sort_keys=True).encode()
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{key}: {value!r} cannot be swept. Use finite numbers, text, true, false, null "
+                "or lists of them."
+            ) from None
+        if (text := spelt(value).casefold()) in seen:  # some disks ignore the case of a name
+            raise InputError(f"{key} lists {value!r} more than once, if case is ignored.")
+        seen.add(text)
+
+
+def place_of(key: str, algorithms: Sequence[str]) -> tuple[str, ...]:
+    """The way to a key through the config. An algorithm's name may have dots in it."""
+    for name in sorted(algorithms, key=len, reverse=True):
+        if key.startswith(prefix := f"algorithm.{name}."):
+            return ("algorithm", name, *key.removeprefix(prefix).split("."))
+    return tuple(key.split("."))
+
+
+def affects(place: tuple[str, ...], algorithm: str) -> bool:
+    exact = issubclass(SETTINGS.get(algorithm, object), SearchSettings)
+    match place:
+        case ("algorithm", name, *_):
+            return name == algorithm
+        case ("solver",):
+            return algorithm not in _WITHOUT_SOLVER
+        case ("budget",):
+            return exact
+        case ("ignore_delay",):
+            return not exact
+    return True
+
+
+def inputs_name(settings: Mapping[str, Any]) -> str:
+    return variant_name({k: v for k, v in settings.items() if k.partition(".")[0] in _INPUTS})
+
+
+def variant_name(settings: Mapping[str, Any], algorithm: str = "") -> str:
+    """It follows from the settings alone, so that a sweep with more values extends a folder."""
+    short = [
+        key.removeprefix("scenario.").removeprefix(f"algorithm.{algorithm}.") for key in settings
+    ]
+    pairs = (
+        # Arrow skips a file whose name starts with _ or a dot.
+        f"{key if short.count(brief) > 1 or not brief[:1].isalnum() else brief}={spelt(value)}"
+        for brief, (key, value) in zip(short, settings.items(), strict=True)
+    )
+    name = ",".join(sorted(pairs)) or DEFAULT_VARIANT
+    if len(quote(name, safe="")) <= _MAX_NAME:
+        return name
+    digest = hashlib.sha256(name.encode()).hexdigest()[:12]
+    name = name[:_MAX_NAME]
+    while len(quote(f"{name}~{digest}", safe="")) > _MAX_NAME:
+        name = name[:-1]
+    return f"{name}~{digest}"
+
+
+def spelt(value: Any) -> str:
+    """Much as an override spells it. 10.0 is 10, and text has quotes only if it needs them."""
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(spelt, value))}]"
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return str(int(value))
+    if isinstance(value, str) and _WORD.fullmatch(value):
+        return value
+    return json.dumps(value, ensure_ascii=False, sort_keys=True, separators=(",", ":"))

@@ -1,0 +1,72 @@
+"""Hydra composes conf/ and the command line's overrides into plain data."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, cast
+
+from hydra import compose, initialize_config_dir
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.errors import HydraException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from cana._model.errors import InputError, unknown_name
+
+# Each takes one of its files.
+GROUPS = ("experiment", "reading", "scenario", "solver", "ray", "tracking")
+
+
+def config_folder() -> Path:
+    """conf/ lies inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
+
+
+def options_of(group: str) -> list[str]:
+    return sorted(path.stem for path in (config_folder() / group).glob("*.yaml"))
+
+
+def compose_config(overrides: Sequence[str]) -> dict[str, Any]:
+    """The resolved config. Its keys and values are still unchecked."""
+    checked = [_for_hydra(text) for text in overrides]
+    try:
+        with initialize_config_dir(str(config_folder()), version_base="1.3"):
+            config = compose("sweep", checked)
+        data = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    except (HydraException, OmegaConfBaseException, ValueError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(f"cannot apply {' '.join(overrides)!r}: {cause}") from error
+    return cast(dict[str, Any], data)
+
+
+def _for_hydra(text: str) -> str:
+    override = parse_override(text)
+    key, _, value = text.lstrip("+").partition("=")
+    if override.is_delete():
+        raise InputError(f"{text}: a setting cannot be removed. Give it a value, or null.")
+    if key == "algorithm" and not value.startswith("{"):
+        raise InputError(f"{text}: choose algorithms with algorithms=[{value.strip('[]')}].")
+    if override.is_sweep_override():
+        raise InputError(f"{text}: give one value.")
+    if key == "experiment" and value.endswith((".yaml", ".yml")):
+        raise InputError(f"{text}: give a file of your own as --config {value}.")
+    if key in GROUPS:
+        if override.value() not in options_of(key):
+            raise unknown_name(key, value, options_of(key))
+        return f"{key}={value}"
+    if key.partition(".")[0] == "hydra" or "/" in key or "@" in key:
+        raise InputError(f"unknown key {key!r}. `cana sweep --help` lists the usual ones.")
+    # Hydra answers a mistyped key by advising `+key`. Let it pass, so that the schema names it.
+    return f"++{key}={value}"
+
+
+def parse_override(text: str) -> Override:
+    try:
+        return OverridesParser.create().parse_overrides([text])[0]
+    except HydraException as error:
+        raise InputError(
+            f"cannot read the override {text!r}. Write KEY=VALUE with no spaces, as in trials=10 "
+            "or rates=[2,5,9]. Text with special characters needs quotes that survive the shell, "
+            "as in \"tracking.experiment='a, b'\"."
+        ) from error

@@ -1,0 +1,150 @@
+"""A sweep's settings, typed and checked before anything starts."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
+
+from cana._algorithms.registry import SETTINGS, make_algorithm
+from cana._algorithms.settings import ExactSettings
+from cana._formats.aliases import canonical
+from cana._model.embedding import Algorithm
+from cana._model.errors import InputError, unknown_name
+from cana._scenarios.scenario import Scenario
+from cana._scenarios.trial import check_rate
+from pipeline.privacy import without_password
+from pipeline.settings.own import OwnSettings, take_own
+from pipeline.settings.schema import validate
+
+if TYPE_CHECKING:
+    AlgorithmSettings = dict[str, Any]
+else:
+    AlgorithmSettings = TypedDict("AlgorithmSettings", SETTINGS)
+
+Count = Annotated[int, Field(ge=1, lt=2**63)]
+Name = Annotated[str, Field(min_length=1)]
+
+
+@dataclass(frozen=True)
+class RayConfig:
+    enabled: bool
+    address: str | None
+
+
+@dataclass(frozen=True)
+class TrackingConfig:
+    enabled: bool
+    uri: str | None
+    experiment: Annotated[str, Field(min_length=1)]
+
+
+@dataclass(frozen=True)
+class SweepConfig:
+    algorithms: tuple[str, ...]
+    rates: tuple[Annotated[float, Field(gt=0)], ...]
+    trials: Count
+    seed: Annotated[int, Field(ge=0, lt=2**63)]
+    substrate: Name | None
+    workload: Name | None
+    solver: str
+    budget: Count | None
+    ignore_delay: bool
+    workers: Count | None
+    report: bool
+    scenario: Scenario
+    algorithm: AlgorithmSettings  # `check_config` adds an `OwnSettings` for each user's algorithm
+    ray: RayConfig
+    tracking: TrackingConfig
+
+    def __post_init__(self) -> None:
+        _require_distinct("algorithms", self.algorithms)
+        if self.workload is None:
+            _require_distinct("rates", self.rates)
+        for rate in self.rates:
+            check_rate(self.scenario, rate)
+        for name in (*self.scenario.substrate.resources, *self.scenario.request.resources):
+            if (usual := canonical(name, "node")) != name:  # or an export would rename it
+                raise InputError(
+                    f"a resource cannot be named {name!r}: files mean {usual!r} by it."
+                )
+
+    @property
+    def grid_rates(self) -> Sequence[float | None]:
+        """A replayed workload has no rate."""
+        return [None] if self.workload else sorted(self.rates)
+
+    def make_algorithm(self, name: str) -> Algorithm:
+        settings = self.algorithm[name]
+        if isinstance(settings, OwnSettings):
+            return settings.make_algorithm(name, self.solver)
+        return make_algorithm(name, self.solver, self.budget, **asdict(settings))
+
+    def own_algorithms(self) -> dict[str, OwnSettings]:
+        return {name: own for name, own in self.algorithm.items() if isinstance(own, OwnSettings)}
+
+    def ignoring_delay(self) -> list[str]:
+        """Those that may break delay bounds."""
+        return [name for name in self.algorithms if self.make_algorithm(name).ignore_delay]
+
+    def exact_algorithms(self) -> list[str]:
+        """Those that try to prove their results."""
+        return [name for name in self.algorithms if isinstance(self.algorithm[name], ExactSettings)]
+
+    def as_data(self) -> dict[str, Any]:
+        """What config.yaml holds: every setting, but only of the algorithms that run."""
+        data: dict[str, Any] = _plain(asdict(self))
+        data["algorithm"] = {name: data["algorithm"][name] for name in self.algorithms}
+        data["algorithm"] |= {name: own.as_data() for name, own in self.own_algorithms().items()}
+        if self.tracking.uri:  # folders get published
+            data["tracking"]["uri"] = without_password(self.tracking.uri)
+        return data
+
+
+def load_config(overrides: Sequence[str], file: Path | None = None) -> SweepConfig:
+    """The settings of a sweep that has no swept key."""
+    from pipeline.settings.sources import Sources  # it builds on this module
+
+    return Sources(overrides, None, file, (), multirun=False).config({})
+
+
+def check_config(data: dict[str, Any]) -> SweepConfig:
+    """It takes `data` apart."""
+    if not isinstance(data["ignore_delay"], bool):  # or each heuristic would repeat the error
+        raise InputError(f"ignore_delay must be true or false, not {data['ignore_delay']!r}.")
+    if data["report"] in ("on", "off"):
+        data["report"] = data["report"] == "on"
+    added = take_own(data)
+    config = validate(SweepConfig, data)
+    config = replace(config, algorithm=config.algorithm | added, tracking=_whole(config.tracking))
+    for name in config.algorithms:
+        if name not in config.algorithm:
+            raise unknown_name("algorithm", name, config.algorithm)
+        config.make_algorithm(name)  # also finds a solver that is not installed
+    return config
+
+
+def _whole(tracking: TrackingConfig) -> TrackingConfig:
+    """A stored config hides the URI's password, but the environment may have it."""
+    uri = os.environ.get("MLFLOW_TRACKING_URI", "")
+    return replace(tracking, uri=uri) if without_password(uri) == tracking.uri else tracking
+
+
+def _require_distinct(key: str, values: Sequence[object]) -> None:
+    if not values:
+        raise InputError(f"{key} is empty: give at least one.")
+    value, count = Counter(values).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{key} lists {value!r} more than once.")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return value

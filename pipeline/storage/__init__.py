@@ -1,0 +1,1 @@
+"""A sweep's folder: writing, resuming, reading and auditing it."""

@@ -1,0 +1,114 @@
+"""Audit a sweep's folder: replay every partition, then hold its tables against the replays."""
+
+import csv
+import io
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from functools import partial
+from itertools import chain
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rich.console import Console
+from rich.progress import track
+
+from pipeline.storage.layout import Cell, Series, requests_path
+from pipeline.storage.replay import Replayed, differences, replay_group, unreadable
+from pipeline.storage.stored import DAMAGE, cells_of, read_manifest, read_table, series_of
+from pipeline.storage.tables import csv_bytes, summary_table, trials_table
+
+Rows = list[dict[str, Any]]
+
+_WORTH_PROCESSES = 200  # trials; a process takes seconds to start
+
+
+class Audit(NamedTuple):
+    faults: list[str]
+    trials: int
+    requests: int
+    embeddings: int
+    delay_violations: int
+
+
+def audit_sweep(folder: Path) -> Audit:
+    manifest = read_manifest(folder)
+    series, cells = series_of(manifest), cells_of(manifest)
+    replays = {replay.cell: replay for replay in _replay_all(folder, series, cells)}
+    faults = list(dict.fromkeys(fault for cell in cells if (fault := replays[cell].fault)))
+    rows = [row for cell in cells if (row := replays[cell].row)]
+    stored = {file.relative_to(folder) for file in folder.glob("requests/**/[!.]*.parquet")}
+    unplanned = sorted(stored - set(map(requests_path, cells)))
+    faults += [f"{file}: the manifest does not list it." for file in unplanned]
+    if not faults:  # or the tables would only repeat them
+        faults += _table_faults(folder, rows, series)
+    return Audit(
+        faults,
+        len(rows),
+        sum(row["n_requests"] for row in rows),
+        sum(row["n_optimal"] + row["n_feasible"] for row in rows),
+        sum(replay.delay_violations for replay in replays.values()),
+    )
+
+
+def _replay_all(folder: Path, series: list[Series], cells: list[Cell]) -> Iterator[Replayed]:
+    named = {(one.algorithm, one.variant): one for one in series}
+    groups = defaultdict(list)
+    for cell in cells:
+        one = named[cell.algorithm, cell.variant]
+        groups[one.inputs, cell.rate, cell.trial].append((one, cell))
+    replay, console = partial(replay_group, folder), Console(stderr=True)
+    pool = ProcessPoolExecutor(min(os.cpu_count() or 1, 32), get_context("spawn"))
+    try:
+        done = (pool.map if len(cells) > _WORTH_PROCESSES else map)(replay, groups.values())
+        quiet = not console.is_terminal
+        shown = track(
+            done, "Replaying", len(groups), console=console, transient=True, disable=quiet
+        )
+        yield from chain.from_iterable(shown)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _table_faults(folder: Path, rows: Rows, series: list[Series]) -> Iterator[str]:
+    trials = trials_table(rows, series)
+    summary = summary_table(trials, series)
+    keys = ("algorithm", "variant", "rate", "metric")
+    yield from _compare(folder, "trials.parquet", _parquet, trials.to_pylist(), Cell._fields)
+    yield from _compare(folder, "summary.parquet", _parquet, summary.to_pylist(), keys)
+    expected = _parse_csv(csv_bytes(summary))
+    yield from _compare(folder, "summary.csv", lambda f: _parse_csv(f.read_bytes()), expected, keys)
+
+
+def _compare(
+    folder: Path, name: str, read: Callable[[Path], Rows], expected: Rows, keys: tuple[str, ...]
+) -> Iterator[str]:
+    try:
+        rows = read(folder / name)
+        stored = {tuple(row[key] for key in keys): row for row in rows}
+    except (*DAMAGE, csv.Error) as error:
+        yield unreadable(Path(name), error)
+        return
+    if len(rows) != len(expected):
+        yield f"{name}: it has {len(rows)} rows, but the replay gives {len(expected)}."
+    for row in expected:
+        place = ", ".join(f"{key} {row[key]!r}" for key in keys)
+        found = stored.get(tuple(row[key] for key in keys))
+        for wrong in ["the row is missing"] if found is None else differences(found, row):
+            yield f"{name}, {place}: {wrong}."
+
+
+def _parquet(file: Path) -> Rows:
+    return list(read_table(file).to_pylist())
+
+
+def _parse_csv(content: bytes) -> Rows:
+    rows: Rows = list(csv.DictReader(io.StringIO(content.decode("utf-8-sig"), newline="")))
+    for row in rows:
+        for key in ("rate", "mean", "ci_low", "ci_high"):
+            with suppress(ValueError):
+                row[key] = float(row[key])
+    return rows

@@ -1,0 +1,129 @@
+"""Stored tables back into the model's arrays. They may be edited, so indices are checked."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from cana._model.embedding import Embedding, Outcome, Status
+from cana._model.network import Floats, Ints, make_substrate
+from cana._model.trial import AllowedHosts, Schedule, Trial, Workload
+from pipeline.storage.tables import metadata_of
+
+Columns = Mapping[str, pa.Array]
+
+
+def trial_of(tables: Mapping[str, pa.Table]) -> Trial:
+    """The inverse of `input_tables`. Raises one of `stored.DAMAGE`."""
+    hosts, links, requests = (_columns(tables[name]) for name in ("hosts", "links", "requests"))
+    resources = tuple(field.name for field in hosts["capacity"].type)
+    substrate = make_substrate(
+        _amounts(hosts["capacity"], resources),
+        _positions(hosts),
+        _ends(links, np.array([len(hosts["name"])])),
+        _amount(links["bandwidth"]),
+        _amount(links["delay"]),
+    )
+    node_start, nodes = _lists_of_structs(requests["nodes"])
+    link_start, virtuals = _lists_of_structs(requests["links"])
+    workload = Workload(
+        arrival=_floats(requests["arrival"]),
+        lifetime=_floats(requests["lifetime"], np.inf),
+        node_start=node_start,
+        demand=_amounts(nodes["demand"], resources),
+        position=_positions(nodes),
+        radius=_floats(nodes["radius"], np.inf),
+        link_start=link_start,
+        ends=_ends(virtuals, np.repeat(np.diff(node_start), np.diff(link_start))),
+        bandwidth=_amount(virtuals["bandwidth"]),
+        max_delay=_floats(virtuals["max_delay"], np.inf),
+        allowed=_allowed(nodes["hosts"], len(substrate.free)) if "hosts" in nodes else None,
+        departs_after=_ints(requests["departs_after"]) if "departs_after" in requests else None,
+    )
+    schedule = Schedule(**metadata_of(tables["requests"], "schedule"))
+    names = tuple(hosts["name"].to_pylist())
+    return Trial(substrate, names, resources, workload, schedule, _stream(tables["requests"]))
+
+
+def outcomes_of(table: pa.Table) -> list[Outcome]:
+    """The inverse of `requests_table`. The embeddings are as stored: the validator checks them."""
+    columns = _columns(table)
+    host_start, hosts = _offsets(columns["hosts"]).tolist(), _ints(columns["hosts"].flatten())
+    first_path, paths = _lists_of_structs(columns["paths"])
+    link, flow = _ints(paths["link"]), _floats(paths["bandwidth"])
+    path_start, path_nodes = _offsets(paths["hosts"]), _ints(paths["hosts"].flatten())
+
+    def embedding(index: int) -> Embedding:
+        first, last = first_path.item(index), first_path.item(index + 1)
+        start = path_start[first : last + 1]
+        return Embedding(
+            hosts[host_start[index] : host_start[index + 1]],
+            link[first:last],
+            flow[first:last],
+            start - start.item(0),
+            path_nodes[start.item(0) : start.item(-1)],
+        )
+
+    lists = (columns[name].to_pylist() for name in ("status", "objective", "bound", "fallback"))
+    rows = zip(columns["hosts"].is_valid().to_pylist(), *lists, strict=True)
+    return [
+        Outcome(Status(status), embedding(i) if placed else None, objective, bound, None, fallback)
+        for i, (placed, status, objective, bound, fallback) in enumerate(rows)
+    ]
+
+
+def _allowed(lists: pa.Array, substrate_size: int) -> AllowedHosts:
+    hosts = _ints(lists.flatten())
+    if ((hosts < 0) | (hosts >= substrate_size)).any():
+        raise ValueError("an allowed host does not exist")
+    return AllowedHosts(np.array(lists.is_valid()), _offsets(lists), hosts, substrate_size)
+
+
+def _stream(requests: pa.Table) -> tuple[float, int] | None:
+    if b"cana.stream" not in requests.schema.metadata:
+        return None
+    stream = metadata_of(requests, "stream")
+    return stream["rate"], stream["trial"]
+
+
+def _columns(table: pa.Table) -> Columns:
+    return {name: table[name].combine_chunks() for name in table.column_names}
+
+
+def _lists_of_structs(lists: pa.Array) -> tuple[Ints, Columns]:
+    structs = lists.flatten()
+    return _offsets(lists), {field.name: structs.field(field.name) for field in structs.type}
+
+
+def _offsets(lists: pa.Array) -> Ints:
+    return np.concatenate(([0], _ints(lists.value_lengths().fill_null(0)).cumsum()))
+
+
+def _ints(values: pa.Array) -> Ints:
+    return np.array(values.cast(pa.int64()).fill_null(-1), np.int64)
+
+
+def _floats(values: pa.Array, absent: float = np.nan) -> Floats:
+    return np.array(values.cast(pa.float64()).fill_null(absent), np.float64)
+
+
+def _amount(values: pa.Array) -> Floats:
+    amounts = _floats(values)
+    if not (np.isfinite(amounts) & (amounts >= 0)).all():
+        raise ValueError("an amount is negative, infinite or missing")
+    return amounts
+
+
+def _amounts(structs: pa.Array, resources: tuple[str, ...]) -> Floats:
+    return np.column_stack([_amount(structs.field(name)) for name in resources])
+
+
+def _positions(columns: Columns) -> Floats:
+    return np.column_stack([_floats(columns["x"]), _floats(columns["y"])])
+
+
+def _ends(columns: Columns, nodes: Ints) -> Ints:
+    ends = np.column_stack([_ints(columns["source"]), _ints(columns["target"])])
+    if (ends < 0).any() or (ends >= nodes[:, None]).any():
+        raise ValueError("a link ends at a node that does not exist")
+    return ends

@@ -1,0 +1,115 @@
+"""Replay stored answers on their stored inputs. No algorithm, solver or generator runs."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from cana._model.embedding import Algorithm, Outcome
+from cana._model.errors import AlgorithmError
+from cana._model.network import Floats, Request, Substrate
+from cana._model.objective import Objective, price_of, prices_of
+from cana._model.trial import Trial
+from cana._model.validator import violations
+from cana._simulation import Records, metrics_of, simulate
+from cana._simulation.events import timeline
+from pipeline.storage.decoding import outcomes_of, trial_of
+from pipeline.storage.layout import INPUT_TABLES, Cell, Series, inputs_path, requests_path
+from pipeline.storage.stored import DAMAGE, read_table
+from pipeline.storage.tables import counts_of, metadata_of, requests_table
+
+_RECOMPUTED = ("request", "time", "objective", "revenue", "cost", "delay_violations")
+
+
+class Replayed(NamedTuple):
+    """Either a fault, or the cell's recomputed row of `trials.parquet`."""
+
+    cell: Cell
+    fault: str | None = None
+    row: dict[str, Any] | None = None
+    delay_violations: int = 0
+
+
+def replay_group(folder: Path, group: list[tuple[Series, Cell]]) -> list[Replayed]:
+    """Replay cells that share their inputs."""
+    tables, file = {}, Path()
+    try:
+        for name in INPUT_TABLES:
+            file = inputs_path(*group[0], name)
+            tables[name] = read_table(folder / file)
+        file = file.parent
+        trial = trial_of(tables)
+    except DAMAGE as error:
+        return [Replayed(cell, unreadable(file, error)) for _, cell in group]
+    return [_replay_cell(folder, trial, series, cell) for series, cell in group]
+
+
+def unreadable(file: Path, error: Exception) -> str:
+    missing = isinstance(error, FileNotFoundError)
+    return f"{file}: it is missing." if missing else f"{file}: it is damaged ({error})."
+
+
+def differences(stored: Mapping[str, Any], recomputed: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in recomputed.items():
+        found = stored.get(key)
+        if isinstance(found, float) and isinstance(value, float):
+            found = value if math.isclose(found, value, abs_tol=1e-12) else found
+        if found != value:
+            yield f"{key} is {found!r}, but the replay gives {value!r}"
+
+
+def _replay_cell(folder: Path, trial: Trial, series: Series, cell: Cell) -> Replayed:
+    file = requests_path(cell)
+    try:
+        table = read_table(folder / file)
+        records = _replay(trial, series, table)
+        row = {**cell._asdict(), **metrics_of(trial, records), **counts_of(records)}
+        wrong = next(_wrong_requests(table, requests_table(records)), None)
+        wrong = wrong or next(differences(metadata_of(table, "trial"), row), None)
+    except AlgorithmError as error:
+        wrong = str(error)
+    except DAMAGE as error:
+        return Replayed(cell, unreadable(file, error))
+    if wrong:
+        return Replayed(cell, f"{file}: {wrong}.")
+    return Replayed(cell, None, row, int(records.delay_violations.sum()))
+
+
+def _replay(trial: Trial, series: Series, table: pa.Table) -> Records:
+    if len(table) != len(trial.workload):
+        raise ValueError(f"it answers {len(table)} requests of {len(trial.workload)}")
+    outcomes = outcomes_of(table)
+    answers = (outcomes[index] for index in timeline(trial.workload, trial.schedule)[0].tolist())
+    objective = series.objective and Objective(*series.objective)
+
+    def answer(substrate: Substrate, request: Request, _: np.random.Generator) -> Outcome:
+        outcome: Outcome = next(answers)
+        embedding = outcome.embedding
+        # Only a valid embedding is safe to price. The simulator reports an invalid one.
+        if (
+            not objective
+            or not embedding
+            or violations(substrate, request, embedding, splittable=True)
+        ):
+            return outcome
+        price = price_of(embedding, prices_of(objective, substrate, request), substrate)
+        return outcome._replace(objective=price)
+
+    rules = series.splittable, series.ignore_delay, series.max_hops
+    records = simulate(trial, Algorithm(series.algorithm, answer, *rules), np.random.default_rng(0))
+    return replace(records, seconds=_numbers(table, "embed_seconds"))
+
+
+def _wrong_requests(stored: pa.Table, recomputed: pa.Table) -> Iterator[str]:
+    for name in _RECOMPUTED:
+        found, value = _numbers(stored, name), _numbers(recomputed, name)
+        for row in np.flatnonzero(~np.isclose(found, value, 1e-9, 1e-15, equal_nan=True)):
+            yield f"{name} of request {row} is {found[row]}, but the replay gives {value[row]}"
+
+
+def _numbers(table: pa.Table, name: str) -> Floats:
+    return np.array(table[name].cast(pa.float64()).fill_null(np.nan), np.float64)

@@ -1,0 +1,137 @@
+"""Read a sweep's folder, finished or not."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from cana._model.errors import InputError
+from pipeline.settings.yaml_text import load_yaml
+from pipeline.storage.layout import (
+    FORMAT_VERSION,
+    INPUT_TABLES,
+    Cell,
+    Series,
+    inputs_path,
+    requests_path,
+)
+from pipeline.storage.tables import axes_of, metadata_of, summary_table, trials_table
+
+LOCK = ".lock"
+# What reading a file of the wrong bytes or the wrong shape can raise.
+DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, pa.ArrowException)
+
+
+class StoredSweep(NamedTuple):
+    path: Path
+    config: dict[str, Any]
+    manifest: dict[str, Any]
+    series: list[Series]
+    trials: pa.Table
+    summary: pa.Table
+
+    @property
+    def axes(self) -> list[str]:
+        """The swept keys."""
+        return axes_of(self.series)
+
+    def cells(self) -> list[Cell]:
+        """Every planned cell, finished or not."""
+        return cells_of(self.manifest)
+
+
+def read_sweep(path: Path) -> StoredSweep:
+    """The partitions are the record; `trials.parquet` of a complete sweep is a quicker way in."""
+    manifest = read_manifest(path)
+    config = load_yaml(path / "config.yaml", [])
+    if not isinstance(config, dict):
+        raise InputError(f"{path / 'config.yaml'} is damaged: it holds no settings.")
+    series, cells = series_of(manifest), cells_of(manifest)
+    try:
+        rows = read_table(path / "trials.parquet").to_pylist()
+    except DAMAGE:
+        rows = []
+    if manifest["state"] != "complete" or len(rows) != len(cells):
+        rows = [row for cell in cells if (row := read_row(path, cell))]
+    trials = trials_table(rows, series)
+    return StoredSweep(path, config, manifest, series, trials, summary_table(trials, series))
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    file = path / "manifest.json"
+    if not file.is_file():
+        cause = "it has no manifest.json" if path.is_dir() else "there is no such folder"
+        raise InputError(f"{path} is not a sweep's folder: {cause}.")
+    try:
+        manifest: dict[str, Any] = json.loads(file.read_bytes())
+        version = manifest["format_version"]
+        if version <= FORMAT_VERSION:
+            manifest["state"], series_of(manifest), cells_of(manifest)
+    except DAMAGE as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"{file} is damaged: {cause}") from error
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, but this cana reads up to version "
+            f"{FORMAT_VERSION}. Install a newer cana."
+        )
+    return manifest
+
+
+def series_of(manifest: dict[str, Any]) -> list[Series]:
+    return [
+        Series(**{key: value for key, value in entry.items() if key in Series._fields})
+        for entry in manifest["series"]
+    ]
+
+
+def cells_of(manifest: dict[str, Any]) -> list[Cell]:
+    rates = [None if rate is None else float(rate) for rate in manifest["rates"]]
+    grid = product(series_of(manifest), rates, range(manifest["trials"]["each"]))
+    return [Cell(series.algorithm, series.variant, rate, trial) for series, rate, trial in grid]
+
+
+def read_table(file: Path) -> pa.Table:
+    """All of one file, with its checksums verified. Raises one of `DAMAGE`."""
+    with pq.ParquetFile(file, page_checksum_verification=True) as parquet:
+        return parquet.read(use_threads=False)
+
+
+def read_row(path: Path, cell: Cell) -> dict[str, Any] | None:
+    """The cell's row of `trials.parquet`, from its partition; None if missing or damaged."""
+    try:
+        table = read_table(path / requests_path(cell))
+        row = metadata_of(table, "trial")
+        whole = len(table) == row["n_requests"] and cell == tuple(map(row.get, Cell._fields))
+    except DAMAGE:
+        return None
+    return row if whole else None
+
+
+def inputs_intact(path: Path, series: Series, cell: Cell) -> bool:
+    try:
+        tables = {name: read_table(path / inputs_path(series, cell, name)) for name in INPUT_TABLES}
+        metadata_of(tables["requests"], "schedule")
+    except DAMAGE:
+        return False
+    return True
+
+
+@contextmanager
+def lock_folder(path: Path) -> Iterator[None]:
+    """One writer at a time. The system frees the lock when its process ends, however it ends."""
+    lock = FileLock(path / LOCK, blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{path} is busy: another cana command is writing to it.") from None
+    try:
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,206 @@
+"""The tables that a sweep stores. Their columns are a public format: add to them, never change."""
+
+import csv
+import io
+import json
+import zlib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from cana._model.embedding import Status
+from cana._model.network import Floats, Ints
+from cana._model.trial import Trial
+from cana._simulation import METRICS, Records
+from pipeline.statistics import summarise
+from pipeline.storage.layout import Series
+
+COUNTS = ("n_requests", *(f"n_{status}" for status in Status), "n_fallback")
+
+TRIALS_SCHEMA = pa.schema(
+    [
+        ("algorithm", pa.string()),
+        ("variant", pa.string()),
+        ("rate", pa.float64()),
+        ("trial", pa.int64()),
+        *((metric, pa.float64()) for metric in METRICS),
+        *((count, pa.int64()) for count in COUNTS),
+    ]
+)
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def requests_table(records: Records) -> pa.Table:
+    """What became of each request. One that was not accepted has null `hosts` and `paths`."""
+    paths = pa.StructArray.from_arrays(
+        [records.path_link, records.path_flow, _lists(records.path_start, records.path_nodes)],
+        names=["link", "bandwidth", "hosts"],
+    )
+    refused = pa.array(~records.accepted)
+    return pa.table(
+        {
+            "request": np.arange(len(records), dtype=np.int64),
+            "time": records.start,
+            "status": pa.array(records.status.tolist(), pa.string()),
+            "objective": _optional(records.objective),
+            "bound": _optional(records.bound),
+            "revenue": records.revenue,
+            "cost": records.cost,
+            "embed_seconds": records.seconds,
+            "fallback": records.fallback,
+            "delay_violations": records.delay_violations,
+            "hosts": _lists(records.host_start, records.hosts, refused),
+            "paths": _lists(records.first_path, paths, refused),
+        }
+    )
+
+
+def counts_of(records: Records) -> dict[str, int]:
+    """How the requests ended, warm-up included."""
+    statuses = [int((records.status == status.value).sum()) for status in Status]
+    counts = [len(records), *statuses, int(records.fallback.sum())]
+    return dict(zip(COUNTS, counts, strict=True))
+
+
+def input_tables(trial: Trial) -> dict[str, pa.Table]:
+    """All that an audit needs, so that it does not depend on the generator."""
+    substrate = trial.substrate
+    hosts = {
+        "host": np.arange(len(substrate.free), dtype=np.int64),
+        "name": pa.array(trial.host_names, pa.string()),
+        **_place(substrate.position),
+        "capacity": _amounts(trial, substrate.free),
+    }
+    links = {**_ends(substrate.ends), "bandwidth": substrate.free_bandwidth}
+    requests = with_metadata(_workload_table(trial), "schedule", trial.schedule._asdict())
+    if trial.stream:
+        rate, number = trial.stream
+        requests = with_metadata(requests, "stream", {"rate": rate, "trial": number})
+    return {
+        "hosts": pa.table(hosts),
+        "links": pa.table({**links, "delay": substrate.delay}),
+        "requests": requests,
+    }
+
+
+def _workload_table(trial: Trial) -> pa.Table:
+    workload = trial.workload
+    nodes = {
+        "demand": _amounts(trial, workload.demand),
+        **_place(workload.position),
+        "radius": _optional(workload.radius),
+    }
+    if allowed := workload.allowed:
+        nodes["hosts"] = _lists(allowed.start, allowed.hosts, pa.array(~allowed.restricted))
+    links = {
+        **_ends(workload.ends),
+        "bandwidth": workload.bandwidth,
+        "max_delay": _optional(workload.max_delay),
+    }
+    last = workload.departs_after
+    return pa.table(
+        {
+            "request": np.arange(len(workload), dtype=np.int64),
+            "arrival": workload.arrival,
+            "lifetime": _optional(workload.lifetime),
+            "nodes": _lists(workload.node_start, _struct(nodes)),
+            "links": _lists(workload.link_start, _struct(links)),
+            **({} if last is None else {"departs_after": pa.array(last, mask=last < 0)}),
+        }
+    )
+
+
+def trials_table(rows: Sequence[Mapping[str, Any]], series: Sequence[Series]) -> pa.Table:
+    return _with_axes(pa.Table.from_pylist(list(rows), schema=TRIALS_SCHEMA), series)
+
+
+def summary_table(trials: pa.Table, series: Sequence[Series]) -> pa.Table:
+    return _with_axes(summarise(trials, METRICS), series)
+
+
+def axes_of(series: Sequence[Series]) -> list[str]:
+    return list(dict.fromkeys(key for one in series for key in one.settings))
+
+
+def _with_axes(table: pa.Table, series: Sequence[Series]) -> pa.Table:
+    """Add a column for each swept key, null for a series that it does not affect."""
+    place = {(one.algorithm, one.variant): index for index, one in enumerate(series)}
+    keys = zip(table["algorithm"].to_pylist(), table["variant"].to_pylist(), strict=True)
+    rows = pa.array([place.get(key) for key in keys], pa.int64())
+    for key in axes_of(series):
+        table = table.append_column(
+            key, _axis([one.settings.get(key) for one in series]).take(rows)
+        )
+    return table
+
+
+def _axis(values: list[Any]) -> pa.Array:
+    """Values of one plain type keep it. Others become JSON, which CSV can hold too."""
+    kinds = {type(value) for value in values if value is not None}
+    if kinds <= {int, float} or kinds in ({str}, {bool}):
+        with suppress(OverflowError, pa.ArrowInvalid):
+            return pa.array(values)
+    return pa.array([None if value is None else json.dumps(value) for value in values], pa.string())
+
+
+def with_metadata(table: pa.Table, name: str, value: Mapping[str, Any]) -> pa.Table:
+    """Parquet's checksums leave out the footer, so the text carries its own."""
+    text = json.dumps(value).encode()
+    added = {f"cana.{name}": text, f"cana.{name}.crc32": str(zlib.crc32(text))}
+    return table.replace_schema_metadata({**(table.schema.metadata or {}), **added})
+
+
+def metadata_of(table: pa.Table, name: str) -> dict[str, Any]:
+    text = table.schema.metadata[f"cana.{name}".encode()]
+    if int(table.schema.metadata[f"cana.{name}.crc32".encode()]) != zlib.crc32(text):
+        raise ValueError(f"its metadata cana.{name} fails its checksum")
+    return dict(json.loads(text))
+
+
+def parquet_bytes(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, compression="zstd", write_page_checksum=True)
+    return bytes(sink.getvalue())
+
+
+def csv_bytes(table: pa.Table) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(table.column_names)
+    writer.writerows(map(_as_text, row.values()) for row in table.to_pylist())
+    return text.getvalue().encode()
+
+
+def _as_text(value: object) -> object:
+    """Keep a spreadsheet from running a name as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def _lists(start: Ints, values: Any, null: pa.Array | None = None) -> pa.Array:
+    return pa.ListArray.from_arrays(pa.array(start, pa.int32()), values, mask=null)
+
+
+def _struct(columns: Mapping[str, Any]) -> pa.Array:
+    return pa.StructArray.from_arrays(list(columns.values()), names=list(columns))
+
+
+def _optional(values: Floats) -> pa.Array:
+    """Null for what the model marks as absent: NaN, or a bound at infinity."""
+    return pa.array(values, mask=~np.isfinite(values))
+
+
+def _place(position: Floats) -> dict[str, pa.Array]:
+    return {"x": _optional(position[:, 0]), "y": _optional(position[:, 1])}
+
+
+def _ends(ends: Ints) -> dict[str, Ints]:
+    return {"source": ends[:, 0], "target": ends[:, 1]}
+
+
+def _amounts(trial: Trial, amounts: Floats) -> pa.Array:
+    return _struct(dict(zip(trial.resources, amounts.T, strict=True)))

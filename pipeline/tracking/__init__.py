@@ -1,0 +1,1 @@
+"""MLflow: the store, a sweep's runs in it, and the UI."""
