@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.paper.evidence import with_products
-from pipeline.paper.timing import AUTO, FLOW, PAPER
+from pipeline.paper.timing import FLOW, PAPER
 from pipeline.report.curves import curves_of, footnotes
 from pipeline.report.facts import rate_label, rates_of
 from pipeline.report.figures import draw, render
@@ -35,7 +35,6 @@ _TIMING_NUMBERS = {"small": 7, "medium": 15}
 _ROUTES = {
     PAPER: ("", "solver=highs for every algorithm, with the paper's path model."),
     FLOW: ("-flow", "solver=highs for every algorithm, with the link-flow model for CAN-A."),
-    AUTO: ("-auto", "solver=auto: compiled searches and LPs."),
 }
 
 
@@ -48,32 +47,43 @@ class Plate(NamedTuple):
 def plates_of(study: str, sweep: StoredSweep, times: pa.Table) -> Iterator[Plate]:
     trials = with_products(sweep.trials)
     for number, metric in _NUMBERS[study].items():
-        yield _plate(sweep, trials, _MEASURES[metric], number)
+        yield _plate(sweep, summarise(trials, [metric]), _MEASURES[metric], number)
+    measure, number = _MEASURES["execution_time"], _TIMING_NUMBERS[study]
     for route, (suffix, note) in _ROUTES.items() if len(times) else ():
         snapshots = f"{len(set(times['trial'].to_pylist()))} snapshots for each rate."
-        table, measure = on_route(times, route), _MEASURES["execution_time"]
-        yield _plate(sweep, table, measure, _TIMING_NUMBERS[study], suffix, f"{note} {snapshots}")
+        summary = _on_log_scale(summarise(on_route(times, route), [measure.metric]))
+        yield _plate(sweep, summary, measure, number, suffix, f"{note} {snapshots}")
+    note = f"solver={sweep.config['solver']}, over all trials."
+    yield _plate(sweep, summarise(trials, [measure.metric]), measure, number, "-auto", note)
+
+
+def _on_log_scale(summary: pa.Table) -> pa.Table:
+    """The intervals of the means' logarithms, by the delta method. Plain ones go below zero."""
+    mean = summary["mean"]
+    for end in ("ci_low", "ci_high"):
+        scaled = pc.multiply(mean, pc.exp(pc.divide(pc.subtract(summary[end], mean), mean)))
+        plain = pc.if_else(pc.greater(mean, 0), scaled, mean)
+        summary = summary.set_column(summary.column_names.index(end), end, plain)
+    return summary
 
 
 def on_route(times: pa.Table, route: str) -> pa.Table:
     """One route's times. An algorithm with one Pyomo model has that under either route."""
     own = times.filter(pc.field("variant") == route)
-    others = ~pc.field("algorithm").isin(pa.array(own["algorithm"].to_pylist(), pa.string())) & (
-        pc.field("variant") == PAPER
-    )
+    names = pa.array(own["algorithm"].to_pylist(), pa.string())
+    others = ~pc.field("algorithm").isin(names) & (pc.field("variant") == PAPER)
     table = pa.concat_tables([own, times.filter(others)])
     return table.set_column(1, "variant", pa.repeat("default", len(table)))
 
 
 def _plate(
     sweep: StoredSweep,
-    rows: pa.Table,
+    summary: pa.Table,
     measure: Measure,
     number: int,
     suffix: str = "",
     note: str = "",
 ) -> Plate:
-    summary = summarise(rows, [measure.metric])
     curves = curves_of(summary, sweep.series, rates_of(sweep), measure.metric)
     figure = draw(curves, measure, rate_label(sweep), [note, *footnotes(sweep.series)])
     nodes = sweep.config["scenario"]["substrate"]["nodes"]

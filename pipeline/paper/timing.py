@@ -102,20 +102,19 @@ def _is_stored(sample: Sample) -> bool:
 
 def _time_samples(samples: list[Sample], workers: int) -> Iterator[tuple[Sample, Rows]]:
     others = set(active_children())
-    with ProcessPoolExecutor(
-        workers, get_context("spawn"), _leave_interrupts_to_the_driver
-    ) as pool:
+    with ProcessPoolExecutor(workers, get_context("spawn"), _ignore_interrupts) as pool:
         try:
             for future in as_completed([pool.submit(_time_sample, one) for one in samples]):
                 yield future.result()
         except BrokenProcessPool as error:
             raise OSError("a worker died while timing. The same command goes on.") from error
-        finally:  # or Ctrl-C would wait for HiGHS
+        except BaseException:  # or Ctrl-C would wait for HiGHS
             for worker in set(active_children()) - others:
                 worker.kill()
+            raise
 
 
-def _leave_interrupts_to_the_driver() -> None:
+def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
@@ -154,6 +153,7 @@ def snapshot(sweep: Path, trial: Trial, cell: Cell, index: int) -> Substrate:
 def _time_routes(
     sample: Sample, name: str, substrate: Substrate, trial: Trial, index: int
 ) -> Iterator[tuple[str, float]]:
+    """`auto` runs too, to check that the solvers agree."""
     routes: dict[str, dict[str, Any]] = {AUTO: {"solver": "auto"}, PAPER: {"solver": "highs"}}
     if issubclass(SETTINGS[name], CanaSettings):
         routes[PAPER]["formulation"] = "path"
