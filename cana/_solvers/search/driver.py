@@ -27,7 +27,7 @@ _FIRST_PROOF = 500  # steps of branch and bound in the first round; each has fou
 
 def online_budget(substrate: Substrate, request: Request) -> int:
     """Milliseconds on 100 hosts. On any size, it leaves the beam time to find an embedding."""
-    return max(100_000, 30 * len(substrate.free) * len(request.ends))
+    return max(60_000, 30 * len(substrate.free) * len(request.ends))
 
 
 def search(
