@@ -10,7 +10,7 @@ from pipeline.settings.grid import grid_of
 from pipeline.settings.plan import load_plan
 from tests.benchmarks.common import print_table, ready, spread_ms
 
-SAMPLE, MOST_NODES = 8, 5  # HiGHS may need hours to prove a larger request
+SAMPLE, NODES = 8, (5, 6)  # HiGHS needs far longer to prove a larger request
 COST = Objective(1.0, 1.0, 0.0, balance=False)
 ROUTES = {
     "search": ("cana-cf", "search", {}),
@@ -48,7 +48,7 @@ def answer(algorithm, substrate, request, rng):
 
 def on_a_sample(algorithms, seen):
     """Snapshots of the search's own run. `highs, flow` gives the optima."""
-    small = [case for case in seen[100:] if 4 <= len(case[1].demand) <= MOST_NODES]
+    small = [case for case in seen[100:] if len(case[1].demand) in NODES]
     cases = small[:: len(small) // SAMPLE][:SAMPLE]
     answers = {r: np.array([answer(a, *case) for case in cases]).T for r, a in algorithms.items()}
     for route, (cost, proved, seconds) in answers.items():
