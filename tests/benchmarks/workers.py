@@ -23,7 +23,7 @@ def seconds_of(*words):
         return perf_counter() - start
 
 
-def main(trials=12, horizon=50_000):
+def main(trials=24, horizon=50_000):
     seconds_of("ray=off", "trials=1", "scenario.horizon=500")  # fills Numba's cache
     size = [f"trials={trials}", f"scenario.horizon={horizon}"]
     seconds = {workers: seconds_of(*size, f"workers={workers}") for workers in (1, 2)}
