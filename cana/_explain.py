@@ -30,13 +30,15 @@ class Case(NamedTuple):
     resources: tuple[str, ...]
 
     def node(self, row: int) -> str:
-        """A bare number would read as an amount."""
-        name = self.nodes[row]
-        return name if isinstance(name, str) and not name.isdigit() else f"node {name}"
+        return _named("node", self.nodes[row])
 
     def host(self, row: int) -> str:
-        name = self.hosts[row]
-        return name if isinstance(name, str) and not name.isdigit() else f"host {name}"
+        return _named("host", self.hosts[row])
+
+
+def _named(kind: str, name: object) -> str:
+    """A bare number would read as an amount."""
+    return name if isinstance(name, str) and not name.isdigit() else f"{kind} {name}"
 
 
 def explain(case: Case, algorithm: Algorithm) -> str | None:

@@ -4,7 +4,6 @@ A snapshot is one request and the free resources that the algorithm's own run ha
 trial gives one, of the same request for all algorithms.
 """
 
-import gc
 import math
 import os
 import signal
@@ -22,17 +21,17 @@ from rich.console import Console
 
 from cana._algorithms.registry import SETTINGS, make_algorithm
 from cana._algorithms.settings import CanaSettings
-from cana._model.embedding import Algorithm, Status
+from cana._model.embedding import Status
 from cana._model.errors import AlgorithmError
 from cana._model.network import Substrate
 from cana._model.trial import Trial
 from cana._model.validator import admit
 from cana._scenarios.trial import algorithm_rng
-from cana._simulation import warm_up
 from cana._simulation.clock import cpu_seconds
 from cana._simulation.events import timeline
 from cana._simulation.ledger import Ledger
 from pipeline.running.progress import show_progress
+from pipeline.running.worker import warm_once
 from pipeline.storage.decoding import outcomes_of, trial_of
 from pipeline.storage.layout import (
     INPUT_TABLES,
@@ -161,7 +160,7 @@ def _time_routes(
     request, optima = trial.workload.request(index), []
     for route, choice in routes.items():
         algorithm = make_algorithm(name, **sample.config["algorithm"][name] | choice)
-        _warm(algorithm)
+        warm_once(algorithm, id(algorithm))  # `make_algorithm` keeps each one alive
         rng, start = algorithm_rng(sample.config["seed"], 1.0, index), cpu_seconds()
         outcome = algorithm.run(substrate, request, rng)
         yield route, cpu_seconds() - start
@@ -170,14 +169,3 @@ def _time_routes(
             optima.append(outcome.objective or 0.0)
     if optima and not math.isclose(min(optima), max(optima), rel_tol=1e-6):
         raise AlgorithmError(f"{name}'s solvers disagree on request {index} of {sample.cell}.")
-
-
-_warmed: set[object] = set()
-
-
-def _warm(algorithm: Algorithm) -> None:
-    if id(algorithm) not in _warmed:  # `make_algorithm` keeps each one alive
-        warm_up(algorithm)
-        _warmed.add(id(algorithm))
-        gc.collect()
-        gc.freeze()

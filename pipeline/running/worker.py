@@ -98,15 +98,19 @@ def ready_algorithm(config: SweepConfig, name: str) -> Algorithm:
     algorithm = config.make_algorithm(name)
     own = name in config.own_algorithms()
     key = (name, config.solver, config.budget, None if own else config.algorithm[name])
+    warm_once(algorithm, key)
+    if own:
+        return algorithm
+    return algorithm._replace(run=partial(_timed_fairly, algorithm))
+
+
+def warm_once(algorithm: Algorithm, key: object) -> None:
     if key not in _warm:
         warm_up(algorithm)
         _warm.add(key)
         # Or the collector's walk over all libraries, a tenth of a second, is charged to a request.
         gc.collect()
         gc.freeze()
-    if own:
-        return algorithm
-    return algorithm._replace(run=partial(_timed_fairly, algorithm))
 
 
 def _timed_fairly(
