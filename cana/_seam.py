@@ -4,8 +4,8 @@ None of this is public. Before adding a name, ask whether the code that wants it
 """
 
 # Settings, which a sweep checks before it starts.
+from cana._algorithms.baselines.methods import ONE_STAGE
 from cana._algorithms.registry import SETTINGS, make_algorithm
-from cana._algorithms.rivals.methods import RIVALS
 from cana._algorithms.settings import CanaSettings, ExactSettings, SearchSettings
 from cana._model.errors import unknown_name
 from cana._scenarios.scenario import SCENARIOS, Scenario
@@ -13,17 +13,17 @@ from cana._scenarios.trial import check_rate
 
 # isort: split
 # Users' files and code, and text for the screen.
-from cana._api.looks import PALETTE, html_of, printable, show_in_notebooks
+from cana._api.display import PALETTE, html_of, printable, show_in_notebooks
 from cana._api.scene import layout_of
 from cana._formats.reading import read_file, require_used
 from cana._formats.syntax.text import has_two_readings, parse_number
 from cana._formats.syntax.yaml_text import load_yaml
 from cana._model.aliases import canonical, plain
 from cana._plugins.metrics import check_metric_names
+from cana._plugins.shipping.plugin import TARGET, Plugin, PluginReader
+from cana._plugins.shipping.source import IN_MEMORY, split_target
+from cana._plugins.shipping.workshop import Noticed, Workshop
 from cana._plugins.signature import Kind, named
-from cana._plugins.travel.plugin import TARGET, Plugin, PluginReader
-from cana._plugins.travel.source import IN_MEMORY, split_target
-from cana._plugins.travel.workshop import Noticed, Workshop
 from cana._scenarios.graphs import exported_files
 from cana._scenarios.inputs import Given, InputReader, as_file, short_name
 
@@ -45,7 +45,7 @@ from cana._solvers.search.driver import LARGE
 from cana._model.embedding import Algorithm, Embedding, Outcome, make_embedding, routes_of
 from cana._model.failures import Failure
 from cana._model.network import Floats, Ints, make_substrate
-from cana._model.provisos import Chain, Provisos
+from cana._model.side_constraints import Chain, SideConstraints
 from cana._model.trial import AllowedHosts, Schedule, Trial, Workload
 from cana._simulation import Records
 from cana._simulation.history import Cause, Change

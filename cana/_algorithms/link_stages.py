@@ -10,7 +10,7 @@ from cana._model.embedding import Embedding
 from cana._model.jit import jit
 from cana._model.network import Fields, Ints, Request, Substrate
 from cana._model.objective import Objective, prices_of
-from cana._model.provisos import without_delay_bounds
+from cana._model.side_constraints import without_delay_bounds
 from cana._solvers.paths.labels import (
     MOST_ROOM,
     NO_HOP_CAP,

@@ -5,9 +5,9 @@ from dataclasses import fields, replace
 from functools import lru_cache, partial
 from typing import Any
 
+from cana._algorithms.baselines.methods import ONE_STAGE, one_stage
 from cana._algorithms.exact import Exact
 from cana._algorithms.options import StageOptions
-from cana._algorithms.rivals.methods import RIVALS, rival
 from cana._algorithms.scarcity import scarcity
 from cana._algorithms.settings import (
     BalanceSettings,
@@ -41,7 +41,7 @@ SETTINGS: dict[str, type[Settings]] = {
         for route in LINK_STAGES
     },
     "scarcity": ScarcitySettings,
-    **RIVALS,
+    **ONE_STAGE,
 }
 
 
@@ -90,7 +90,7 @@ def _algorithm(name: str, solver: str, steps: int | None, settings: Settings) ->
         chains = not settings.splittable and getattr(settings, "formulation", None) != "columns"
         return Algorithm(name, exact, settings.splittable, max_hops=hops, keeps_chains=chains)
     assert isinstance(settings, HeuristicSettings)
-    return rival(name, settings) if name in RIVALS else _heuristic(name, solver, settings)
+    return one_stage(name, settings) if name in ONE_STAGE else _heuristic(name, solver, settings)
 
 
 def _heuristic(name: str, solver: str, settings: HeuristicSettings) -> Algorithm:

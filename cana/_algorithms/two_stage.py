@@ -11,7 +11,7 @@ from cana._algorithms.ranking import greedy, node_rank
 from cana._algorithms.vine import deterministic_vine, randomised_vine
 from cana._model.embedding import Embedding, Outcome, Status
 from cana._model.network import Ints, Request, Substrate
-from cana._model.provisos import without_delay_bounds
+from cana._model.side_constraints import without_delay_bounds
 
 NodeStage = Callable[[Substrate, Request, np.random.Generator, StageOptions], Ints | None]
 LinkStage = Callable[[Substrate, Request, Ints, StageOptions], Embedding | None]

@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.text import Text
 
-from cana._api.looks import PALETTE, printable, show_in_notebooks
+from cana._api.display import PALETTE, printable, show_in_notebooks
 from cana._api.scene import Chart, Scene, layout_of
 from cana._plugins.answers import Hosts, Paths
 

@@ -63,16 +63,16 @@ def embed(
     if resources is None:
         resources = resources_of([request])
     free, host_names = substrate_from_graph(substrate, resources)
-    demands, node_names, provisos = request_from_graph(
+    demands, node_names, side_constraints = request_from_graph(
         request, free, host_names, resources, chosen.share_hosts
     )
-    if provisos.chains and not chosen.ignore_delay:
+    if side_constraints.chains and not chosen.ignore_delay:
         chosen.require_chains()
     generator = np.random.default_rng(seed) if chosen.randomised else _UNUSED_GENERATOR
     moment = ALONE
     if is_own(chosen):
         times = _time(request, "arrival", 0.0), _time(request, "lifetime", inf)
-        guest = Guest(node_names, *times, provisos)
+        guest = Guest(node_names, *times, side_constraints)
         chosen = on_site(chosen, site_of(free, host_names, resources), lambda _: guest, timed=False)
         moment = Moment(0, guest.arrival)
     label = _Label(request)

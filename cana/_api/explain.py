@@ -14,7 +14,7 @@ import numpy as np
 from cana._model.embedding import Algorithm
 from cana._model.jit import jit
 from cana._model.network import TOLERANCE, Fields, Floats, Mask, Request, Substrate
-from cana._model.provisos import links_of_chains, without_delay_bounds
+from cana._model.side_constraints import links_of_chains, without_delay_bounds
 from cana._model.table import Names
 from cana._solvers.candidates import candidate_hosts, hosts_in_range, may_share
 

@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from cana._api.display import html_of
 from cana._api.explain import Case, explain
-from cana._api.looks import html_of
 from cana._api.scene import Chart, Scene
 from cana._model.embedding import Algorithm, Outcome, Status
 from cana._model.errors import InputError

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from cana._api.display import html_of
 from cana._api.explain import Case
-from cana._api.looks import html_of
 from cana._api.result import Result, result_of
 from cana._api.scene import Chart
 from cana._api.trials import guest_in

@@ -68,7 +68,7 @@ def guest_in(workload: Workload, node_names: Sequence[Any] | None, index: int) -
     first, end = workload.node_start[index : index + 2].tolist()
     names = range(end - first) if node_names is None else node_names[first:end]
     times = workload.arrival.item(index), workload.lifetime.item(index)
-    return Guest(names, *times, workload.provisos_of(index))
+    return Guest(names, *times, workload.side_constraints_of(index))
 
 
 def _timed_fairly(

@@ -6,11 +6,11 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from cana._algorithms.rivals.placing import copy_hosts, new_placing, survey
+from cana._algorithms.baselines.placing import copy_hosts, new_placing, survey
 from cana._model.errors import InputError
 from cana._model.jit import jit
 from cana._model.network import TOLERANCE, Fields, Floats, Ints, Mask, Request, Substrate
-from cana._model.provisos import links_of_chains
+from cana._model.side_constraints import links_of_chains
 from cana._solvers.paths.labels import NO_HOP_CAP, NONE
 
 Observation = dict[str, NDArray[Any]]

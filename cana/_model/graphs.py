@@ -24,7 +24,13 @@ from cana._model.attributes import (
 from cana._model.errors import InputError
 from cana._model.jit import jit
 from cana._model.network import ALL_HOSTING, ANY_HOST, Floats, Mask, Request, Substrate
-from cana._model.provisos import KEYS, NO_PROVISOS, Provisos, provisos_of, with_provisos
+from cana._model.side_constraints import (
+    KEYS,
+    NO_SIDE_CONSTRAINTS,
+    SideConstraints,
+    side_constraints_of,
+    with_side_constraints,
+)
 from cana._model.table import Names, Table, kind_of, tabulate, wiring_of
 from cana._model.trial import Workload, allowed_hosts
 
@@ -56,7 +62,7 @@ def request_from_graph(
     host_names: Sequence[Hashable],
     resources: Sequence[str] = ("cpu",),
     share_hosts: bool = False,
-) -> tuple[Request, Names, Provisos]:
+) -> tuple[Request, Names, SideConstraints]:
     """The request's arrays, the caller's id for each virtual node, and what else it asks."""
     table = tabulate([graph], "request")
     request = _request(table, substrate, host_names, resources)
@@ -65,12 +71,12 @@ def request_from_graph(
         allowed = allowed_hosts(_host_lists(table, rows.__getitem__), len(rows))
         assert allowed is not None
         request = request._replace(allowed=allowed.mask(slice(0, len(table.names))))
-    provisos = NO_PROVISOS
+    side_constraints = NO_SIDE_CONSTRAINTS
     if not graph.graph.keys().isdisjoint(KEYS):
-        provisos = provisos_of(graph, table.processing())
-    if share_hosts or provisos.chains:
-        request = with_provisos(request, provisos, share_hosts)
-    return request, table.names, provisos
+        side_constraints = side_constraints_of(graph, table.processing())
+    if share_hosts or side_constraints.chains:
+        request = with_side_constraints(request, side_constraints, share_hosts)
+    return request, table.names, side_constraints
 
 
 def workload_from_graphs(
@@ -93,7 +99,7 @@ def workload_from_graphs(
     table = tabulate([graphs[number] for number in order], "request", order)
     columns = _request(table, substrate, host_names, resources)._asdict()
     del columns["sharing"], columns["chains"], columns["chain_delay"]
-    columns["provisos"] = _provisos(table, graphs)
+    columns["side_constraints"] = _side_constraints(table, graphs)
     lists = _host_lists(table, row_of) if _lists_hosts(table) else []
     columns["allowed"] = allowed_hosts(lists, len(host_names))
     workload = Workload(
@@ -106,13 +112,13 @@ def workload_from_graphs(
     return workload, order, table.names
 
 
-def _provisos(table: Table, graphs: Sequence[Any]) -> list[Provisos] | None:
+def _side_constraints(table: Table, graphs: Sequence[Any]) -> list[SideConstraints] | None:
     if all(graph.graph.keys().isdisjoint(KEYS) for graph in graphs):
         return None
     processing, found = table.processing(), []
     for number, (start, stop) in zip(table.numbers or (), pairwise(table.node_start), strict=True):
         try:
-            found.append(provisos_of(graphs[number], processing[start:stop]))
+            found.append(side_constraints_of(graphs[number], processing[start:stop]))
         except InputError as error:
             raise InputError(f"request {number}: {error}") from None
     return found

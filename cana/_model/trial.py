@@ -8,7 +8,7 @@ import numpy as np
 
 from cana._model.failures import Failure
 from cana._model.network import ANY_HOST, Floats, Ints, Mask, Request, Substrate
-from cana._model.provisos import NO_PROVISOS, Provisos, with_provisos
+from cana._model.side_constraints import NO_SIDE_CONSTRAINTS, SideConstraints, with_side_constraints
 
 Order = Literal["smallest-first", "largest-first", "arrival"]  # by revenue, within a timetable
 
@@ -68,7 +68,7 @@ class Workload:
     allowed: AllowedHosts | None = None
     # A file's own event order: the last request to arrive before each leaves, or -1 to go by time.
     departs_after: Ints | None = None
-    provisos: Sequence[Provisos] | None = None  # for each request
+    side_constraints: Sequence[SideConstraints] | None = None  # for each request
 
     def __len__(self) -> int:
         return len(self.arrival)
@@ -86,16 +86,16 @@ class Workload:
             self.bandwidth[links],
             self.max_delay[links],
         )
-        if share_hosts or self.provisos:
-            return with_provisos(request, self.provisos_of(index), share_hosts)
+        if share_hosts or self.side_constraints:
+            return with_side_constraints(request, self.side_constraints_of(index), share_hosts)
         return request
 
-    def provisos_of(self, index: int) -> Provisos:
-        return self.provisos[index] if self.provisos else NO_PROVISOS
+    def side_constraints_of(self, index: int) -> SideConstraints:
+        return self.side_constraints[index] if self.side_constraints else NO_SIDE_CONSTRAINTS
 
     @property
     def has_chains(self) -> bool:
-        return any(one.chains for one in self.provisos or ())
+        return any(one.chains for one in self.side_constraints or ())
 
     def revenue(self) -> Floats:
         """What each request earns if it is accepted: the sum of its demands."""

@@ -11,7 +11,7 @@ from cana._algorithms.registry import make_algorithm
 from cana._model.embedding import ALONE, Algorithm, Moment, Outcome, Status
 from cana._model.errors import InvalidAnswer, Raised
 from cana._model.network import Request, Substrate
-from cana._model.provisos import NO_PROVISOS, Provisos, without_delay_bounds
+from cana._model.side_constraints import NO_SIDE_CONSTRAINTS, SideConstraints, without_delay_bounds
 from cana._plugins.answers import BrokenRule, read_answer
 from cana._plugins.failures import describe
 from cana._plugins.signature import split_settings, unwrapped
@@ -35,7 +35,7 @@ class Guest(NamedTuple):
     nodes: Sequence[Any]  # their ids
     arrival: float
     lifetime: float
-    provisos: Provisos = NO_PROVISOS
+    side_constraints: SideConstraints = NO_SIDE_CONSTRAINTS
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,14 @@ class Own:
         substrate = substrate.frozen()  # a user's function may keep its view
         free = SubstrateView(substrate, self.site, moment.time)
         times = guest.arrival, guest.lifetime if moment.left is None else moment.left
-        provisos = guest.provisos._replace(chains=()) if self.ignore_delay else guest.provisos
-        wanted = RequestView(request, nodes, free, self.options, times, self.timed, provisos)
+        side_constraints = (
+            guest.side_constraints._replace(chains=())
+            if self.ignore_delay
+            else guest.side_constraints
+        )
+        wanted = RequestView(
+            request, nodes, free, self.options, times, self.timed, side_constraints
+        )
         try:
             answer = self.function(free, wanted, rng, **self.keywords)
         except (Exception, SystemExit) as error:

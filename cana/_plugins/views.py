@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cana._algorithms.options import StageOptions
 from cana._model.network import Floats, Ints, Mask, Request, Substrate
-from cana._model.provisos import Provisos
+from cana._model.side_constraints import SideConstraints
 from cana._solvers.candidates import candidate_hosts
 
 
@@ -229,7 +229,7 @@ class RequestView(_View):
         "_arrays",
         "_candidates",
         "_options",
-        "_provisos",
+        "_side_constraints",
         "_substrate",
         "_timed",
         "_times",
@@ -243,12 +243,12 @@ class RequestView(_View):
         options: StageOptions,
         times: tuple[float, float],
         timed: bool,
-        provisos: Provisos,
+        side_constraints: SideConstraints,
     ) -> None:
         super().__init__(ids, arrays.demand, arrays, arrays.bandwidth)
         self._arrays, self._substrate = arrays, substrate
         self._options, self._times, self._timed = options, times, timed
-        self._provisos = provisos
+        self._side_constraints = side_constraints
         self._candidates: Mask | None = None
 
     @property
@@ -269,12 +269,12 @@ class RequestView(_View):
     @property
     def chains(self) -> list[dict[str, Any]]:
         """Each as {"nodes": [...], "max_delay": bound}; none if delay is ignored."""
-        return list(self._provisos.attributes(self.nodes).get("chains", ()))
+        return list(self._side_constraints.attributes(self.nodes).get("chains", ()))
 
     @property
     def apart(self) -> list[list[Any]]:
         """The groups whose nodes must be on different hosts."""
-        return list(self._provisos.attributes(self.nodes).get("apart", ()))
+        return list(self._side_constraints.attributes(self.nodes).get("apart", ()))
 
     @property
     def share_hosts(self) -> bool:
@@ -288,7 +288,7 @@ class RequestView(_View):
 
     def processing_delay(self, node: Any) -> float:
         """What a node adds to the delay of a chain."""
-        row, delays = self._ids.node_row[node], self._provisos.processing
+        row, delays = self._ids.node_row[node], self._side_constraints.processing
         return delays[row] if delays else 0.0
 
     @property
@@ -321,7 +321,7 @@ class RequestView(_View):
     def to_networkx(self) -> Any:
         """A new graph with the attributes that `cana.embed` reads. It is yours to change."""
         graph, arrays = self._graph(), self._arrays
-        graph.graph.update(self._provisos.attributes(self.nodes))
+        graph.graph.update(self._side_constraints.attributes(self.nodes))
         for row, node in enumerate(self.nodes):
             if delay := self.processing_delay(node):
                 graph.nodes[node]["processing_delay"] = delay

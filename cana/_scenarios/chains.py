@@ -7,7 +7,7 @@ import numpy as np
 
 from cana._model.errors import InputError
 from cana._model.network import Substrate
-from cana._model.provisos import Chain, Provisos
+from cana._model.side_constraints import Chain, SideConstraints
 from cana._model.trial import Workload, allowed_hosts
 from cana._scenarios.scenario import RequestSettings
 from cana._scenarios.streams import Streams, draw
@@ -23,11 +23,13 @@ def with_chains(
         processing[workload.node_start[:-1]] = processing[workload.node_start[1:] - 1] = 0.0
     if settings.chain_delay is None:
         return workload
-    provisos = []
+    side_constraints = []
     for bound, (start, stop) in zip(bounds, pairwise(workload.node_start.tolist()), strict=True):
         delays = tuple(processing[start:stop].tolist()) if processing[start:stop].any() else ()
-        provisos.append(Provisos((), (Chain(tuple(range(stop - start)), bound),), delays))
-    return replace(workload, provisos=provisos)
+        side_constraints.append(
+            SideConstraints((), (Chain(tuple(range(stop - start)), bound),), delays)
+        )
+    return replace(workload, side_constraints=side_constraints)
 
 
 def _pinned(

@@ -56,9 +56,9 @@ def request_graphs(
             graph.nodes[node].update(_node(trial, request.demand[node], request.position[node]))
             if workload.allowed and workload.allowed.restricted[first + node]:
                 graph.nodes[node]["hosts"] = [ids[h] for h in workload.allowed.of(first + node)]
-        provisos = workload.provisos_of(index)
-        graph.graph.update(provisos.attributes(list(graph)))
-        for node, delay in enumerate(provisos.processing):
+        side_constraints = workload.side_constraints_of(index)
+        graph.graph.update(side_constraints.attributes(list(graph)))
+        for node, delay in enumerate(side_constraints.processing):
             graph.nodes[node]["processing_delay"] = delay
         for link, ends in enumerate(request.ends.tolist()):
             bound = _present({"max_delay": request.max_delay.item(link)})

@@ -12,7 +12,7 @@ import numpy as np
 from cana._model.embedding import Embedding, Outcome, Status
 from cana._model.network import TOLERANCE, Floats, Mask, Request, Substrate
 from cana._model.objective import Prices
-from cana._model.provisos import without_delay_bounds
+from cana._model.side_constraints import without_delay_bounds
 from cana._model.trial import Workload
 from cana._model.validator import as_arrays
 from cana._simulation.events import Offer, Simulation

@@ -7,7 +7,7 @@ import numpy as np
 from cana._model.embedding import Algorithm, Status
 from cana._model.network import Request, Substrate
 from cana._model.objective import Prices
-from cana._model.provisos import without_delay_bounds
+from cana._model.side_constraints import without_delay_bounds
 from cana._solvers.candidates import candidate_hosts
 from cana._solvers.search.driver import online_budget, search
 

@@ -11,7 +11,7 @@ from urllib.parse import quote
 from hydra.core.override_parser.types import Override, Transformer
 
 from cana import InputError
-from cana._seam import RIVALS, SETTINGS, TARGET, SearchSettings
+from cana._seam import ONE_STAGE, SETTINGS, TARGET, SearchSettings
 
 from ..storage.layout import DEFAULT_VARIANT
 from .compose import parse_override
@@ -34,7 +34,7 @@ _SHARED = (
     "trial_timeout",
 )
 _INPUTS = ("seed", "substrate", "workload", "scenario")
-_WITHOUT_SOLVER = ("g-sp", "nr-sp", *RIVALS)
+_WITHOUT_SOLVER = ("g-sp", "nr-sp", *ONE_STAGE)
 _MAX_NAME = 180  # once escaped; a file's name has 255 bytes
 _WORD = re.compile(r"(?!(true|false|null)$)[^\W\d][\w./-]*")
 

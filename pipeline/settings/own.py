@@ -15,7 +15,16 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from cana import InputError
-from cana._seam import IN_MEMORY, RIVALS, SETTINGS, TARGET, Kind, Plugin, PluginReader, split_target
+from cana._seam import (
+    IN_MEMORY,
+    ONE_STAGE,
+    SETTINGS,
+    TARGET,
+    Kind,
+    Plugin,
+    PluginReader,
+    split_target,
+)
 
 KINDS: tuple[Kind, ...] = ("algorithm", "metric")
 INHERITED = ("ignore_delay", "share_hosts")  # an algorithm has these, unless it has its own
@@ -57,10 +66,10 @@ def rivals_give_way(data: dict[str, Any], given: Collection[str]) -> Iterator[No
     """Users' functions may be called `ga` or `pso`, and then get none of our settings."""
     entries = data["algorithm"] if isinstance(data["algorithm"], dict) else {}
     defaults = {}
-    for name in RIVALS:
+    for name in ONE_STAGE:
         if isinstance(entry := entries.get(name), dict):
             ours = [
-                f.name for f in fields(RIVALS[name]) if f"algorithm.{name}.{f.name}" not in given
+                f.name for f in fields(ONE_STAGE[name]) if f"algorithm.{name}.{f.name}" not in given
             ]
             defaults[name] = {key: entry.pop(key) for key in ours if key in entry}
     yield
@@ -132,7 +141,7 @@ def _define(entries: dict[str, Any], added: Added) -> str:
 
 
 def _check_name(name: str) -> None:
-    if name in SETTINGS and name not in RIVALS:
+    if name in SETTINGS and name not in ONE_STAGE:
         raise InputError(f"{name!r} is a built-in algorithm. Give yours another name.")
     try:
         length = len(quote(name, safe=""))

@@ -17,8 +17,8 @@ from cana._seam import (
     Floats,
     Ints,
     Outcome,
-    Provisos,
     Schedule,
+    SideConstraints,
     Trial,
     Workload,
     make_embedding,
@@ -57,7 +57,9 @@ def trial_of(tables: Mapping[str, pa.Table]) -> Trial:
         max_delay=_floats(virtuals["max_delay"], np.inf),
         allowed=_allowed(nodes["hosts"], len(substrate.free)) if "hosts" in nodes else None,
         departs_after=_ints(requests["departs_after"]) if "departs_after" in requests else None,
-        provisos=_provisos(requests, nodes, node_start) if "chains" in requests else None,
+        side_constraints=_side_constraints(requests, nodes, node_start)
+        if "chains" in requests
+        else None,
     )
     schedule = Schedule(**metadata_of(tables["requests"], "schedule"))
     names = tuple(hosts["name"].to_pylist())
@@ -122,8 +124,8 @@ def _failures(columns: Columns, kind: str) -> Iterator[Failure]:
             yield Failure(time, duration, **{kind: place})
 
 
-def _provisos(requests: Columns, nodes: Columns, node_start: Ints) -> list[Provisos]:
-    delays, provisos = _amount(nodes["processing_delay"]).tolist(), []
+def _side_constraints(requests: Columns, nodes: Columns, node_start: Ints) -> list[SideConstraints]:
+    delays, side_constraints = _amount(nodes["processing_delay"]).tolist(), []
     rows = requests["apart"].to_pylist(), requests["chains"].to_pylist()
     for groups, stored, (start, stop) in zip(*rows, pairwise(node_start.tolist()), strict=True):
         chains = tuple(Chain(tuple(one["nodes"]), float(one["max_delay"])) for one in stored)
@@ -131,8 +133,8 @@ def _provisos(requests: Columns, nodes: Columns, node_start: Ints) -> list[Provi
             if not all(0 <= node < stop - start for node in named):
                 raise ValueError("a group or a chain has a node that does not exist")
         processing = tuple(delays[start:stop]) if any(delays[start:stop]) else ()
-        provisos.append(Provisos(tuple(map(tuple, groups)), chains, processing))
-    return provisos
+        side_constraints.append(SideConstraints(tuple(map(tuple, groups)), chains, processing))
+    return side_constraints
 
 
 def _allowed(lists: pa.Array, substrate_size: int) -> AllowedHosts:

@@ -128,12 +128,14 @@ def _workload_table(trial: Trial) -> pa.Table:
         "max_delay": _optional(workload.max_delay),
     }
     more = {}
-    if provisos := workload.provisos:
-        sizes = zip(provisos, np.diff(workload.node_start).tolist(), strict=True)
+    if side_constraints := workload.side_constraints:
+        sizes = zip(side_constraints, np.diff(workload.node_start).tolist(), strict=True)
         delays = [delay for one, size in sizes for delay in one.processing or [0.0] * size]
         nodes["processing_delay"] = pa.array(delays, pa.float64())
-        more["apart"] = pa.array([one.apart for one in provisos], pa.list_(_INDICES))
-        more["chains"] = pa.array([[c._asdict() for c in one.chains] for one in provisos], _CHAINS)
+        more["apart"] = pa.array([one.apart for one in side_constraints], pa.list_(_INDICES))
+        more["chains"] = pa.array(
+            [[c._asdict() for c in one.chains] for one in side_constraints], _CHAINS
+        )
     last = workload.departs_after
     return pa.table(
         {

@@ -24,8 +24,8 @@ from ..storage.stored import StoredSweep
 from ..tracking.log import TrackingError
 from ..tracking.tracker import Tracker, tracking
 from . import display
+from .heartbeat import Heartbeat, beating
 from .job import Job, prepare
-from .pulse import Pulse, beating
 from .trials import run_cells
 
 DAMAGED_SHOWN = 5
@@ -97,15 +97,15 @@ def _run_study(
     return Ended(path, job.failures, reported and not job.failures)
 
 
-def _run(console: Console, job: Job, pulse: Pulse) -> StoredSweep:
+def _run(console: Console, job: Job, heartbeat: Heartbeat) -> StoredSweep:
     try:
         if job.cells:
-            run_cells(console, job, pulse)
+            run_cells(console, job, heartbeat)
     except BaseException:
         with suppress(OSError):  # the disk may be full; the partitions are the record
             job.close()
         raise
-    pulse.set_phase("summarising and reporting")
+    heartbeat.set_phase("summarising and reporting")
     return job.close()
 
 

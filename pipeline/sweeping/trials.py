@@ -15,11 +15,11 @@ from ..running.worker import Failure
 from ..settings.config import SweepConfig
 from . import display
 from .forecast import slow_proofs
+from .heartbeat import Heartbeat
 from .job import Job
-from .pulse import Pulse
 
 
-def run_cells(console: Console, job: Job, pulse: Pulse) -> None:
+def run_cells(console: Console, job: Job, heartbeat: Heartbeat) -> None:
     plan = job.study.plan
     series = dict.fromkeys((cell.algorithm, cell.variant) for cell in job.cells)
     algorithms = (job.study.code_of(name, variant) for name, variant in series)
@@ -27,15 +27,17 @@ def run_cells(console: Console, job: Job, pulse: Pulse) -> None:
         try:
             if warning := slow_proofs(job.study, job.cells, backend.workers()):
                 console.print(f"Warning: {warning}")
-            _store_outcomes(console, job, backend, pulse)
+            _store_outcomes(console, job, backend, heartbeat)
         except KeyboardInterrupt:
             display.show_running(console, backend.running())
             raise
 
 
-def _store_outcomes(console: Console, job: Job, backend: Backend, pulse: Pulse) -> None:
+def _store_outcomes(console: Console, job: Job, backend: Backend, heartbeat: Heartbeat) -> None:
     with (
-        show_progress(console, job.cells, backend.workers, backend.running, pulse.beat) as advance,
+        show_progress(
+            console, job.cells, backend.workers, backend.running, heartbeat.beat
+        ) as advance,
         closing(backend.run(job.study, job.cells, job.folder.needs_inputs)) as outcomes,
     ):
         for outcome in outcomes:

@@ -14,9 +14,9 @@ from cana import stages
 from cana._algorithms.registry import make_algorithm
 from cana._api.trials import run_trial
 from cana._plugins.own import own_algorithm
-from cana._plugins.travel.files import Watch
-from cana._plugins.travel.loading import Namespace
-from cana._plugins.travel.source import read_source
+from cana._plugins.shipping.files import Watch
+from cana._plugins.shipping.loading import Namespace
+from cana._plugins.shipping.source import read_source
 from cana._scenarios.trial import generate_trial
 from tests.sweeps.running import SMALL, load_config, results_without_times, sweep_here, sweep_on_ray
 

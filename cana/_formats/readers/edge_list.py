@@ -8,7 +8,7 @@ from typing import Any
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.readers.tables.rows import find_header
 from cana._formats.readers.weights import weight_of
-from cana._formats.rules import provisos
+from cana._formats.rules import side_constraints
 from cana._formats.rules.attributes import identifier
 from cana._formats.syntax import limits
 from cana._formats.syntax.grid import Line, is_number, lines_of
@@ -124,7 +124,7 @@ def _attributes(line: Line, first: Line, file: str) -> dict[str, Any]:
             "list. A name with a space needs quotation marks."
         )
     if len(rest) == 1 and rest[0].startswith("{"):
-        found = provisos.literal(_NUMPY.sub(r"\1", rest[0]), "attributes", where)[0]
+        found = side_constraints.literal(_NUMPY.sub(r"\1", rest[0]), "attributes", where)[0]
         if not isinstance(found, dict):
             raise InputError(f"{where}: expected attributes, such as {{'bandwidth': 5}}.")
         return _by_text(found)

@@ -9,7 +9,7 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
-from cana._formats.rules import provisos
+from cana._formats.rules import side_constraints
 from cana._formats.rules.attributes import identifier
 from cana._formats.syntax import limits
 from cana._formats.syntax.source import Role, Source
@@ -185,7 +185,7 @@ def _about(entries: list[Entry], file: str) -> dict[str, Any]:
         if name == "failures" and isinstance(about[key], dict):
             about[key] = [about[key]]
         elif name in ("apart", "chains"):
-            read = provisos.groups if name == "apart" else provisos.chains
+            read = side_constraints.groups if name == "apart" else side_constraints.chains
             about[key] = read(about[key], where, identifier)
     for key in ("network", "label", "name"):
         if isinstance(title := _value(entries, key), str):

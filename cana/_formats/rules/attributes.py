@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
-from cana._formats.rules import provisos
+from cana._formats.rules import side_constraints
 from cana._formats.rules.amounts import Amounts, Place, flattened, how_to_use
 from cana._formats.rules.names import (
     AMOUNTS,
@@ -187,11 +187,13 @@ class _Interpreter:
     def _about(self, given: dict[str, Any], place: Place) -> dict[str, Any]:
         given = {key: value for key, value in given.items() if not any(_units({key: value}))}
         ours, rest = self.amounts["graph"].read(given, place)
-        for key, read in (("apart", provisos.groups), ("chains", provisos.chains)):
+        for key, read in (("apart", side_constraints.groups), ("chains", side_constraints.chains)):
             if isinstance(ours.get(key), str):
                 ours[key] = read(ours[key], place.of(key), identifier)
         if isinstance(ours.get("failures"), str):
-            ours["failures"] = provisos.literal(ours["failures"], "failures", place.of("failures"))
+            ours["failures"] = side_constraints.literal(
+                ours["failures"], "failures", place.of("failures")
+            )
         if isinstance(ours.get("departs_after"), str):
             ours["departs_after"] = identifier(ours["departs_after"])
         for chain in ours["chains"] if isinstance(ours.get("chains"), list) else ():
@@ -210,7 +212,7 @@ class _Interpreter:
         if isinstance(ours.get("hosts"), str):
             ours["hosts"] = [identifier(host) for host in items_of(ours["hosts"])]
         if "hosting" in ours:
-            ours["hosting"] = provisos.truth(ours["hosting"], place.of("hosting"))
+            ours["hosting"] = side_constraints.truth(ours["hosting"], place.of("hosting"))
         if not self._parsed.keeps_unknown:
             ours.pop("pos", None)
             if (label := ours.pop("label", str(node.id))) != str(node.id):

@@ -20,7 +20,7 @@ from cana._formats.rules.records import (
     subject,
 )
 from cana._model.errors import InputError
-from cana._model.provisos import provisos_of
+from cana._model.side_constraints import side_constraints_of
 
 
 def requests_of(
@@ -62,11 +62,13 @@ def _request(raw: RawNetwork, resources: Sequence[str], remarks: Remarks) -> nx.
     graph.add_nodes_from((node.id, node.attributes) for node in nodes)
     graph.add_edges_from(link[:3] for link in links)
     try:
-        provisos = provisos_of(graph)
+        side_constraints = side_constraints_of(graph)
     except InputError as error:
         start = raw.nodes[0].place or "the top"
         raise InputError(f"{raw.file}: the request that starts at {start}: {error}") from None
-    if not provisos.chains and any(node.attributes.get("processing_delay") for node in nodes):
+    if not side_constraints.chains and any(
+        node.attributes.get("processing_delay") for node in nodes
+    ):
         remarks.warnings.append("'processing_delay' binds only on a node of one of 'chains'.")
     if not nx.is_connected(graph):
         remarks.notes.append("Kept disconnected parts together, as one request.")

@@ -13,7 +13,7 @@ from cana._formats.rules.positions import place_hosts
 from cana._formats.rules.records import Remarks, checked_links, checked_nodes, count
 from cana._model.errors import InputError
 from cana._model.network import USUAL_CAPACITY, USUAL_PLANE
-from cana._model.provisos import KEYS
+from cana._model.side_constraints import KEYS
 
 Delays = Literal["file", "distance"]
 

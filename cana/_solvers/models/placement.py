@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from cana._model.embedding import Embedding
 from cana._model.network import Mask, Request, Substrate
 from cana._model.objective import Prices
-from cana._model.provisos import links_of_chains
+from cana._model.side_constraints import links_of_chains
 from cana._solvers.models.capacities import Capacities, Terms, is_chosen
 
 

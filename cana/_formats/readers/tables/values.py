@@ -8,7 +8,7 @@ from typing import Any
 from cana._formats.raw import Parsed
 from cana._formats.readers.tables.columns import DEGREES, LISTS, Column
 from cana._formats.readers.tables.rows import Row, Table
-from cana._formats.rules import provisos
+from cana._formats.rules import side_constraints
 from cana._formats.rules.units import conversion, is_convertible, number_and_unit
 from cana._formats.syntax.text import has_two_readings, parse_number, plain_signs, quoted
 from cana._model.errors import InputError
@@ -82,8 +82,8 @@ class Values:
             if cell.casefold() in _EMPTY:
                 return None
             if column.name == "hosting":
-                return provisos.truth(cell, where)
-            read = provisos.groups if column.name == "apart" else provisos.chains
+                return side_constraints.truth(cell, where)
+            read = side_constraints.groups if column.name == "apart" else side_constraints.chains
             return read(cell, where, parse_id)
         if not column.is_number and column.name != "hosts":
             return cell if column.name == "label" else parse_id(cell)

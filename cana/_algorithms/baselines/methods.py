@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
+from cana._algorithms.baselines.breadth_first import rank_and_backtrack
+from cana._algorithms.baselines.genetic import genetic
+from cana._algorithms.baselines.location import priority_of_location
+from cana._algorithms.baselines.swarm import particle_swarm
+from cana._algorithms.baselines.tree_search import tree_search
 from cana._algorithms.link_stages import shortest_paths
 from cana._algorithms.options import StageOptions
 from cana._algorithms.ranking import complete, global_capacity
-from cana._algorithms.rivals.breadth_first import rank_and_backtrack
-from cana._algorithms.rivals.genetic import genetic
-from cana._algorithms.rivals.location import priority_of_location
-from cana._algorithms.rivals.swarm import particle_swarm
-from cana._algorithms.rivals.tree_search import tree_search
 from cana._algorithms.settings import (
     BacktrackSettings,
     DrawingSettings,
@@ -26,10 +26,10 @@ from cana._algorithms.settings import (
 from cana._algorithms.two_stage import NodeStage, TwoStage
 from cana._model.embedding import Algorithm, Embedder, Outcome, Status
 from cana._model.network import Ints, Request, Substrate
-from cana._model.provisos import without_delay_bounds
+from cana._model.side_constraints import without_delay_bounds
 from cana._solvers.paths.labels import NO_HOP_CAP
 
-RIVALS: dict[str, type[Settings]] = {
+ONE_STAGE: dict[str, type[Settings]] = {
     "grc-sp": HeuristicSettings,
     "rw-bfs": BacktrackSettings,
     "pl": HeuristicSettings,
@@ -46,7 +46,7 @@ _SEARCHES: dict[str, Callable[..., Ints]] = {
 _GAVE_UP = Outcome(Status.REJECTED, reason="backtracking found no hosts that paths could join")
 
 
-def rival(name: str, settings: HeuristicSettings) -> Algorithm:
+def one_stage(name: str, settings: HeuristicSettings) -> Algorithm:
     run: Embedder
     if isinstance(settings, BacktrackSettings):
         run = _Backtracking(settings)

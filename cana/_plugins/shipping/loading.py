@@ -19,9 +19,9 @@ from typing import Any
 
 from cana._model.errors import InputError, unknown_name
 from cana._plugins.failures import describe
+from cana._plugins.shipping.files import Watch
+from cana._plugins.shipping.source import RESERVED, Module, Source
 from cana._plugins.signature import unwrapped
-from cana._plugins.travel.files import Watch
-from cana._plugins.travel.source import RESERVED, Module, Source
 
 
 class Namespace(MetaPathFinder, Loader):

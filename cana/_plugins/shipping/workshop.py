@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from cana._model.embedding import Algorithm
 from cana._plugins.metrics import Metric, own_metric
 from cana._plugins.own import own_algorithm
-from cana._plugins.travel.files import Watch
-from cana._plugins.travel.loading import Namespace
-from cana._plugins.travel.plugin import Plugin
+from cana._plugins.shipping.files import Watch
+from cana._plugins.shipping.loading import Namespace
+from cana._plugins.shipping.plugin import Plugin
 
 
 class Noticed(NamedTuple):

@@ -20,7 +20,7 @@ LISTED = 20
 SILENCE = 120.0  # seconds after which a sweep on another machine counts as stopped
 
 
-class Pulse:
+class Heartbeat:
     def __init__(self, folder: Path, failures: Sequence[Failure]) -> None:
         """`failures` grows as the sweep goes on."""
         self._file, self._failures = folder / FILE, failures
@@ -39,31 +39,31 @@ class Pulse:
 
 
 @contextmanager
-def beating(folder: Path, failures: Sequence[Failure]) -> Iterator[Pulse]:
-    pulse = Pulse(folder, failures)
-    pulse.set_phase("starting")
+def beating(folder: Path, failures: Sequence[Failure]) -> Iterator[Heartbeat]:
+    heartbeat = Heartbeat(folder, failures)
+    heartbeat.set_phase("starting")
     try:
-        yield pulse
+        yield heartbeat
     finally:
         with suppress(OSError):
             (folder / FILE).unlink()
 
 
-def read_pulse(folder: Path) -> dict[str, Any] | None:
+def read_heartbeat(folder: Path) -> dict[str, Any] | None:
     """With `alive` added. None if no sweep is running, and none was killed."""
     try:
-        pulse: dict[str, Any] = json.loads((folder / FILE).read_bytes())
-        return pulse | {"alive": _is_alive(pulse)}
+        heartbeat: dict[str, Any] = json.loads((folder / FILE).read_bytes())
+        return heartbeat | {"alive": _is_alive(heartbeat)}
     except (OSError, ValueError, LookupError, TypeError):
         return None
 
 
-def _is_alive(pulse: dict[str, Any]) -> bool:
-    if pulse["place"] != _place():  # it beats only while trials run, so other phases get longer
-        return bool(time.time() - pulse["time"] < SILENCE * (10 if pulse["phase"] else 1))
+def _is_alive(heartbeat: dict[str, Any]) -> bool:
+    if heartbeat["place"] != _place():  # it beats only while trials run, so other phases get longer
+        return bool(time.time() - heartbeat["time"] < SILENCE * (10 if heartbeat["phase"] else 1))
     try:
-        process = psutil.Process(pulse["pid"])
-        same = abs(process.create_time() - pulse["born"]) < 2
+        process = psutil.Process(heartbeat["pid"])
+        same = abs(process.create_time() - heartbeat["born"]) < 2
         return bool(same and process.status() != psutil.STATUS_ZOMBIE)
     except psutil.Error:
         return False

@@ -15,12 +15,12 @@ from cana._model.embedding import Algorithm
 from cana._model.errors import InputError
 from cana._plugins.metrics import own_metric
 from cana._plugins.own import outline, own_algorithm
+from cana._plugins.shipping.data import Data, read_data
+from cana._plugins.shipping.files import UNSEEN, Watch, file_digest
+from cana._plugins.shipping.loading import Namespace
+from cana._plugins.shipping.pickling import pickled_source
+from cana._plugins.shipping.source import IN_MEMORY, Source, read_source, split_target
 from cana._plugins.signature import Kind, is_data, own_parameters, unwrapped
-from cana._plugins.travel.data import Data, read_data
-from cana._plugins.travel.files import UNSEEN, Watch, file_digest
-from cana._plugins.travel.loading import Namespace
-from cana._plugins.travel.pickling import pickled_source
-from cana._plugins.travel.source import IN_MEMORY, Source, read_source, split_target
 
 TARGET = "_target_"
 

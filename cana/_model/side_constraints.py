@@ -21,7 +21,7 @@ class Chain(NamedTuple):
     max_delay: float
 
 
-class Provisos(NamedTuple):
+class SideConstraints(NamedTuple):
     apart: tuple[tuple[int, ...], ...] = ()
     chains: tuple[Chain, ...] = ()
     processing: tuple[float, ...] = ()  # the delay in each node; empty if all are 0
@@ -36,22 +36,28 @@ class Provisos(NamedTuple):
         return {key: value for key, value in (("apart", apart), ("chains", chains)) if value}
 
 
-NO_PROVISOS = Provisos()
+NO_SIDE_CONSTRAINTS = SideConstraints()
 
 
-def with_provisos(request: Request, provisos: Provisos, share_hosts: bool) -> Request:
+def with_side_constraints(
+    request: Request, side_constraints: SideConstraints, share_hosts: bool
+) -> Request:
     if share_hosts:
         sharing = np.ones((len(request.demand),) * 2, np.bool_)
-        for group in provisos.apart:
+        for group in side_constraints.apart:
             sharing[np.ix_(group, group)] = False
         request = request._replace(sharing=sharing)
-    if not (chains := provisos.chains):
+    if not (chains := side_constraints.chains):
         return request
     rows = np.full((len(chains), max(len(chain.nodes) for chain in chains)), -1, np.int64)
     delays = np.zeros((len(chains), 2))
     for row, (nodes, bound) in enumerate(chains):
         rows[row, : len(nodes)] = nodes
-        inside = sum(provisos.processing[node] for node in nodes) if provisos.processing else 0
+        inside = (
+            sum(side_constraints.processing[node] for node in nodes)
+            if side_constraints.processing
+            else 0
+        )
         delays[row] = inside, bound
     return request._replace(chains=rows, chain_delay=delays)
 
@@ -70,7 +76,7 @@ def links_of_chains(request: Request) -> list[list[int]]:
     ]
 
 
-def provisos_of(graph: nx.Graph, processing: Sequence[float] = ()) -> Provisos:
+def side_constraints_of(graph: nx.Graph, processing: Sequence[float] = ()) -> SideConstraints:
     """Checks the graph's own attributes. An id may be given as its text."""
     about = graph.graph
     rows = {key: row for keys in (map(str, graph), graph) for row, key in enumerate(keys)}
@@ -81,7 +87,7 @@ def provisos_of(graph: nx.Graph, processing: Sequence[float] = ()) -> Provisos:
     if about.get("max_delay") is not None and _bound(about["max_delay"], "the request") < math.inf:
         chains.append(Chain(tuple(rows[n] for n in _as_chain(graph)), float(about["max_delay"])))
     bounded = tuple(chain for chain in chains if chain.max_delay < math.inf)
-    return Provisos(tuple(apart), bounded, tuple(processing) if any(processing) else ())
+    return SideConstraints(tuple(apart), bounded, tuple(processing) if any(processing) else ())
 
 
 def _listed(value: Any, what: str, of: str) -> list[Any]:

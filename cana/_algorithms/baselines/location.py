@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from cana._algorithms.baselines.placing import breadth_first, new_placing, survey
 from cana._algorithms.ranking import strength_of
-from cana._algorithms.rivals.placing import breadth_first, new_placing, survey
 from cana._model.jit import jit
 from cana._model.network import TOLERANCE, Ints, Request, Substrate
 from cana._solvers.paths.labels import NONE

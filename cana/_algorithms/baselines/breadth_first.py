@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from cana._algorithms.baselines.placing import Placing, breadth_first, new_placing, survey
 from cana._algorithms.ranking import ranks_of
-from cana._algorithms.rivals.placing import Placing, breadth_first, new_placing, survey
 from cana._algorithms.routing import route_placed, unroute
 from cana._model.embedding import Embedding
 from cana._model.jit import jit, kernel

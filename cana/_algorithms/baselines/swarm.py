@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cana._algorithms.ranking import strength_of
-from cana._algorithms.rivals.placing import (
+from cana._algorithms.baselines.placing import (
     Draws,
     breadth_first,
     copy_hosts,
@@ -12,6 +11,7 @@ from cana._algorithms.rivals.placing import (
     no_hosts,
     try_out,
 )
+from cana._algorithms.ranking import strength_of
 from cana._model.jit import jit
 from cana._model.network import Ints, Request, Substrate
 from cana._solvers.paths.labels import NONE

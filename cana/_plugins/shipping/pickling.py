@@ -23,7 +23,7 @@ import numpy as np
 
 from cana._model.errors import InputError
 from cana._plugins.failures import is_cana, is_installed
-from cana._plugins.travel.source import RESERVED, Source, source_in_memory
+from cana._plugins.shipping.source import RESERVED, Source, source_in_memory
 
 _ATOMS = (type(None), bool, int, float, complex, str, range, type(...), PurePath)
 _INCIDENTAL = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"}

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from cana._algorithms.ranking import strength_of
-from cana._algorithms.rivals.placing import (
+from cana._algorithms.baselines.placing import (
     Draws,
     Placing,
     breadth_first,
@@ -18,6 +17,7 @@ from cana._algorithms.rivals.placing import (
     total_bandwidth,
     try_out,
 )
+from cana._algorithms.ranking import strength_of
 from cana._model.jit import jit, kernel
 from cana._model.network import Ints, Request, Substrate
 from cana._solvers.paths.labels import NONE, Records
