@@ -44,7 +44,7 @@ def candidate_hosts(substrate: Substrate, request: Request) -> Mask:
 def priced_candidates(
     objective: Objective, substrate: Substrate, request: Request
 ) -> tuple[Mask, Prices]:
-    """Both at once, for entering compiled code costs more than either."""
+    """Candidates and prices in one compiled call, since the call costs more than either."""
     candidates, prices = _priced_candidates(objective[:], substrate[:], request[:])
     return candidates, Prices(*prices)
 
@@ -67,7 +67,7 @@ def may_share(sharing: Mask, node: int, other: int) -> bool:
 def may_join(
     sharing: Mask, demand: Floats, free: Floats, hosts: Ints, node: int, host: int
 ) -> bool:
-    """Whether a candidate has room for a node beside the others that `hosts` puts there."""
+    """Whether `node` may share `host` with the nodes that `hosts` puts there, and all fit."""
     for other in range(len(hosts)):
         if other != node and hosts[other] == host and not may_share(sharing, node, other):
             return False

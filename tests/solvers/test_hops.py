@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cana._model.network import make_substrate
-from cana._solvers.paths.hops import spread_costs
+from cana._solvers.paths.bellman_ford import costs_from_origins
 from cana._solvers.paths.labels import NO_HOP_CAP, add_origin, clear_labels, new_path_finder
 
 
@@ -15,7 +15,7 @@ def reach(substrate, weight, start, max_delay, max_hops):
     for host in range(len(start)):
         if start[host] < np.inf:
             add_origin(finder, host, start[host])
-    spread_costs(finder, weight, max_delay, costs)
+    costs_from_origins(finder, weight, max_delay, costs)
     return costs
 
 

@@ -13,9 +13,9 @@ from cana._model.graphs import request_from_graph, substrate_from_graph
 from cana._model.validator import violations
 from cana._solvers.paths.labels import NO_HOP_CAP
 from cana._solvers.search import driver
-from cana._solvers.search.detours import least_cost
+from cana._solvers.search.cores import core_bound
+from cana._solvers.search.negotiation import prove_or_negotiate
 from cana._solvers.search.rounds import PROOF_BUDGET
-from cana._solvers.search.squeeze import squeeze
 from tests.oracle import OBJECTIVES, optimum, random_case, with_rules
 from tests.solvers.test_search import assert_reaches
 
@@ -48,29 +48,29 @@ def exact(problem, splittable=False):
 
 
 @pytest.mark.parametrize("algorithm", [*OBJECTIVES, "vne-mip"])
-def test_detours_never_lift_the_bound_above_the_optimum(algorithm):
+def test_cores_never_lift_the_bound_above_the_optimum(algorithm):
     lifted, splits = 0, algorithm == "vne-mip"
     for seed in range(40 if splits else 150):
         case = dense_case(seed, (15, 60)) if seed % 3 else random_case(seed)
         substrate, request, candidates, prices = problem = problem_of(case, algorithm)
         parts = substrate[:], request[:], candidates, prices[:], splits
-        bounds = [least_cost(*parts, steps) for steps in (0, 50, 100_000)]
+        bounds = [core_bound(*parts, steps) for steps in (0, 50, 100_000)]
         assert max(bounds) <= exact(problem, splits) * (1 + 1e-9), seed
         lifted += bounds[-1] > bounds[0]
     assert lifted > 5
 
 
-def test_the_squeeze_proves_and_finds_only_what_is_true():
+def test_cuts_and_negotiation_prove_and_find_only_what_is_true():
     seen = Counter()
     for seed in range(400):
         case = dense_case(seed, (3, 14)) if seed % 4 else random_case(seed)
         substrate, request, candidates, prices = problem = problem_of(case, "cana-cf")
         parts = substrate[:], request[:], candidates, prices[:]
-        embedding, cost, is_impossible = squeeze(*parts, NO_HOP_CAP, 5000)
+        embedding, cost, is_infeasible = prove_or_negotiate(*parts, NO_HOP_CAP, 5000)
         best = exact(problem)
-        assert cost >= best * (1 - 1e-9) and not (is_impossible and best < math.inf), seed
+        assert cost >= best * (1 - 1e-9) and not (is_infeasible and best < math.inf), seed
         assert cost == math.inf or not violations(substrate, request, embedding, splittable=False)
-        seen["proved" if is_impossible else "found" if cost < math.inf else "open"] += 1
+        seen["proved" if is_infeasible else "found" if cost < math.inf else "open"] += 1
     assert min(seen["proved"], seen["found"]) > 30
 
 
@@ -92,7 +92,7 @@ def test_a_start_in_a_region_keeps_bounds_and_proofs_true(algorithm, monkeypatch
     assert statuses >= {"optimal", "infeasible", "limit"}
 
 
-def test_a_large_substrate_is_searched_beyond_a_region_that_has_no_room():
+def test_a_large_substrate_is_searched_beyond_a_region_that_holds_no_embedding():
     substrate, request = nx.path_graph(400), nx.Graph([("a", "b", {"bandwidth": 1})])
     nx.set_node_attributes(substrate, 1, "cpu")
     nx.set_edge_attributes(substrate, 1, "bandwidth")

@@ -96,7 +96,7 @@ def test_the_narrower_link_makes_the_detour():
 
 
 def test_a_path_with_many_trade_offs_between_cost_and_delay():
-    """Each rung offers a cheap slow way and a dear fast one: 2**10 labels, past the first room."""
+    """Each rung has a cheap slow way and a dear fast one: 2**10 labels, so the store must grow."""
     substrate = nx.Graph()
     for rung in range(10):
         nx.add_path(substrate, [rung, f"slow{rung}", rung + 1], bandwidth=1e9, delay=2**rung / 2)
@@ -134,7 +134,13 @@ def test_large_delays_are_added_in_the_validators_order():
 
 
 def test_tiny_prices_have_the_same_optimum():
+    """An absolute tolerance on costs would take the first embedding found for the optimum."""
+    compared = 0
     for seed in range(30):
         case = random_case(seed, hosts=(8, 9), nodes=(4, 4))
         plain, tiny = (cana.embed(*case, "cana-cf", alpha=0, beta=beta) for beta in (1, 1e-17))
-        assert 1e17 * (tiny.objective or 0) == pytest.approx(plain.objective or 0)
+        assert tiny.status == plain.status
+        if plain.status == "optimal" and plain.objective > 0:
+            assert tiny.objective / plain.objective == pytest.approx(1e-17, rel=1e-9, abs=0)
+            compared += 1
+    assert compared >= 20

@@ -1,1 +1,1 @@
-"""Paths under delay bounds: the one pricer, and the corridors that the models list."""
+"""Shortest paths under delay bounds, and the candidate paths that the Pyomo models list."""

@@ -1,4 +1,8 @@
-"""Candidate links and paths: the second half of the paper's Candidate Subset Construction."""
+"""Candidate links and paths: the second half of the paper's Candidate Subset Construction.
+
+A virtual link's corridor is its set of candidate arcs. Its candidate paths are listed by
+depth-first search in the corridor, pruned by the least delay and hops that remain to a target.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -46,7 +50,7 @@ class Tariff(NamedTuple):
     weight: list[float]
     start: list[float]
     stop: list[float]
-    limit: float
+    limit: float  # dearer paths are not listed
 
 
 Path = tuple[Arc, ...]
@@ -66,9 +70,9 @@ def corridor_of(
     ends, delays = substrate.ends.tolist(), substrate.delay.tolist()
     demand, free = request.bandwidth[link], substrate.free_bandwidth
     fits = (free > TOLERANCE) | (demand == 0) if splittable else demand <= free + TOLERANCE
-    wide = np.intersect1d(np.flatnonzero(fits), substrate.arc_link).tolist()
+    usable = np.intersect1d(np.flatnonzero(fits), substrate.arc_link).tolist()
     graph = nx.empty_graph(len(substrate.free))
-    graph.add_edges_from((*ends[index], {"delay": delays[index], "hops": 1}) for index in wide)
+    graph.add_edges_from((*ends[index], {"delay": delays[index], "hops": 1}) for index in usable)
     delay_so_far, hops_so_far, delay_left, hops_left = (
         nx.multi_source_dijkstra_path_length(graph, hosts, weight=weight)
         for hosts in (sources, targets)
@@ -78,7 +82,7 @@ def corridor_of(
     most_hops = math.inf if max_hops is None else max_hops
     arcs = [
         Arc(tail, head, index, delays[index])
-        for index in wide
+        for index in usable
         for tail, head in (ends[index], ends[index][::-1])
         if tail in delay_so_far
         and head in delay_left
@@ -87,13 +91,13 @@ def corridor_of(
     ]
     both, stays = request.ends[link], []
     if len(request.sharing) and request.sharing[tuple(both)]:
-        room = (request.demand[both].sum(axis=0) <= substrate.free + TOLERANCE).all(axis=1)
-        stays = np.flatnonzero(room & candidates[both].all(axis=0)).tolist()
+        both_fit = (request.demand[both].sum(axis=0) <= substrate.free + TOLERANCE).all(axis=1)
+        stays = np.flatnonzero(both_fit & candidates[both].all(axis=0)).tolist()
     return Corridor(sources, targets, arcs, max_delay, most_hops, delay_left, hops_left, stays)
 
 
 def pruning_limit(max_delay: float) -> float:
-    """A little loose, since an estimate adds delays in another order than the path does."""
+    """A slightly loose bound, since an estimate sums delays in another order than a path does."""
     return (max_delay + TOLERANCE) * (1 + 1e-12)
 
 

@@ -1,7 +1,12 @@
-"""Cheapest paths within a delay bound and a hop cap, found without listing all paths.
+"""Resource-constrained shortest paths by a label-correcting algorithm.
 
-A label is a path from an origin. Labels spread in order of hop count, and each host keeps those
-that no other beats in both cost and delay. Since a tie also counts as beaten, no label loops.
+A label is a path from an origin, with its cost and delay. Labels are extended in order of hop
+count, and each host keeps only those that no other dominates in both cost and delay. An equal label
+also dominates, so no path has a loop. One step of the search's budget is one label extended.
+
+We allow many origins at once, each with a starting cost. A path must end at another host than its
+origin, because the two ends of a virtual link need different hosts. That weakens the dominance
+rule; see `_is_dominated`.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +21,7 @@ Records = NDArray[Any]  # a structured array, whose fields compiled code reads b
 
 NONE = -1
 NO_HOP_CAP = 1 << 30
-MOST_ROOM = 256  # for labels, in units of 16 a host; only contrived networks need more
+MOST_ROOM = 256  # in units of 16 labels a host; only contrived networks need more
 
 _LABEL = np.dtype(
     [
@@ -24,15 +29,17 @@ _LABEL = np.dtype(
         ("delay", "f8"),
         ("host", "i4"),
         ("origin", "i4"),
-        ("hops", "i4"),  # NONE once a better label has replaced it
+        ("hops", "i4"),  # NONE once the label is dominated
         ("link", "i4"),  # the path's last link
         ("previous", "i4"),  # the label that it extends
         ("older", "i4"),  # the next label at the same host
     ]
 )
-# The cheapest way to a host, and the cheapest from any other origin than that one's.
+# For `bellman_ford.py`: the least cost at a host, its origin, and the least cost from any other.
 _ARRIVAL = np.dtype([("best", "f8"), ("second", "f8"), ("origin", "i8")])
-_METER = np.dtype([("labels", "i8"), ("steps", "i8"), ("budget", "i8"), ("cramped", "?")])
+# The labels in use, the steps taken and allowed, and whether a fixed-size store has overflowed.
+# After an overflow nothing is proved, and the caller must try again with a larger `store_size`.
+_METER = np.dtype([("labels", "i8"), ("steps", "i8"), ("budget", "i8"), ("overflowed", "?")])
 
 
 class PathFinder(NamedTuple):
@@ -42,16 +49,18 @@ class PathFinder(NamedTuple):
     arc_head: Ints
     arc_link: Ints
     delay: Floats
-    hop_delay: float  # that of every link; 0 if they differ
+    hop_delay: float  # the delay that all links have, or 0 if they differ
     max_hops: int
     labels: Records
     newest: Ints  # for each host, the head of its list of labels
     arrivals: Records  # (2, hosts)
-    meter: Records  # one record; `cramped` voids the result and asks for a run with more room
+    meter: Records  # one record of `_METER`
 
 
 @jit
-def new_path_finder(substrate: Substrate, max_hops: int, budget: int, room: int) -> PathFinder:
+def new_path_finder(
+    substrate: Substrate, max_hops: int, budget: int, store_size: int
+) -> PathFinder:
     hosts = len(substrate.free)
     meter = np.zeros(1, _METER)
     meter[0]["budget"] = budget
@@ -67,7 +76,7 @@ def new_path_finder(substrate: Substrate, max_hops: int, budget: int, room: int)
         substrate.delay,
         hop_delay,
         max_hops,
-        np.empty(room * 16 * (hosts + 4), _LABEL),
+        np.empty(store_size * 16 * (hosts + 4), _LABEL),
         np.empty(hosts, np.int64),
         np.empty((2, hosts), _ARRIVAL),
         meter,
@@ -76,28 +85,31 @@ def new_path_finder(substrate: Substrate, max_hops: int, budget: int, room: int)
 
 @kernel
 def must_stop(meter: Records) -> bool:
-    return bool(meter[0]["steps"] > meter[0]["budget"] or meter[0]["cramped"])
+    return bool(meter[0]["steps"] > meter[0]["budget"] or meter[0]["overflowed"])
 
 
 @kernel
 def is_cramped(meter: Records) -> bool:
-    """Inline, Numba could free the array between taking its record and reading the field."""
-    return bool(meter[0]["cramped"])
+    """Whether a store has overflowed.
+
+    This is a function because, written inline, Numba could free the array before the field is read.
+    """
+    return bool(meter[0]["overflowed"])
 
 
 @kernel
-def either_way(max_delay: float) -> float:
-    """A bound that admits a path even if its delays, added in reverse, round upwards."""
+def symmetric_limit(max_delay: float) -> float:
+    """A delay bound that also admits a path whose delays, summed in reverse, round upwards."""
     return max_delay * (1 + 1e-13)
 
 
 @kernel
 def bandwidth_around(finder: PathFinder, free: Floats, host: int) -> float:
-    """What is free on a host's links together, plus one tolerance."""
-    room = TOLERANCE
+    """The free bandwidth on all of a host's links together, plus one tolerance."""
+    total = TOLERANCE
     for arc in range(finder.first_arc[host], finder.first_arc[host + 1]):
-        room += free[finder.arc_link[arc]]
-    return room
+        total += free[finder.arc_link[arc]]
+    return total
 
 
 @kernel
@@ -119,56 +131,67 @@ def add_origin(finder: PathFinder, host: int, cost: float) -> None:
 
 
 @kernel
-def spread(finder: PathFinder, weight: Floats, max_delay: float, target: int) -> None:
-    """Extend the labels over links of finite `weight`, to `target` or (NONE) everywhere."""
+def start_from(finder: PathFinder, host: int) -> None:
+    clear_labels(finder)
+    add_origin(finder, host, 0.0)
+
+
+@kernel
+def extend_labels(finder: PathFinder, weight: Floats, max_delay: float, target: int) -> None:
+    """Extend the labels over links of finite `weight`, to `target` or, if NONE, to all hosts."""
     labels, newest, meter = finder.labels, finder.newest, finder.meter[0]
-    count, index, ceiling = meter["labels"], -1, np.inf
+    count, index, cutoff = meter["labels"], -1, np.inf
     while index + 1 < count:
         index += 1
         label = labels[index]
-        if label["hops"] == NONE or label["hops"] >= finder.max_hops or label["cost"] >= ceiling:
+        if label["hops"] == NONE or label["hops"] >= finder.max_hops or label["cost"] >= cutoff:
             continue
         meter["steps"] += 1
         origin, hops = label["origin"], label["hops"] + 1
         for arc in range(finder.first_arc[label["host"]], finder.first_arc[label["host"] + 1]):
             link, host = finder.arc_link[arc], finder.arc_head[arc]
             cost = label["cost"] + weight[link]
-            # Without a bound, delay must not keep a dearer label alive.
+            # Without a delay bound, labels are compared by cost alone.
             delay = label["delay"] + finder.delay[link] if max_delay < np.inf else 0.0
-            if cost >= ceiling or delay > max_delay + TOLERANCE:
+            if cost >= cutoff or delay > max_delay + TOLERANCE:
                 continue
-            if _is_beaten(labels, newest[host], origin, cost, delay):
+            if _is_dominated(labels, newest[host], origin, cost, delay):
                 continue
             if count == len(labels):
-                meter["cramped"] = True
+                meter["overflowed"] = True
                 return
             new = labels[count]
             new["cost"], new["delay"], new["hops"] = cost, delay, hops
             new["host"], new["origin"] = host, origin
             new["link"], new["previous"], new["older"] = link, index, newest[host]
-            _drop_beaten(labels, count, finder.max_hops < NO_HOP_CAP)
+            _drop_dominated(labels, count, finder.max_hops < NO_HOP_CAP)
             newest[host] = count
             count += 1
             if host == target:
-                ceiling = cost
+                cutoff = cost  # no label that costs as much can lead to a better path
 
 
 @kernel
-def _is_beaten(labels: Records, index: int, origin: int, cost: float, delay: float) -> bool:
-    """A path may not end at its origin, so one label from another origin is not enough."""
-    rival = NONE
+def _is_dominated(labels: Records, index: int, origin: int, cost: float, delay: float) -> bool:
+    """Whether the labels in one host's list make a new label useless.
+
+    A label cannot be extended to its own origin. So it takes one dominating label from the same
+    origin as the new one, or two from different origins.
+    """
+    seen = NONE  # the origin of a dominating label
     while index != NONE:
         label = labels[index]
         if label["cost"] <= cost and label["delay"] <= delay:
-            if label["origin"] == origin or (rival != NONE and label["origin"] != rival):
+            if label["origin"] == origin or (seen != NONE and label["origin"] != seen):
                 return True
-            rival = label["origin"]
+            seen = label["origin"]
         index = label["older"]
     return False
 
 
 @kernel
-def _drop_beaten(labels: Records, index: int, hops_matter: bool) -> None:
+def _drop_dominated(labels: Records, index: int, hops_matter: bool) -> None:
+    """Unlink the labels of the same origin that the new label at `index` dominates."""
     new = labels[index]
     while labels[index]["older"] != NONE:
         old = labels[labels[index]["older"]]
@@ -200,7 +223,7 @@ def cheapest_label(labels: Records, index: int) -> int:
 
 @kernel
 def read_costs(finder: PathFinder, costs: Floats) -> None:
-    """After `spread`, the cost of reaching each host from any other."""
+    """After `extend_labels`, the cost of reaching each host from any other."""
     for host in range(len(costs)):
         best = cheapest_label(finder.labels, finder.newest[host])
         costs[host] = np.inf if best == NONE else finder.labels[best]["cost"]
@@ -214,9 +237,8 @@ def cheapest_path(
     path[0] = 0
     if source == target:  # the two ends share a host
         return 0.0
-    clear_labels(finder)
-    add_origin(finder, source, 0.0)
-    spread(finder, weight, max_delay, target)
+    start_from(finder, source)
+    extend_labels(finder, weight, max_delay, target)
     index = cheapest_label(finder.labels, finder.newest[target])
     if index == NONE:
         return np.inf

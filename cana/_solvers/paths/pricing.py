@@ -1,4 +1,4 @@
-"""The cheapest paths under given weights, for column generation that runs in Python."""
+"""The pricing problem of column generation: the label search, wrapped for plain Python callers."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,8 +15,8 @@ from cana._solvers.paths.labels import (
     add_origin,
     cheapest_label,
     clear_labels,
+    extend_labels,
     new_path_finder,
-    spread,
 )
 
 
@@ -26,7 +26,7 @@ class Reach(NamedTuple):
     cost: Floats  # infinite where there is none
     substrate: Substrate
     labels: Records
-    best: Ints
+    best: Ints  # for each host, the label of its cheapest path, or NONE
 
     def path_to(self, host: int) -> Path:
         return tuple(_arcs_back(self.substrate, self.labels, self.best[host]))[::-1]
@@ -35,7 +35,10 @@ class Reach(NamedTuple):
 def reach_of(
     substrate: Substrate, weight: Floats, start: Floats, max_delay: float, max_hops: float | None
 ) -> Reach:
-    """A path costs `start` at its first host, and `weight` on each link. Infinity bars either."""
+    """The cheapest paths within the bounds, from any host to each other host.
+
+    A path costs `start` at its first host and `weight` on each link. Infinity forbids either.
+    """
     hops = int(min(max_hops or NO_HOP_CAP, NO_HOP_CAP))
     labels, best = _cheapest_labels(substrate, weight, start, float(max_delay), hops)
     return Reach(np.where(best == NONE, np.inf, labels["cost"][best]), substrate, labels, best)
@@ -53,17 +56,17 @@ def _cheapest_labels(
     substrate: Substrate, weight: Floats, start: Floats, max_delay: float, max_hops: int
 ) -> tuple[Records, Ints]:
     """All labels, and for each host that of its cheapest path from another, or NONE."""
-    room = 1
+    store_size = 1
     while True:
-        finder = new_path_finder(substrate, max_hops, 0, room)
+        finder = new_path_finder(substrate, max_hops, 0, store_size)
         clear_labels(finder)
         for host in range(len(start)):
             if start[host] < np.inf:
                 add_origin(finder, host, start[host])
-        spread(finder, weight, max_delay, NONE)
-        if not finder.meter[0]["cramped"]:
+        extend_labels(finder, weight, max_delay, NONE)
+        if not finder.meter[0]["overflowed"]:
             break
-        room *= 4
+        store_size *= 4
     best = np.empty(len(start), np.int64)
     for host in range(len(start)):
         best[host] = cheapest_label(finder.labels, finder.newest[host])

@@ -10,7 +10,7 @@ from cana._model.network import Floats, Ints, Request, Substrate
 
 
 class Routes(NamedTuple):
-    """Room for paths. A row whose `link` is negative is unused."""
+    """A table of paths. A row whose `link` is negative is unused."""
 
     link: Ints  # the virtual link that a path carries
     flow: Floats

@@ -1,4 +1,10 @@
-"""Good embeddings without proof: a beam search over placements, and repairs of its best."""
+"""The primal heuristic: beam search, followed by large neighbourhood search.
+
+The beam search places one virtual node in each layer, and keeps the best few partial embeddings
+(`partial.py`). The large neighbourhood search then removes up to four random nodes from the best
+embedding, and places them again with a narrow beam. Both rank their choices by biased costs that
+spare scarce resources, but the incumbent is judged by its true cost.
+"""
 
 from typing import NamedTuple
 
@@ -7,62 +13,71 @@ import numpy as np
 from cana._model.jit import jit, kernel
 from cana._model.network import TOLERANCE, Floats, Ints, Request, Substrate
 from cana._solvers.paths.labels import NONE, PathFinder, copy_path, must_stop
-from cana._solvers.search.bound import Shape
+from cana._solvers.search.bound import RequestGraph
 from cana._solvers.search.partial import (
     Partials,
-    Scratch,
     copy_partial,
+    lookahead,
     new_partials,
-    outlook,
     place,
     score_hosts,
 )
 from cana._solvers.search.problem import Links
-from cana._solvers.search.ties import Ties, is_too_slow, shares
+from cana._solvers.search.ties import Ties, allows_sharing, is_too_slow
 
 _WIDTHS = (2, 8, 32, 128)  # of the beam in each round
 _REPAIR_WIDTH = 2
-_TRIES = 2  # placements routed for each that the beam keeps
-_LOOSE_PULL = 0.2  # in ordering the nodes, the weight of a link whose far end is not placed
+_TRIES = 2  # the beam routes this many extensions for each one that it keeps
+UNPLACED_WEIGHT = 0.2  # in ordering the nodes, the weight of a link to an unplaced node
 
-# These two steer the beam among hosts of about equal cost, to leave room for later requests.
-_CROWDING = 0.5  # away from hosts with little CPU left
-_HUBS = 0.1  # away from hosts with more links than a node needs
+# These biases choose among hosts of about equal cost, to leave resources for later requests.
+CPU_BIAS = 0.5  # against hosts with little free CPU
+_DEGREE_BIAS = 0.1  # against hosts of high degree
 
-_ROOT, _TRIAL, _FIRST = 0, 1, 2  # rows of `Partials`; two generations of the beam follow
+# The rows of `Partials`: the fixed part of the embedding, the extension being tried, and from
+# `_FIRST` on two layers of the beam, which take turns as parents and children.
+_ROOT, _TRIAL, _FIRST = 0, 1, 2
 
 
-class Draft(NamedTuple):
+class BeamIncumbent(NamedTuple):
     """The best embedding that the beam has found, and the prices of hosts."""
 
     cost: Floats  # one value; infinite until there is one
     hosts: Ints
     path: Ints  # (virtual links, hosts)
     price: Floats  # (virtual nodes, hosts)
-    appeal: Floats  # the price, with steering; infinite where a host is ruled out
+    biased_price: Floats  # the price with the biases; infinite where a host is ruled out
 
 
-class Generation(NamedTuple):
-    node: int  # the one that it places
-    parents: int  # the first row of each
-    children: int
+class Layer(NamedTuple):
+    node: int  # the virtual node that this layer places
+    parents: int  # the first row of the parents in `Partials`
+    children: int  # the first row of the children
     width: int
 
 
 @jit
-def new_draft(price: Floats, virtuals: int) -> Draft:
+def new_beam_incumbent(price: Floats, virtuals: int) -> BeamIncumbent:
     nodes, hosts = price.shape
-    path = np.empty((virtuals, hosts), np.int64)
-    draft = Draft(np.empty(1), np.zeros(nodes, np.int64), path, price, np.empty((nodes, hosts)))
-    draft.cost[0] = np.inf
-    return draft
+    path, biased_price = np.empty((virtuals, hosts), np.int64), np.empty((nodes, hosts))
+    best = BeamIncumbent(np.empty(1), np.zeros(nodes, np.int64), path, price, biased_price)
+    best.cost[0] = np.inf
+    return best
 
 
 @kernel
-def steer(
-    substrate: Substrate, request: Request, links: Links, viable: Floats, draft: Draft, start: Ints
+def bias_prices(
+    substrate: Substrate,
+    request: Request,
+    links: Links,
+    viable: Floats,
+    best: BeamIncumbent,
+    start: Ints,
 ) -> None:
-    """Fill `appeal`. A host is ruled out where `viable` is infinite, or `start` has another."""
+    """Fill `biased_price`, with infinity where `viable` is infinite.
+
+    If `start` is not empty, each node may use only the host that it has there.
+    """
     nodes, hosts = viable.shape
     mean_degree = max(1, len(substrate.arc_head)) / hosts
     for node in range(nodes):
@@ -73,157 +88,162 @@ def steer(
         for host in range(hosts):
             share = request.demand[node, 0] / (substrate.free[host, 0] + TOLERANCE)
             degree = substrate.first_arc[host + 1] - substrate.first_arc[host]
-            appeal = draft.price[node, host] * (1 + _CROWDING * share)
-            appeal += _HUBS * traffic * degree / mean_degree
-            is_open = viable[node, host] < np.inf and (not len(start) or start[node] == host)
-            draft.appeal[node, host] = appeal if is_open else np.inf
+            biased_price = best.price[node, host] * (1 + CPU_BIAS * share)
+            biased_price += _DEGREE_BIAS * traffic * degree / mean_degree
+            is_allowed = viable[node, host] < np.inf and (not len(start) or start[node] == host)
+            best.biased_price[node, host] = biased_price if is_allowed else np.inf
 
 
 @jit
 def improve(
-    finder: PathFinder, links: Links, shape: Shape, draft: Draft, number: int, ties: Ties | None
+    finder: PathFinder,
+    links: Links,
+    graph: RequestGraph,
+    best: BeamIncumbent,
+    round_number: int,
+    coupling: Ties | None,
 ) -> None:
-    """Round `number`: a beam over the whole request, then narrow ones over a few nodes each."""
-    nodes = len(draft.hosts)
-    loose, state = np.empty(nodes, np.int64), number + 1
-    for repair in range(1 + nodes * number):
-        if must_stop(finder.meter) or (repair > 0 and draft.cost[0] == np.inf):
+    """Run one round: a beam search over all nodes, then more repairs the later the round."""
+    nodes = len(best.hosts)
+    removed, state = np.empty(nodes, np.int64), round_number + 1
+    for repair in range(1 + nodes * round_number):
+        if must_stop(finder.meter) or (repair > 0 and best.cost[0] == np.inf):
             return
         for node in range(nodes):
-            loose[node] = repair == 0
+            removed[node] = repair == 0
         for _ in range(1 + repair % 4):
-            state = state * 48271 % 2147483647  # the search must not depend on a caller's seed
-            loose[state % nodes] = 1
-        width = _REPAIR_WIDTH if repair else _WIDTHS[min(number, len(_WIDTHS) - 1)]
-        _rebuild(finder, links, shape, draft, loose, width, ties)
+            # A Lehmer generator of its own keeps the search independent of the caller's seed.
+            state = state * 48271 % 2147483647
+            removed[state % nodes] = 1
+        width = _REPAIR_WIDTH if repair else _WIDTHS[min(round_number, len(_WIDTHS) - 1)]
+        _rebuild(finder, links, graph, best, removed, width, coupling)
 
 
 @jit
 def _rebuild(
     finder: PathFinder,
     links: Links,
-    shape: Shape,
-    draft: Draft,
-    loose: Ints,
+    graph: RequestGraph,
+    best: BeamIncumbent,
+    removed: Ints,
     width: int,
-    ties: Ties | None,
+    coupling: Ties | None,
 ) -> None:
-    """Place the nodes marked in `loose` anew, around the rest of `draft`. Keep what is no worse."""
-    (nodes, hosts), count = draft.price.shape, len(links.free_bandwidth)
-    partials, scores = new_partials(_FIRST + 2 * width, nodes, count), np.empty((width, hosts))
-    paths = np.empty((len(links.ends), hosts), np.int64)
-    scratch, order = Scratch(np.empty(count), np.empty(hosts), paths), _order(links, shape, loose)
-    _keep_the_rest(links, draft, loose, partials)
+    """Place the `removed` nodes again by beam search. Update `best` if the result is no worse."""
+    nodes, hosts = best.price.shape
+    partials = new_partials(_FIRST + 2 * width, nodes, hosts, links)
+    scores, order = np.empty((width, hosts)), _placing_order(links, graph, removed)
+    _fill_root(links, best, removed, partials)
     parents, children, alive = _FIRST, _FIRST + width, 1
     copy_partial(partials, _ROOT, parents)
     for node in order:
         for parent in range(alive):
             if must_stop(finder.meter):
                 return
-            row, line = parents + parent, scores[parent]
+            row, host_scores = parents + parent, scores[parent]
             for host in range(hosts):
-                line[host] = partials.score[row] + draft.appeal[node, host]
-            score_hosts(finder, links, shape, partials, row, node, scratch, line, ties)
-        generation = Generation(node, parents, children, width)
-        alive = _breed(
-            finder, links, shape, draft, partials, scores[:alive], generation, scratch, ties
-        )
+                host_scores[host] = partials.score[row] + best.biased_price[node, host]
+            score_hosts(finder, links, graph, partials, row, node, host_scores, coupling)
+        layer = Layer(node, parents, children, width)
+        alive = _expand(finder, links, graph, best, partials, scores[:alive], layer, coupling)
         parents, children = children, parents
-    best = NONE
+    winner = NONE
     for row in range(parents, parents + alive):
-        if best == NONE or partials.score[row] < partials.score[best]:
-            best = row
-    if best == NONE or partials.cost[best] > draft.cost[0] or must_stop(finder.meter):
+        if winner == NONE or partials.score[row] < partials.score[winner]:
+            winner = row
+    if winner == NONE or partials.cost[winner] > best.cost[0] or must_stop(finder.meter):
         return
     # Partials keep no paths. Placing the same nodes in the same order finds them again.
     for node in order:
-        draft.hosts[node] = partials.hosts[best, node]
-        place(finder, links, shape, partials, _ROOT, node, draft.hosts[node], scratch)
+        best.hosts[node] = partials.hosts[winner, node]
+        place(finder, links, graph, partials, _ROOT, node, best.hosts[node])
     for virtual in range(len(links.ends)):
-        if loose[links.ends[virtual, 0]] or loose[links.ends[virtual, 1]]:
-            copy_path(paths[virtual], draft.path[virtual])
-    draft.cost[0] = partials.cost[best]
+        if removed[links.ends[virtual, 0]] or removed[links.ends[virtual, 1]]:
+            copy_path(partials.path[virtual], best.path[virtual])
+    best.cost[0] = partials.cost[winner]
 
 
 @kernel
-def _keep_the_rest(links: Links, draft: Draft, loose: Ints, partials: Partials) -> None:
-    """Fill the root row with the nodes that are not loose, and the paths among them."""
-    hosts, left, cost = partials.hosts[_ROOT], partials.left[_ROOT], 0.0
-    for link in range(len(left)):
-        left[link] = links.free_bandwidth[link]
-    for node in range(len(loose)):
-        hosts[node] = NONE if loose[node] else draft.hosts[node]
-        cost += 0.0 if loose[node] else draft.price[node, hosts[node]]
+def _fill_root(links: Links, best: BeamIncumbent, removed: Ints, partials: Partials) -> None:
+    """Fill the root row with the nodes that are not removed, and the paths among them."""
+    hosts, residual, cost = partials.hosts[_ROOT], partials.residual[_ROOT], 0.0
+    for link in range(len(residual)):
+        residual[link] = links.free_bandwidth[link]
+    for node in range(len(removed)):
+        hosts[node] = NONE if removed[node] else best.hosts[node]
+        cost += 0.0 if removed[node] else best.price[node, hosts[node]]
     for virtual in range(len(links.ends)):
-        if not (loose[links.ends[virtual, 0]] or loose[links.ends[virtual, 1]]):
-            for hop in range(1, draft.path[virtual, 0] + 1):
-                left[draft.path[virtual, hop]] -= links.bandwidth[virtual]
-                cost += links.weight[virtual, draft.path[virtual, hop]]
+        if not (removed[links.ends[virtual, 0]] or removed[links.ends[virtual, 1]]):
+            for hop in range(1, best.path[virtual, 0] + 1):
+                residual[best.path[virtual, hop]] -= links.bandwidth[virtual]
+                cost += links.weight[virtual, best.path[virtual, hop]]
     partials.cost[_ROOT] = partials.score[_ROOT] = cost
 
 
 @jit
-def _order(links: Links, shape: Shape, loose: Ints) -> Ints:
-    """The loose nodes, each time the one with the most bandwidth to those before it."""
-    pull, order, count = np.zeros(len(loose)), np.empty(len(loose), np.int64), 0
-    for node in range(len(loose)):
-        count += loose[node]
-        for arc in range(shape.first_arc[node], shape.first_arc[node + 1]):
-            weight = _LOOSE_PULL if loose[shape.arc_head[arc]] else 1.0
-            pull[node] += weight * (links.bandwidth[shape.arc_link[arc]] + TOLERANCE)
+def _placing_order(links: Links, graph: RequestGraph, removed: Ints) -> Ints:
+    """Order the removed nodes, taking next the one with most bandwidth to those already placed."""
+    priority, order, count = np.zeros(len(removed)), np.empty(len(removed), np.int64), 0
+    for node in range(len(removed)):
+        count += removed[node]
+        for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
+            weight = UNPLACED_WEIGHT if removed[graph.arc_head[arc]] else 1.0
+            priority[node] += weight * (links.bandwidth[graph.arc_link[arc]] + TOLERANCE)
     for index in range(count):
         chosen = NONE
-        for node in range(len(loose)):
-            if loose[node] and pull[node] >= 0 and (chosen == NONE or pull[node] > pull[chosen]):
+        for node in range(len(removed)):
+            is_waiting = removed[node] != 0 and priority[node] >= 0
+            if is_waiting and (chosen == NONE or priority[node] > priority[chosen]):
                 chosen = node
-        order[index], pull[chosen] = chosen, -np.inf
-        for arc in range(shape.first_arc[chosen], shape.first_arc[chosen + 1]):
-            pull[shape.arc_head[arc]] += links.bandwidth[shape.arc_link[arc]] + TOLERANCE
+        order[index], priority[chosen] = chosen, -np.inf
+        for arc in range(graph.first_arc[chosen], graph.first_arc[chosen + 1]):
+            priority[graph.arc_head[arc]] += links.bandwidth[graph.arc_link[arc]] + TOLERANCE
     return order[:count]
 
 
 @kernel
-def _breed(
+def _expand(
     finder: PathFinder,
     links: Links,
-    shape: Shape,
-    draft: Draft,
+    graph: RequestGraph,
+    best: BeamIncumbent,
     partials: Partials,
     scores: Floats,
-    generation: Generation,
-    scratch: Scratch,
-    ties: Ties | None,
+    layer: Layer,
+    coupling: Ties | None,
 ) -> int:
-    """Route the most promising pairs of parent and host. Returns how many children it kept."""
-    node, parents, children, width = generation
-    merit, routed = partials.merit, 0
+    """Route the best-scored pairs of parent and host, and return how many children are kept."""
+    node, parents, children, width = layer
+    estimate, routed = partials.estimate, 0
     for _ in range(8 * (width + 1)):
-        parent, host = _take_least(scores)
+        parent, host = _pop_least(scores)
         finder.meter[0]["steps"] += 1 + scores.size // 64
         if parent == NONE or routed == _TRIES * width or must_stop(finder.meter):
             break
         copy_partial(partials, parents + parent, _TRIAL)
-        partials.cost[_TRIAL] += draft.price[node, host]
-        partials.score[_TRIAL] += draft.appeal[node, host]
-        if not place(finder, links, shape, partials, _TRIAL, node, host, scratch):
+        partials.cost[_TRIAL] += best.price[node, host]
+        partials.score[_TRIAL] += best.biased_price[node, host]
+        if not place(finder, links, graph, partials, _TRIAL, node, host):
             continue
         value = partials.score[_TRIAL]
-        if not shares(ties):  # else its links may need no room at all
-            value += outlook(finder, links, shape, partials, _TRIAL)
-        if value == np.inf or is_too_slow(finder, ties, partials.hosts[_TRIAL]):
+        if not allows_sharing(coupling):  # links within a shared host need no bandwidth
+            value += lookahead(finder, links, graph, partials, _TRIAL)
+        if value == np.inf or is_too_slow(finder, coupling, partials.hosts[_TRIAL]):
             continue
+        # Take a free row, or else that of the worst child.
         slot = children + routed if routed < width else children
         for row in range(children, children + width if routed >= width else children):
-            slot = row if merit[row] > merit[slot] else slot
-        if routed < width or value < merit[slot]:
+            slot = row if estimate[row] > estimate[slot] else slot
+        if routed < width or value < estimate[slot]:
             copy_partial(partials, _TRIAL, slot)
-            merit[slot] = value
+            estimate[slot] = value
         routed += 1
     return min(routed, width)
 
 
 @kernel
-def _take_least(scores: Floats) -> tuple[int, int]:
+def _pop_least(scores: Floats) -> tuple[int, int]:
+    """The parent and host of the least score, which is then set to infinity; or NONE twice."""
     parent, host, least = NONE, NONE, np.inf
     for row in range(len(scores)):
         for column in range(scores.shape[1]):

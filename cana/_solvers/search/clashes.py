@@ -1,8 +1,12 @@
-"""The cheapest single paths that fit together, for virtual links whose ends are placed.
+"""Conflict-based search for the cheapest unsplit routing of a placement.
 
-Each virtual link starts on its own cheapest path. Where a substrate link is overloaded, one of its
-users either avoids it, or reserves its bandwidth there and leaves less to the others. Likewise
-where a chain is late: one of its links either gets faster, or reserves the delay that it has.
+The method comes from multi-agent path finding (Sharon et al., 2015). Each virtual link starts on
+its own cheapest path. A conflict is a substrate link that those paths overload. We pick one virtual
+link on it and branch: either it avoids the substrate link, or it reserves its bandwidth there,
+which leaves less for the others. The two branches are disjoint, and we search them depth first.
+
+A chain that exceeds its delay bound is a conflict too. One of its virtual links either takes a
+faster path, or reserves the delay that it has now.
 """
 
 from typing import NamedTuple
@@ -28,8 +32,8 @@ _BRANCH = np.dtype(
     [
         ("virtual", "i8"),
         ("link", "i8"),  # NONE if the branch is on delay
-        ("delay", "f8"),
-        ("reserves", "?"),
+        ("delay", "f8"),  # of the virtual link's path when the branch was made
+        ("reserves", "?"),  # false in the first branch (avoid), true in the second (reserve)
         ("old_cost", "f8"),
     ]
 )
@@ -39,7 +43,7 @@ class Router(NamedTuple):
     """The current path of each virtual link, and the stack of branches taken."""
 
     routed: Ints  # (virtual links, 2): the hosts that `path` joins; NONE while an end is unplaced
-    path: Ints
+    path: Ints  # (virtual links, hosts), in the format of `Routes.path`
     cost: Floats
     branches: Records
     old_path: Ints  # for each branch, the path that it replaced
@@ -47,9 +51,9 @@ class Router(NamedTuple):
 
 
 @jit
-def new_router(links: Links, hosts: int, room: int) -> Router:
+def new_router(links: Links, hosts: int, store_size: int) -> Router:
     virtuals = len(links.ends)
-    depth = room * 8 * (virtuals + 4)
+    depth = store_size * 8 * (virtuals + 4)
     router = Router(
         np.empty((virtuals, 2), np.int64),
         np.zeros((virtuals, hosts), np.int64),
@@ -98,21 +102,27 @@ def overloaded_link(links: Links, router: Router) -> int:
 
 
 @kernel
-def late_chain(finder: PathFinder, router: Router, ties: Ties | None) -> int:
+def _late_chain(finder: PathFinder, router: Router, coupling: Ties | None) -> int:
     """A chain whose current paths take too long, or NONE."""
-    if ties is None:
+    if coupling is None:
         return NONE
-    for chain in range(len(ties.slack)):
+    for chain in range(len(coupling.slack)):
         total = 0.0
         for virtual in range(len(router.cost)):
-            total += ties.uses[chain, virtual] * delay_of(finder, router.path[virtual])
-        if total > ties.slack[chain] + TOLERANCE:
+            total += coupling.uses[chain, virtual] * delay_of(finder, router.path[virtual])
+        if total > coupling.slack[chain] + TOLERANCE:
             return chain
     return NONE
 
 
 @kernel
+def has_conflict(finder: PathFinder, links: Links, router: Router, coupling: Ties | None) -> bool:
+    return overloaded_link(links, router) != NONE or _late_chain(finder, router, coupling) != NONE
+
+
+@kernel
 def keep_paths(links: Links, router: Router, routes: Routes) -> None:
+    """Copy the router's current paths to `routes`."""
     for row in range(len(routes.link)):
         routes.link[row] = NONE
     for virtual in range(len(links.ends)):
@@ -121,19 +131,19 @@ def keep_paths(links: Links, router: Router, routes: Routes) -> None:
 
 
 @kernel
-def resolve_clashes(
+def resolve_conflicts(
     finder: PathFinder,
     links: Links,
     router: Router,
     limit: float,
     routes: Routes,
     keep: bool,
-    ties: Ties | None,
+    coupling: Ties | None,
 ) -> float:
-    """The least total cost below `limit` at which the paths fit together, or infinity.
+    """The least total cost below `limit` at which the paths have no conflict, or infinity.
 
-    With `keep`, the best paths go to `routes`. Without, the first that fit are answer enough.
-    Either way `router` ends as it began.
+    With `keep`, the best paths are copied to `routes`. Without it, the caller only asks whether a
+    routing exists, so the search stops at the first. In both cases `router` is restored.
     """
     best, depth = np.inf, 0
     while True:
@@ -141,19 +151,20 @@ def resolve_clashes(
         for virtual in range(len(links.ends)):
             total += router.cost[virtual]
         link = overloaded_link(links, router) if total < limit else NONE
-        chain = late_chain(finder, router, ties) if total < limit and link == NONE else NONE
-        clashes = link != NONE or chain != NONE
-        if clashes and depth == len(router.branches):
-            finder.meter[0]["cramped"] = True
-        if clashes and not must_stop(finder.meter):
+        chain = _late_chain(finder, router, coupling) if total < limit and link == NONE else NONE
+        conflict = link != NONE or chain != NONE
+        if conflict and depth == len(router.branches):
+            finder.meter[0]["overflowed"] = True
+        if conflict and not must_stop(finder.meter):
             virtual = _widest_user(links, router, depth, link)
-            if ties is not None:
-                virtual = virtual if chain == NONE else _slowest(finder, router, depth, ties, chain)
+            if coupling is not None:  # noqa: SIM102, as Numba can drop only a plain test for None
+                if chain != NONE:
+                    virtual = _slowest_user(finder, router, depth, coupling, chain)
             if virtual != NONE:
                 _avoid(finder, links, router, depth, virtual, link)
                 depth += 1
                 continue
-        if not clashes and total < limit:
+        if not conflict and total < limit:
             best = total
             limit = total - 1e-12 * total
             if keep:
@@ -166,7 +177,10 @@ def resolve_clashes(
 
 @kernel
 def _widest_user(links: Links, router: Router, depth: int, link: int) -> int:
-    """Of those that have not reserved `link`. NONE if the reservations fit only by rounding."""
+    """The virtual link of most bandwidth among those that use `link` without a reservation.
+
+    It is NONE if all have one, which can happen only through rounding.
+    """
     virtual = NONE
     for user in range(len(links.ends)):
         wider = virtual == NONE or links.bandwidth[user] > links.bandwidth[virtual]
@@ -176,8 +190,13 @@ def _widest_user(links: Links, router: Router, depth: int, link: int) -> int:
 
 
 @kernel
-def _slowest(finder: PathFinder, router: Router, depth: int, ties: Ties, chain: int) -> int:
-    """The chain's link that is furthest above its reserved delay. NONE if those are too much."""
+def _slowest_user(
+    finder: PathFinder, router: Router, depth: int, coupling: Ties, chain: int
+) -> int:
+    """The chain's virtual link whose delay is furthest above its reservation.
+
+    It is NONE if the reservations alone exceed the chain's bound.
+    """
     slowest, most, total = NONE, 0.0, 0.0
     for virtual in range(len(router.cost)):
         reserved = 0.0
@@ -185,32 +204,35 @@ def _slowest(finder: PathFinder, router: Router, depth: int, ties: Ties, chain: 
             branch = router.branches[level]
             if branch["reserves"] and branch["link"] == NONE and branch["virtual"] == virtual:
                 reserved = max(reserved, branch["delay"])
-        total += ties.uses[chain, virtual] * reserved
-        excess = ties.uses[chain, virtual] * (delay_of(finder, router.path[virtual]) - reserved)
+        total += coupling.uses[chain, virtual] * reserved
+        excess = coupling.uses[chain, virtual] * (delay_of(finder, router.path[virtual]) - reserved)
         if excess > most:
             slowest, most = virtual, excess
-    return NONE if total > ties.slack[chain] + TOLERANCE else slowest
+    return NONE if total > coupling.slack[chain] + TOLERANCE else slowest
 
 
 @kernel
 def _avoid(
     finder: PathFinder, links: Links, router: Router, depth: int, virtual: int, link: int
 ) -> None:
-    """Send `virtual` round `link`, or with NONE over a faster path."""
+    """Push a branch that reroutes `virtual` around `link`, or on a faster path if `link` is NONE.
+
+    The new path obeys all the branches on the stack.
+    """
     branch, path = router.branches[depth], router.path[virtual]
     branch["virtual"], branch["link"], branch["reserves"] = virtual, link, False
     branch["old_cost"], branch["delay"] = router.cost[virtual], delay_of(finder, path)
     copy_path(path, router.old_path[depth])
 
-    weight, bound = router.scratch[1], links.max_delay[virtual]
+    weight, max_delay = router.scratch[1], links.max_delay[virtual]
     for other in range(len(weight)):
         weight[other] = links.weight[virtual, other]
     for level in range(depth + 1):
         taken = router.branches[level]
         if taken["link"] == NONE:
             if taken["virtual"] == virtual and not taken["reserves"]:
-                # Just too little for that delay, once the path finder has added its tolerance.
-                bound = min(bound, taken["delay"] * (1 - 1e-14) - TOLERANCE * (1 + 1e-14))
+                # Require a strictly faster path, even after the path search adds its tolerance.
+                max_delay = min(max_delay, taken["delay"] * (1 - 1e-14) - TOLERANCE * (1 + 1e-14))
         elif taken["reserves"]:
             if not _fits_reserved(links, router, depth, virtual, taken["link"]):
                 weight[taken["link"]] = np.inf
@@ -218,12 +240,15 @@ def _avoid(
             weight[taken["link"]] = np.inf
     source, target = router.routed[virtual, 0], router.routed[virtual, 1]
     finder.meter[0]["steps"] += depth + 1
-    router.cost[virtual] = cheapest_path(finder, weight, bound, source, target, path)
+    router.cost[virtual] = cheapest_path(finder, weight, max_delay, source, target, path)
 
 
 @kernel
-def _backtrack(links: Links, router: Router, depth: int, fully: bool) -> int:
-    """Turn the deepest `avoid` that can into `reserve`, and return the new depth."""
+def _backtrack(links: Links, router: Router, depth: int, to_root: bool) -> int:
+    """Switch the deepest possible branch from avoiding to reserving, and return the new depth.
+
+    With `to_root`, undo all branches instead.
+    """
     while depth > 0:
         branch = router.branches[depth - 1]
         if not branch["reserves"]:
@@ -231,7 +256,7 @@ def _backtrack(links: Links, router: Router, depth: int, fully: bool) -> int:
             router.cost[virtual] = branch["old_cost"]
             copy_path(router.old_path[depth - 1], router.path[virtual])
             link = branch["link"]
-            if not fully and (
+            if not to_root and (
                 link == NONE or _fits_reserved(links, router, depth - 1, virtual, link)
             ):
                 branch["reserves"] = True

@@ -1,4 +1,9 @@
-"""Narrow cuts of the substrate: sets of hosts that little free bandwidth leaves."""
+"""Cuts of the substrate that have little free bandwidth, found by greedy graph growing.
+
+From each host, a set grows by the neighbour that adds least to its cut. Sets that divide the
+candidate hosts in the same way constrain a placement alike, so only the narrowest of them is kept.
+They are recognised by a Zobrist hash, the XOR of a number for each candidate in the set.
+"""
 
 from typing import NamedTuple
 
@@ -8,91 +13,99 @@ from cana._model.jit import jit, kernel
 from cana._model.network import TOLERANCE, Floats, Ints, Mask, Substrate
 from cana._solvers.paths.labels import NONE
 
-_MOST_CUTS = 384
-_SEEDS = 3  # a set is grown from each host, with each of so many of its neighbours
+_MAX_CUTS = 384
+_SEEDS = 3  # sets grown from each host, each starting with another of its neighbours
 
 
 class Cuts(NamedTuple):
-    inside: Floats  # (cuts, hosts): 1 or 0
-    capacity: Floats
-    start: Ints  # a cut's links are `room[start[cut] : start[cut + 1]]`
-    room: Floats  # what is free on each, with its tolerance
+    inside: Floats  # (cuts, hosts): 1 for a host in the set, else 0
+    capacity: Floats  # the sum of each cut's link capacities
+    start: Ints  # a cut's links are `link_capacity[start[cut] : start[cut + 1]]`
+    link_capacity: Floats  # the free bandwidth of each, plus the tolerance
 
 
 @jit
-def narrow_cuts(substrate: Substrate, viable: Mask, most: float) -> Cuts:
-    """Those below `most`. Each set grows by the host that widens it least."""
-    size, free = viable.shape[1], substrate.free_bandwidth
-    inside, widths, count = np.zeros((_MOST_CUTS, size)), np.empty(_MOST_CUTS), 0
-    marks, mark, whole = np.empty(_MOST_CUTS, np.int64), np.zeros(size, np.int64), 0
-    around, change, taken = np.zeros(size), np.empty(size), np.empty(size)
+def narrow_cuts(substrate: Substrate, candidates: Mask, limit: float) -> Cuts:
+    """The narrowest cuts found whose capacity is below `limit`."""
+    size, free = candidates.shape[1], substrate.free_bandwidth
+    inside, capacities, count = np.zeros((_MAX_CUTS, size)), np.empty(_MAX_CUTS), 0
+    keys, host_hash, full_hash = np.empty(_MAX_CUTS, np.int64), np.zeros(size, np.int64), 0
+    # `change` is what a host would add to the cut's capacity by joining the set.
+    incident, change, taken = np.zeros(size), np.empty(size), np.empty(size)
     for host in range(size):
-        for node in range(len(viable)):  # sets that split the viable hosts alike are one cut
-            mark[host] = max(mark[host], viable[node, host] * _scrambled(host))
-        whole ^= mark[host]
+        for node in range(len(candidates)):
+            host_hash[host] = max(host_hash[host], candidates[node, host] * _hash_of(host))
+        full_hash ^= host_hash[host]
         for arc in range(substrate.first_arc[host], substrate.first_arc[host + 1]):
-            around[host] += free[substrate.arc_link[arc]]
+            incident[host] += free[substrate.arc_link[arc]]
     for start in range(size * _SEEDS):
-        host, width, own = start // _SEEDS, 0.0, 0
+        host, capacity, set_hash = start // _SEEDS, 0.0, 0
         for other in range(size):
-            change[other], taken[other] = around[other], 0.0
+            change[other], taken[other] = incident[other], 0.0
         for grown in range(size - 1):
-            taken[host], width, own = 1.0, width + change[host], own ^ mark[host]
+            taken[host] = 1.0
+            capacity, set_hash = capacity + change[host], set_hash ^ host_hash[host]
             for arc in range(substrate.first_arc[host], substrate.first_arc[host + 1]):
                 change[substrate.arc_head[arc]] -= 2 * free[substrate.arc_link[arc]]
-            key, is_narrow = min(own, own ^ whole), width < most and own not in (0, whole)
-            slot = _slot(marks, widths, count, key, width) if is_narrow else NONE
+            key = min(set_hash, set_hash ^ full_hash)  # a set and its complement are one cut
+            is_narrow = capacity < limit and set_hash not in (0, full_hash)
+            slot = _slot(keys, capacities, count, key, capacity) if is_narrow else NONE
             if slot != NONE:
-                count, marks[slot], widths[slot] = max(count, slot + 1), key, width
+                count, keys[slot], capacities[slot] = max(count, slot + 1), key, capacity
                 for other in range(size):
                     inside[slot, other] = taken[other]
             host = NONE
             for _ in range(1 if grown else 1 + start % _SEEDS):
-                host = _least_change(change, around, taken, host)
-    return _measured(substrate, inside[:count])
+                host = _least_change(change, incident, taken, host)
+    return _with_links(substrate, inside[:count])
 
 
 @jit
-def _measured(substrate: Substrate, inside: Floats) -> Cuts:
+def _with_links(substrate: Substrate, inside: Floats) -> Cuts:
+    """List the links that cross each cut."""
     count, ends = len(inside), substrate.ends
     cuts = Cuts(inside, np.zeros(count), np.zeros(count + 1, np.int64), np.empty(count * len(ends)))
     for cut in range(count):
         end = cuts.start[cut]
         for link in range(len(ends)):
             if inside[cut, ends[link, 0]] != inside[cut, ends[link, 1]]:
-                cuts.room[end] = (substrate.free_bandwidth[link] + TOLERANCE) * (1 + 1e-12)
-                cuts.capacity[cut] += cuts.room[end]
+                cuts.link_capacity[end] = (substrate.free_bandwidth[link] + TOLERANCE) * (1 + 1e-12)
+                cuts.capacity[cut] += cuts.link_capacity[end]
                 end += 1
         cuts.start[cut + 1] = end
     return cuts
 
 
 @kernel
-def _scrambled(host: int) -> int:
+def _hash_of(host: int) -> int:
     return (host + 1) * (host + 77) * (host + 1234) * 48271 % 2147483647 * 69621 % 2147483647 + 1
 
 
 @kernel
-def _slot(marks: Ints, widths: Floats, count: int, mark: int, width: float) -> int:
-    """A new row; or that of a wider twin, or of the widest cut if all are taken; or NONE."""
-    twin = NONE
+def _slot(keys: Ints, capacities: Floats, count: int, key: int, capacity: float) -> int:
+    """The row in which to store a cut, or NONE if it is not worth storing.
+
+    A cut replaces a wider one with the same key. A new key gets a new row, or when all rows are
+    taken, that of the widest cut if that is wider.
+    """
+    match = NONE
     for row in range(count):
-        twin = max(twin, row if marks[row] == mark else NONE)
-    if twin == NONE and count < len(marks):
+        match = max(match, row if keys[row] == key else NONE)
+    if match == NONE and count < len(keys):
         return count
-    if twin == NONE:
-        twin = 0
+    if match == NONE:
+        match = 0
         for row in range(count):
-            twin = row if widths[row] > widths[twin] else twin
-    return twin if width < widths[twin] - TOLERANCE else NONE
+            match = row if capacities[row] > capacities[match] else match
+    return match if capacity < capacities[match] - TOLERANCE else NONE
 
 
 @kernel
-def _least_change(change: Floats, around: Floats, taken: Floats, after: int) -> int:
-    """A neighbour of the set, if it has any; with `after`, the next best to that one."""
+def _least_change(change: Floats, incident: Floats, taken: Floats, after: int) -> int:
+    """The host to add next, preferring neighbours of the set. With `after`, the next best one."""
     best, least = after, np.inf
     for host in range(len(change)):
-        value = change[host] if change[host] < around[host] else 1e300
+        value = change[host] if change[host] < incident[host] else 1e300
         is_later = after == NONE or (host != after and change[host] >= change[after])
         if not taken[host] and is_later and value < least:
             best, least = host, value

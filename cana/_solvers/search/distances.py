@@ -1,4 +1,4 @@
-"""The cost of a virtual link between two hosts, computed on demand one source at a time."""
+"""A first-in, first-out cache of what a virtual link costs from one host to all others."""
 
 from typing import NamedTuple
 
@@ -6,20 +6,17 @@ import numpy as np
 
 from cana._model.jit import jit, kernel
 from cana._model.network import Floats, Ints
-from cana._solvers.paths.hops import spread_costs
-from cana._solvers.paths.labels import (
-    PathFinder,
-    add_origin,
-    clear_labels,
-    either_way,
-)
+from cana._solvers.paths.bellman_ford import costs_from_origins
+from cana._solvers.paths.labels import PathFinder, start_from, symmetric_limit
 from cana._solvers.search.problem import Links
 
 _MAX_COSTS = 1 << 23  # 64 MB; beyond it, a new row replaces the oldest
 
 
 class Distances(NamedTuple):
-    row_of: Ints  # (virtual links * hosts + 1,): a row number plus one; lastly the rows filled
+    # At `virtual * hosts + source`, the row of `costs` plus one, or 0 if it is not cached. A last
+    # entry counts the rows filled so far.
+    row_of: Ints
     key: Ints  # for each row, its index in `row_of`
     costs: Floats  # (rows, hosts)
 
@@ -44,8 +41,7 @@ def distance_row(
             row_of[distances.key[row]] = 0
         row_of[-1] += 1
         row_of[key], distances.key[row] = row + 1, key
-        clear_labels(finder)
-        add_origin(finder, source, 0.0)
-        bound = either_way(links.max_delay[virtual])
-        spread_costs(finder, links.weight[virtual], bound, distances.costs[row])
+        start_from(finder, source)
+        max_delay = symmetric_limit(links.max_delay[virtual])
+        costs_from_origins(finder, links.weight[virtual], max_delay, distances.costs[row])
     return int(row_of[key] - 1)

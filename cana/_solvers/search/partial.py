@@ -1,4 +1,7 @@
-"""Partial embeddings that route each virtual link, as it appears, on the bandwidth then left."""
+"""The states of the beam search: partial embeddings, and how to score and extend them.
+
+A virtual link is routed greedily, on the residual bandwidth, as soon as both its ends are placed.
+"""
 
 from typing import NamedTuple
 
@@ -6,50 +9,43 @@ import numpy as np
 
 from cana._model.jit import jit, kernel
 from cana._model.network import TOLERANCE, Floats, Ints
-from cana._solvers.paths.hops import spread_costs
-from cana._solvers.paths.labels import (
-    NONE,
-    PathFinder,
-    add_origin,
-    bandwidth_around,
-    cheapest_path,
-    clear_labels,
-)
-from cana._solvers.search.bound import Shape
+from cana._solvers.paths.bellman_ford import costs_from_origins
+from cana._solvers.paths.labels import NONE, PathFinder, bandwidth_around, cheapest_path, start_from
+from cana._solvers.search.bound import RequestGraph
 from cana._solvers.search.problem import Links
-from cana._solvers.search.ties import Ties, has_room, shares
+from cana._solvers.search.ties import Ties, allows_sharing, has_room
 
-# Of equally cheap choices, the one that leaves more room. It steers only: costs stay exact.
-_CROWDING = 0.05
+# Among paths of about equal cost, prefer links with more residual bandwidth.
+_LOAD_BIAS = 0.05
 
 
 class Partials(NamedTuple):
     """A row for each partial embedding."""
 
     hosts: Ints  # NONE where unplaced
-    left: Floats  # bandwidth on each substrate link
-    cost: Floats
-    score: Floats  # the cost, with steering
-    merit: Floats  # the score, with the outlook for the links still to come
-
-
-class Scratch(NamedTuple):
-    weight: Floats  # (substrate links,)
-    reach: Floats  # (hosts,)
+    residual: Floats  # bandwidth on each substrate link
+    cost: Floats  # the true cost, by the objective
+    score: Floats  # the cost with the biases, which only guide the choices
+    estimate: Floats  # the score plus the lookahead; the beam keeps the lowest
+    weight: Floats  # (substrate links,): scratch space that all rows share, like the next two
+    distance: Floats  # (hosts,)
     path: Ints  # (virtual links, hosts): the last path found for each
 
 
 @jit
-def new_partials(rows: int, nodes: int, links: int) -> Partials:
-    hosts, left = np.empty((rows, nodes), np.int64), np.empty((rows, links))
-    return Partials(hosts, left, np.empty(rows), np.empty(rows), np.empty(rows))
+def new_partials(rows: int, nodes: int, hosts: int, links: Links) -> Partials:
+    count = len(links.free_bandwidth)
+    placed, residual = np.empty((rows, nodes), np.int64), np.empty((rows, count))
+    cost, score, estimate = np.empty(rows), np.empty(rows), np.empty(rows)
+    path = np.empty((len(links.ends), hosts), np.int64)
+    return Partials(placed, residual, cost, score, estimate, np.empty(count), np.empty(hosts), path)
 
 
 @kernel
 def copy_partial(partials: Partials, source: int, target: int) -> None:
     for node in range(partials.hosts.shape[1]):
         partials.hosts[target, node] = partials.hosts[source, node]
-    old, new = partials.left[source], partials.left[target]
+    old, new = partials.residual[source], partials.residual[target]
     for link in range(len(old)):
         new[link] = old[link]
     partials.cost[target], partials.score[target] = partials.cost[source], partials.score[source]
@@ -59,96 +55,101 @@ def copy_partial(partials: Partials, source: int, target: int) -> None:
 def score_hosts(
     finder: PathFinder,
     links: Links,
-    shape: Shape,
+    graph: RequestGraph,
     partials: Partials,
     row: int,
     node: int,
-    scratch: Scratch,
     scores: Floats,
-    ties: Ties | None,
+    coupling: Ties | None,
 ) -> None:
-    """Add to `scores` what the node's links would cost from each host, if they did not clash."""
-    hosts, left, need = partials.hosts[row], partials.left[row], 0.0
-    for arc in range(shape.first_arc[node], shape.first_arc[node + 1]):
-        virtual, source = shape.arc_link[arc], hosts[shape.arc_head[arc]]
+    """Add to `scores` what the node's links would cost from each host, each routed on its own."""
+    hosts, residual, need = partials.hosts[row], partials.residual[row], 0.0
+    for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
+        virtual, source = graph.arc_link[arc], hosts[graph.arc_head[arc]]
         need += links.bandwidth[virtual]
         if source != NONE:
-            _weigh(links, virtual, left, scratch.weight)
-            clear_labels(finder)
-            add_origin(finder, source, 0.0)
-            spread_costs(finder, scratch.weight, links.max_delay[virtual], scratch.reach)
-            scratch.reach[source] = 0.0
+            _set_weights(links, virtual, residual, partials.weight)
+            start_from(finder, source)
+            costs_from_origins(finder, partials.weight, links.max_delay[virtual], partials.distance)
+            partials.distance[source] = 0.0
             for host in range(len(scores)):
-                scores[host] += scratch.reach[host]
+                scores[host] += partials.distance[host]
     for host in hosts:
-        if host != NONE and not has_room(ties, hosts, node, host):
+        if host != NONE and not has_room(coupling, hosts, node, host):
             scores[host] = np.inf
     for host in range(len(scores)):
         if scores[host] < np.inf:
-            room = np.inf if shares(ties) else bandwidth_around(finder, left, host)
-            scores[host] += _lookahead(links, shape, hosts, node, room) if need <= room else np.inf
+            available = np.inf
+            if not allows_sharing(coupling):
+                available = bandwidth_around(finder, residual, host)
+            if need <= available:
+                scores[host] += _node_lookahead(links, graph, hosts, node, available)
+            else:
+                scores[host] = np.inf
 
 
 @kernel
-def _lookahead(links: Links, shape: Shape, hosts: Ints, node: int, room: float) -> float:
-    """Links still to come grow longer as they fill the room around their host."""
+def _node_lookahead(
+    links: Links, graph: RequestGraph, hosts: Ints, node: int, available: float
+) -> float:
+    """A heuristic extra cost for the node's unrouted links.
+
+    They are likelier to need detours the more they take of the bandwidth `available` at its host.
+    """
     need = cost = 0.0
-    for arc in range(shape.first_arc[node], shape.first_arc[node + 1]):
-        if hosts[shape.arc_head[arc]] == NONE:
-            need += links.bandwidth[shape.arc_link[arc]]
-            cost += links.hop_cost[shape.arc_link[arc]]
-    return np.inf if need > room else cost * need / max(room, TOLERANCE)
+    for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
+        if hosts[graph.arc_head[arc]] == NONE:
+            need += links.bandwidth[graph.arc_link[arc]]
+            cost += links.hop_cost[graph.arc_link[arc]]
+    return np.inf if need > available else cost * need / max(available, TOLERANCE)
 
 
 @kernel
 def place(
     finder: PathFinder,
     links: Links,
-    shape: Shape,
+    graph: RequestGraph,
     partials: Partials,
     row: int,
     node: int,
     host: int,
-    scratch: Scratch,
 ) -> bool:
-    """Route the node's links to placed nodes, widest first. Returns whether all found a path."""
-    hosts, left = partials.hosts[row], partials.left[row]
+    """Put `node` on `host` and route its links to placed nodes. Return whether all found a path."""
+    hosts, residual = partials.hosts[row], partials.residual[row]
     hosts[node] = host
-    for virtual in shape.widest_first:
+    for virtual in graph.widest_first:
         source, target = hosts[links.ends[virtual, 0]], hosts[links.ends[virtual, 1]]
-        if (
-            source == NONE
-            or target == NONE
-            or node not in (links.ends[virtual, 0], links.ends[virtual, 1])
-        ):
+        is_incident = node in (links.ends[virtual, 0], links.ends[virtual, 1])
+        if source == NONE or target == NONE or not is_incident:
             continue
-        _weigh(links, virtual, left, scratch.weight)
-        path, bound = scratch.path[virtual], links.max_delay[virtual]
-        score = cheapest_path(finder, scratch.weight, bound, source, target, path)
+        _set_weights(links, virtual, residual, partials.weight)
+        path, max_delay = partials.path[virtual], links.max_delay[virtual]
+        score = cheapest_path(finder, partials.weight, max_delay, source, target, path)
         if score == np.inf:
             return False
         partials.score[row] += score
         for hop in range(1, path[0] + 1):
-            left[path[hop]] -= links.bandwidth[virtual]
+            residual[path[hop]] -= links.bandwidth[virtual]
             partials.cost[row] += links.weight[virtual, path[hop]]
     return True
 
 
 @kernel
-def outlook(finder: PathFinder, links: Links, shape: Shape, partials: Partials, row: int) -> float:
-    """What the links still to come should cost extra; infinite if a host has no room for them."""
-    hosts, left, total = partials.hosts[row], partials.left[row], 0.0
+def lookahead(
+    finder: PathFinder, links: Links, graph: RequestGraph, partials: Partials, row: int
+) -> float:
+    """The expected extra cost of the unrouted links; infinite if they cannot leave a host."""
+    hosts, residual, total = partials.hosts[row], partials.residual[row], 0.0
     for node in range(len(hosts)):
         if hosts[node] != NONE:
-            total += _lookahead(
-                links, shape, hosts, node, bandwidth_around(finder, left, hosts[node])
-            )
+            available = bandwidth_around(finder, residual, hosts[node])
+            total += _node_lookahead(links, graph, hosts, node, available)
     return total
 
 
 @kernel
-def _weigh(links: Links, virtual: int, left: Floats, weight: Floats) -> None:
+def _set_weights(links: Links, virtual: int, residual: Floats, weight: Floats) -> None:
     bandwidth, own = links.bandwidth[virtual], links.weight[virtual]
     for link in range(len(weight)):
-        crowded = own[link] * (1 + _CROWDING * bandwidth / (abs(left[link]) + TOLERANCE))
-        weight[link] = crowded if bandwidth <= left[link] + TOLERANCE else np.inf
+        biased = own[link] * (1 + _LOAD_BIAS * bandwidth / (abs(residual[link]) + TOLERANCE))
+        weight[link] = biased if bandwidth <= residual[link] + TOLERANCE else np.inf

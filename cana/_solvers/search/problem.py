@@ -8,7 +8,10 @@ from cana._model.jit import jit
 from cana._model.network import TOLERANCE, Floats, Ints, Request, Substrate
 from cana._model.objective import Prices
 
-# None, unlike False, is a type of its own. So Numba compiles only the branch that can run.
+OPTIMALITY_GAP = 1e-10  # relative; costs that differ by less count as equal
+
+# Whether a virtual link may be split over several paths. We use None in place of False because it
+# is a type of its own, so Numba compiles only the branch that can run.
 Split = Literal[True] | None
 
 
@@ -18,8 +21,10 @@ class Links(NamedTuple):
     ends: Ints
     bandwidth: Floats
     max_delay: Floats
-    weight: Floats  # (virtual links, substrate links): the cost of crossing; infinite if too full
-    free_bandwidth: Floats
+    # (virtual links, substrate links): the cost of routing the one over the other. It is infinite
+    # where the substrate link has too little free bandwidth.
+    weight: Floats
+    free_bandwidth: Floats  # of each substrate link
     hop_cost: Floats  # for each virtual link, its least weight
 
 

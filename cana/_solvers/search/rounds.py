@@ -1,8 +1,8 @@
-"""The compiled search on one substrate.
+"""Branch and bound with a primal heuristic, restarted in rounds of growing length.
 
-Rounds of growing size take turns between the beam, which finds embeddings, and branch and bound,
-which proves them. The rounds do not depend on the budget, which only says where to stop. So a
-larger budget repeats a smaller one's work, and never gives a worse answer.
+Each round first runs the beam search (`beam.py`) to improve the incumbent, and then restarts branch
+and bound (`branch_and_bound.py`) with four times the steps of the round before. The rounds end when
+branch and bound finishes, which proves the result, or when the budget is spent.
 """
 
 from typing import Literal
@@ -12,25 +12,19 @@ import numpy as np
 from cana._model.jit import jit, kernel
 from cana._model.network import Fields, Ints, Mask, Request, Substrate
 from cana._model.objective import Prices, price_of
-from cana._solvers.paths.labels import (
-    NONE,
-    PathFinder,
-    copy_path,
-    is_cramped,
-    new_path_finder,
-)
+from cana._solvers.paths.labels import NONE, PathFinder, copy_path, is_cramped, new_path_finder
 from cana._solvers.paths.routes import embedding_of, new_routes
-from cana._solvers.search.beam import Draft, improve, new_draft, steer
-from cana._solvers.search.bound import Bound, hosts_suffice, price_hosts, shape_of, tighten
-from cana._solvers.search.clashes import Router, keep_paths, late_chain, new_router, overloaded_link
+from cana._solvers.search.beam import BeamIncumbent, bias_prices, improve, new_beam_incumbent
+from cana._solvers.search.bound import Bound, fill_bound, graph_of, has_matching, price_hosts
+from cana._solvers.search.branch_and_bound import Incumbent, branch_and_bound
+from cana._solvers.search.clashes import Router, has_conflict, keep_paths, new_router
 from cana._solvers.search.distances import new_distances
-from cana._solvers.search.explore import Best, explore
-from cana._solvers.search.placement import new_tree
+from cana._solvers.search.placement import new_search_tree
 from cana._solvers.search.problem import Links, Split, links_of
-from cana._solvers.search.ties import Ties, shares, ties_if, within_chains
+from cana._solvers.search.ties import Ties, allows_sharing, coupling_if, with_chain_bounds
 
-PROOF_BUDGET = 20_000_000
-_FIRST_PROOF = 500  # steps of branch and bound in the first round; each has four times as many
+PROOF_BUDGET = 20_000_000  # steps; the default budget of `solver=auto`
+_FIRST_ALLOWANCE = 500  # steps of branch and bound in round 0; it quadruples each round
 
 
 @jit
@@ -41,64 +35,68 @@ def in_rounds(
     of_prices: Fields,
     max_hops: int,
     split: Split,
-    tied: Literal[True] | None,
-    steps: tuple[int, int],
-    room: int,
+    coupled: Literal[True] | None,
+    budgets: tuple[int, int],
+    store_size: int,
     start: Ints,
-    ceiling: float,
+    upper_bound: float,
 ) -> tuple[Fields, float, float, bool]:
-    """The best embedding below `ceiling`, its cost or infinity, a bound, and whether it is cramped.
+    """Search for the cheapest embedding that costs less than `upper_bound`.
 
-    `steps` is the budget, and a smaller one that holds while there is no embedding. The beam tries
-    the hosts in `start` first, if there are any.
+    Returns the embedding, its cost (infinite if none was found), a lower bound, and whether a store
+    overflowed, which voids the bound. Of the two `budgets`, the second and smaller applies until
+    there is a first incumbent. If `start` is not empty, it is the placement that round 0 tries.
     """
-    budget, patience = steps
+    budget, first_budget = budgets
     substrate, request, prices = Substrate(*of_substrate), Request(*of_request), Prices(*of_prices)
     (nodes, hosts), virtuals = candidates.shape, len(request.ends)
     price, splittable = np.empty((nodes, hosts)), split is not None
-    finder = new_path_finder(substrate, max_hops, budget, room)
+    finder = new_path_finder(substrate, max_hops, budget, store_size)
     links = links_of(substrate, request, prices, splittable)
-    if tied is not None:
-        links = within_chains(links, request)
-    shape, router = shape_of(links, nodes), new_router(links, hosts, room)
+    if coupled is not None:
+        links = with_chain_bounds(links, request)
+    graph, router = graph_of(links, nodes), new_router(links, hosts, store_size)
     bound = Bound(price, np.empty((nodes, hosts)), np.empty((virtuals, 2, hosts)))
     routes = new_routes(len(router.branches) if splittable else virtuals, hosts)
-    best = Best(np.empty(1), np.zeros(nodes, np.int64), routes)
-    best.cost[0], floor = ceiling, np.inf
+    best = Incumbent(np.empty(1), np.zeros(nodes, np.int64), routes)
+    best.cost[0], lower_bound = upper_bound, np.inf
 
-    price_hosts(finder, links, shape, request.sharing, candidates, prices.host, price)
-    ties = ties_if(tied, substrate, request, finder, links, price)
-    if shares(ties) or hosts_suffice(price):
-        tighten(finder, links, shape, bound, np.empty(hosts), ties)
-        floor = 0.0 if shares(ties) or hosts_suffice(bound.host_cost) else np.inf
-    meter, draft = finder.meter, new_draft(price, virtuals)
-    distances, tree = new_distances(virtuals, hosts), new_tree(nodes, virtuals, hosts)
-    is_quick = _proves_quickly(links, nodes, hosts) or (ceiling < np.inf and nodes <= 8)
-    number = -1 if is_quick and not len(start) else 0
-    while floor < np.inf and not is_cramped(meter):
-        limit, allowance = budget if best.cost[0] < np.inf else patience, PROOF_BUDGET
+    # The root bound. If no two nodes may share a host, a failed matching proves infeasibility.
+    price_hosts(finder, links, graph, request.sharing, candidates, prices.host, price)
+    coupling = coupling_if(coupled, substrate, request, finder, links, price)
+    if allows_sharing(coupling) or has_matching(price):
+        fill_bound(finder, links, graph, bound, np.empty(hosts), coupling)
+        lower_bound = 0.0 if allows_sharing(coupling) or has_matching(bound.host_cost) else np.inf
+    meter, beam_best = finder.meter, new_beam_incumbent(price, virtuals)
+    distances, tree = new_distances(virtuals, hosts), new_search_tree(nodes, virtuals, hosts)
+    is_quick = _proves_quickly(links, nodes, hosts) or (upper_bound < np.inf and nodes <= 8)
+    # Round -1 is branch and bound alone, for requests that it should finish at once.
+    round_number = -1 if is_quick and not len(start) else 0
+    while lower_bound < np.inf and not is_cramped(meter):
+        limit, allowance = budget if best.cost[0] < np.inf else first_budget, PROOF_BUDGET
         meter[0]["budget"] = limit
-        if number == 0:
-            steer(substrate, request, links, bound.host_cost, draft, start)
-        if number == 1 and len(start):
-            steer(substrate, request, links, bound.host_cost, draft, start[:0])
-        if number >= 0:
-            improve(finder, links, shape, draft, number, ties)
-            _take(finder, links, draft, router, best, ties)
-            allowance = _FIRST_PROOF << min(2 * number, 50)
+        if round_number == 0:
+            bias_prices(substrate, request, links, bound.host_cost, beam_best, start)
+        if round_number == 1 and len(start):
+            bias_prices(substrate, request, links, bound.host_cost, beam_best, start[:0])
+        if round_number >= 0:
+            improve(finder, links, graph, beam_best, round_number, coupling)
+            _adopt(finder, links, beam_best, router, best, coupling)
+            allowance = _FIRST_ALLOWANCE << min(2 * round_number, 50)
         meter[0]["budget"] = min(limit, meter[0]["steps"] + allowance)
-        unexplored = explore(
-            finder, links, shape, bound, distances, tree, router, best, split, ties
+        unexplored = branch_and_bound(
+            finder, links, graph, bound, distances, tree, router, best, split, coupling
         )
-        floor = max(floor, unexplored)
-        limit = budget if best.cost[0] < np.inf else patience
+        lower_bound = max(lower_bound, unexplored)
+        limit = budget if best.cost[0] < np.inf else first_budget
+        # `split_flows` makes the budget negative when its LP is numerically in doubt.
         if meter[0]["steps"] > limit or meter[0]["budget"] < 0:
             break
-        number += 1
+        round_number += 1
 
     embedding = embedding_of(substrate, request, best.hosts, best.routes)
-    cost = price_of(embedding, prices, substrate) if best.cost[0] < ceiling else np.inf
-    return embedding[:], cost, min(floor, cost, ceiling), is_cramped(meter)
+    cost = price_of(embedding, prices, substrate) if best.cost[0] < upper_bound else np.inf
+    return embedding[:], cost, min(lower_bound, cost, upper_bound), is_cramped(meter)
 
 
 @kernel
@@ -111,18 +109,25 @@ def _proves_quickly(links: Links, nodes: int, hosts: int) -> bool:
 
 
 @kernel
-def _take(
-    finder: PathFinder, links: Links, draft: Draft, router: Router, best: Best, ties: Ties | None
+def _adopt(
+    finder: PathFinder,
+    links: Links,
+    beam_best: BeamIncumbent,
+    router: Router,
+    best: Incumbent,
+    coupling: Ties | None,
 ) -> None:
-    if not draft.cost[0] < best.cost[0]:
+    """Make the beam's best embedding the incumbent, if it is cheaper and feasible."""
+    if not beam_best.cost[0] < best.cost[0]:
         return
     for virtual in range(len(links.ends)):
-        router.routed[virtual, 0] = NONE  # `explore` finds its own paths again
-        copy_path(draft.path[virtual], router.path[virtual])
-    # The beam adds loads in its own order, and knows only a chain's fastest paths.
-    if overloaded_link(links, router) != NONE or late_chain(finder, router, ties) != NONE:
+        router.routed[virtual, 0] = NONE  # so that `route_alone` does not reuse this path
+        copy_path(beam_best.path[virtual], router.path[virtual])
+    # Check the paths again: the beam sums loads in another order than the validator does, and tests
+    # a chain's delay only on the fastest paths.
+    if has_conflict(finder, links, router, coupling):
         return
-    best.cost[0] = draft.cost[0]
+    best.cost[0] = beam_best.cost[0]
     for node in range(len(best.hosts)):
-        best.hosts[node] = draft.hosts[node]
+        best.hosts[node] = beam_best.hosts[node]
     keep_paths(links, router, best.routes)

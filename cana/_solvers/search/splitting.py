@@ -1,7 +1,8 @@
-"""The cheapest split flows that fit together, for virtual links whose ends are placed.
+"""Multi-commodity flow by column generation, for the splittable links of a placement.
 
-This is a multi-commodity flow over paths, by column generation: the LP knows a few paths, and its
-duals price the substrate links for a search of better ones. So each path meets its delay bound.
+The restricted master LP has a variable for each known path. Its duals price the substrate links,
+and a path search on those prices finds new columns. That search obeys the delay bounds, so every
+path meets its own. While the master is infeasible, its Farkas ray takes the place of the duals.
 """
 
 import numpy as np
@@ -14,22 +15,26 @@ from cana._solvers.paths.routes import Routes, new_routes
 from cana._solvers.search.clashes import Router
 from cana._solvers.search.problem import Links
 
-_GAIN = 1e-9  # relative; what a new path must save
-_MOST_ROUNDS = 500
+_MIN_GAIN = 1e-9  # relative; what a new path must save
+_MAX_ROUNDS = 500
 
 
 @jit
 def split_flows(
     finder: PathFinder, links: Links, router: Router, limit: float, routes: Routes, keep: bool
 ) -> float:
-    """Like `resolve_clashes`. Where rounding leaves doubt, it ends the budget instead."""
+    """The least cost below `limit` of a split routing, or infinity.
+
+    `keep` is as in `resolve_conflicts`. If rounding leaves the answer in doubt, the budget is set
+    to -1, so that the search stops without claiming a proof.
+    """
     virtuals = len(links.ends)
     pool, count = new_routes(len(routes.link), len(finder.newest)), virtuals
     for virtual in range(virtuals):
         pool.link[virtual] = virtual
         copy_path(router.path[virtual], pool.path[virtual])
     row_of = np.zeros(len(links.free_bandwidth), np.int64)  # 0 for a link that no path crosses
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         lp = _master(links, pool, count, row_of)
         verdict, flows, duals = solve_lp(lp)
         finder.meter[0]["steps"] += 2 * len(duals)
@@ -46,11 +51,11 @@ def split_flows(
             continue
         if not cost < limit:
             return np.inf
-        if not _settle(links, pool, flows, router.scratch[0]):
+        if not _clean_flows(links, pool, flows, router.scratch[0]):
             break
-        _keep(links, pool, count, routes)
+        _copy_used_paths(links, pool, count, routes)
         return cost
-    finder.meter[0]["budget"] = -1
+    finder.meter[0]["budget"] = -1  # neither an optimum nor infeasibility is proved
     return np.inf
 
 
@@ -62,7 +67,7 @@ def _demand(links: Links, pool: Routes, virtual: int) -> float:
 
 @jit
 def _master(links: Links, pool: Routes, count: int, row_of: Ints) -> Lp:
-    """A row for each virtual link's demand, then one for each substrate link in use."""
+    """The restricted master: a row for each virtual link, then for each substrate link in use."""
     rows, entries = len(links.ends), count
     for link in range(len(row_of)):
         row_of[link] = 0
@@ -94,7 +99,10 @@ def _add_paths(
     duals: Floats,
     feasible: bool,
 ) -> int:
-    """Add each virtual link's best path, if it lowers the cost or undoes the Farkas ray."""
+    """The pricing step: add each virtual link's best path if its reduced cost is negative.
+
+    Returns the new number of paths.
+    """
     weight, scale = router.scratch[1], 0.0
     for dual in duals:
         scale = max(scale, abs(dual))
@@ -103,7 +111,7 @@ def _add_paths(
         if demand == 0 or duals[virtual] <= 0:
             continue
         if count == len(pool.link):
-            finder.meter[0]["cramped"] = True
+            finder.meter[0]["overflowed"] = True
             break
         for link in range(len(weight)):
             own = links.weight[virtual, link]
@@ -111,23 +119,23 @@ def _add_paths(
             if row_of[link]:
                 weight[link] += max(0.0, -duals[row_of[link]])
         source, target = router.routed[virtual, 0], router.routed[virtual, 1]
-        bound, path = links.max_delay[virtual], pool.path[count]
-        price = cheapest_path(finder, weight, bound, source, target, path)
-        if price < duals[virtual] - _GAIN * scale:
+        max_delay, path = links.max_delay[virtual], pool.path[count]
+        price = cheapest_path(finder, weight, max_delay, source, target, path)
+        if price < duals[virtual] - _MIN_GAIN * scale:
             pool.link[count] = virtual
             count += 1
     return count
 
 
 @kernel
-def _settle(links: Links, pool: Routes, flows: Floats, load: Floats) -> bool:
-    """Drop dust, make each virtual link's flows sum to its demand, and see that they still fit."""
+def _clean_flows(links: Links, pool: Routes, flows: Floats, load: Floats) -> bool:
+    """Drop negligible flows and make the rest sum to each demand. Return whether they still fit."""
     for virtual in range(len(links.ends)):
         widest, rest = virtual, links.bandwidth[virtual]
         for path in range(len(flows)):
             if pool.link[path] == virtual:
-                dust = flows[path] < 1e-13 * links.bandwidth[virtual]
-                pool.flow[path] = 0.0 if dust else flows[path]
+                is_negligible = flows[path] < 1e-13 * links.bandwidth[virtual]
+                pool.flow[path] = 0.0 if is_negligible else flows[path]
                 rest -= pool.flow[path]
                 if flows[path] > flows[widest]:
                     widest = path
@@ -144,7 +152,7 @@ def _settle(links: Links, pool: Routes, flows: Floats, load: Floats) -> bool:
 
 
 @kernel
-def _keep(links: Links, pool: Routes, count: int, routes: Routes) -> None:
+def _copy_used_paths(links: Links, pool: Routes, count: int, routes: Routes) -> None:
     for path in range(len(routes.link)):
         routes.link[path] = NONE
         if path < count and (pool.flow[path] > 0 or links.bandwidth[pool.link[path]] == 0):

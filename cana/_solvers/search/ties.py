@@ -1,7 +1,11 @@
-"""What ties a request's choices together beyond bandwidth: shared hosts, and chains' delays.
+"""Coupling constraints other than bandwidth: shared hosts, and the delay bounds of chains.
 
-The search takes `Ties | None`. None is a type of its own, so Numba compiles none of this for a
-request that has neither.
+Nodes on one host must fit there together, and the paths of a chain must together meet its
+end-to-end bound. For chains, we prune hosts by forward and backward bounds on the delay, as is
+usual for resource-constrained shortest paths.
+
+The search passes None for a request that has neither constraint. None is a type of its own, so
+Numba then compiles none of this code.
 """
 
 from typing import Literal, NamedTuple
@@ -11,34 +15,29 @@ import numpy as np
 from cana._model.jit import jit, kernel
 from cana._model.network import TOLERANCE, Floats, Ints, Mask, Request, Substrate
 from cana._solvers.candidates import may_join, may_share
-from cana._solvers.paths.labels import (
-    NONE,
-    PathFinder,
-    add_origin,
-    clear_labels,
-    read_costs,
-    spread,
-)
+from cana._solvers.paths.bellman_ford import costs_from_origins
+from cana._solvers.paths.labels import NONE, PathFinder, add_origin, clear_labels
 from cana._solvers.search.distances import Distances, distance_row, new_distances
 from cana._solvers.search.problem import Links
 
 
 class Ties(NamedTuple):
-    sharing: Mask
+    sharing: Mask  # this and the next three are the request's and the substrate's arrays
     demand: Floats
     free: Floats
     chains: Ints
     uses: Floats  # (chains, virtual links): how often a chain crosses each
     slack: Floats  # for each chain, the delay that its paths may have together
-    # (chains, 2, stops, hosts): the least delay from the chain's start, and to its end
-    outer: Floats
-    by_delay: Links  # one virtual link, whose cost is its delay
-    fastest: Distances
+    # (chains, 2, stops, hosts): with a stop on a host, the least delay from the chain's start (side
+    # 0) and to its end (side 1). A stop is a position in the chain.
+    least_delay: Floats
+    by_delay: Links  # one artificial virtual link, whose cost is its delay
+    delays: Distances  # the least delays between hosts, as distances of `by_delay`
 
 
 @jit
 def uses_of(request: Request) -> tuple[Floats, Floats]:
-    """`uses` and `slack`."""
+    """How often each chain crosses each virtual link, and the delay left for each chain's paths."""
     chains, ends = request.chains, request.ends
     uses, slack = np.zeros((len(chains), len(ends))), np.empty(len(chains))
     for chain in range(len(chains)):
@@ -58,8 +57,8 @@ def _link_of(ends: Ints, u: int, v: int) -> int:
 
 
 @jit
-def within_chains(links: Links, request: Request) -> Links:
-    """No virtual link may be slower than a chain that it is part of."""
+def with_chain_bounds(links: Links, request: Request) -> Links:
+    """Tighten each virtual link's delay bound to what the chains that cross it allow."""
     (uses, slack), bound = uses_of(request), np.empty(len(links.ends))
     for virtual in range(len(bound)):
         bound[virtual] = links.max_delay[virtual]
@@ -71,15 +70,15 @@ def within_chains(links: Links, request: Request) -> Links:
 
 
 @jit
-def ties_if(
-    tied: Literal[True] | None,
+def coupling_if(
+    coupled: Literal[True] | None,
     substrate: Substrate,
     request: Request,
     finder: PathFinder,
     links: Links,
     price: Floats,
 ) -> Ties | None:
-    if tied is None:
+    if coupled is None:
         return None
     return new_ties(substrate, request, finder, links, price)
 
@@ -88,12 +87,12 @@ def ties_if(
 def new_ties(
     substrate: Substrate, request: Request, finder: PathFinder, links: Links, price: Floats
 ) -> Ties:
-    """`price` is infinite where a node cannot go, and becomes so where a chain would be late."""
+    """`price` is infinite where a node cannot go. Hosts that a chain rules out become so too."""
     (count, stops), hosts = request.chains.shape, len(substrate.free)
     (uses, slack), delay = uses_of(request), substrate.delay
     weight, unbounded = np.empty((1, len(delay) if count else 0)), np.empty(1)
     unbounded[0] = np.inf
-    ties = Ties(
+    coupling = Ties(
         request.sharing,
         request.demand,
         substrate.free,
@@ -105,20 +104,22 @@ def new_ties(
         new_distances(min(count, 1), hosts),
     )
     for chain in range(count):
-        _measure(finder, links, ties, price, chain)
+        _bound_chain_delays(finder, links, coupling, price, chain)
     for link in range(weight.shape[1]):
         weight[0, link] = delay[link]
-    return ties
+    return coupling
 
 
 @kernel
-def _measure(finder: PathFinder, links: Links, ties: Ties, price: Floats, chain: int) -> None:
-    """Fill `outer` from each end in turn, as if the virtual links did not compete."""
-    nodes, weight, length = ties.chains[chain], ties.by_delay.weight[0], 0
+def _bound_chain_delays(
+    finder: PathFinder, links: Links, coupling: Ties, price: Floats, chain: int
+) -> None:
+    """Fill `least_delay` from each end of the chain, ignoring competition for bandwidth."""
+    nodes, weight, length = coupling.chains[chain], coupling.by_delay.weight[0], 0
     for node in nodes:
         length += node != NONE
     for side in range(2):
-        outer = ties.outer[chain, side]
+        delays_to = coupling.least_delay[chain, side]
         for step in range(length):
             stop, last = (length - 1 - step, length - step) if side else (step, step - 1)
             if step:
@@ -128,71 +129,71 @@ def _measure(finder: PathFinder, links: Links, ties: Ties, price: Floats, chain:
                     weight[link] = finder.delay[link] if usable else np.inf
                 clear_labels(finder)
                 for host in range(price.shape[1]):
-                    if outer[last, host] < np.inf:
-                        add_origin(finder, host, outer[last, host])
-                spread(finder, weight, np.inf, NONE)
-                read_costs(finder, outer[stop])
+                    if delays_to[last, host] < np.inf:
+                        add_origin(finder, host, delays_to[last, host])
+                costs_from_origins(finder, weight, np.inf, delays_to[stop])
             for host in range(price.shape[1]):
                 if not step:
-                    outer[stop, host] = 0.0
-                elif may_stay(ties, nodes[last], nodes[stop], host):
-                    outer[stop, host] = min(outer[stop, host], outer[last, host])
-                if side and _is_late(
-                    ties, chain, ties.outer[chain, 0, stop, host] + outer[stop, host]
-                ):
-                    price[nodes[stop], host] = np.inf
+                    delays_to[stop, host] = 0.0
+                elif may_hold_both(coupling, nodes[last], nodes[stop], host):
+                    delays_to[stop, host] = min(delays_to[stop, host], delays_to[last, host])
+                if side:  # the delays from both ends are known now
+                    through = coupling.least_delay[chain, 0, stop, host] + delays_to[stop, host]
+                    if _exceeds_bound(coupling, chain, through):
+                        price[nodes[stop], host] = np.inf
                 if price[nodes[stop], host] == np.inf:
-                    outer[stop, host] = np.inf
+                    delays_to[stop, host] = np.inf
 
 
 @kernel
-def _is_late(ties: Ties, chain: int, delay: float) -> bool:
-    """A little loose, since a bound adds the delays in another order than the paths do."""
-    return bool(delay > (ties.slack[chain] + TOLERANCE) * (1 + 1e-12))
+def _exceeds_bound(coupling: Ties, chain: int, delay: float) -> bool:
+    """The test is slightly loose, since a bound sums the delays in another order than a path."""
+    return bool(delay > (coupling.slack[chain] + TOLERANCE) * (1 + 1e-12))
 
 
 @kernel
-def may_stay(ties: Ties, node: int, other: int, host: int) -> bool:
+def may_hold_both(coupling: Ties, node: int, other: int, host: int) -> bool:
     """Whether a host could hold both ends of a virtual link."""
-    fits = may_share(ties.sharing, node, other)
-    for resource in range(ties.demand.shape[1] if fits else 0):
-        both = ties.demand[node, resource] + ties.demand[other, resource]
-        fits &= both <= ties.free[host, resource] + TOLERANCE
+    fits = may_share(coupling.sharing, node, other)
+    for resource in range(coupling.demand.shape[1] if fits else 0):
+        both = coupling.demand[node, resource] + coupling.demand[other, resource]
+        fits &= both <= coupling.free[host, resource] + TOLERANCE
     return fits
 
 
 @kernel
-def has_room(ties: Ties | None, hosts: Ints, node: int, host: int) -> bool:
-    """On a host that holds a node of the request already."""
-    if ties is None:
+def has_room(coupling: Ties | None, hosts: Ints, node: int, host: int) -> bool:
+    """Whether `node` may go to `host`, which already holds a node of the request."""
+    if coupling is None:
         return False
-    return may_join(ties.sharing, ties.demand, ties.free, hosts, node, host)
+    return may_join(coupling.sharing, coupling.demand, coupling.free, hosts, node, host)
 
 
 @kernel
-def shares(ties: Ties | None) -> bool:
-    if ties is None:
+def allows_sharing(coupling: Ties | None) -> bool:
+    if coupling is None:
         return False
-    return len(ties.sharing) > 0
+    return len(coupling.sharing) > 0
 
 
 @kernel
-def is_too_slow(finder: PathFinder, ties: Ties | None, hosts: Ints) -> bool:
-    """Whether a chain through the placed nodes is late even on the fastest paths."""
-    if ties is None:
+def is_too_slow(finder: PathFinder, coupling: Ties | None, hosts: Ints) -> bool:
+    """Whether a chain through the placed nodes exceeds its bound even on the fastest paths."""
+    if coupling is None:
         return False
-    for chain in range(len(ties.chains)):
-        delay, at = 0.0, NONE
-        for stop in range(ties.chains.shape[1]):
-            node = ties.chains[chain, stop]
+    for chain in range(len(coupling.chains)):
+        delay, previous_host = 0.0, NONE
+        for stop in range(coupling.chains.shape[1]):
+            node = coupling.chains[chain, stop]
             if node == NONE or hosts[node] == NONE:
                 continue
-            if at == NONE:
-                delay = ties.outer[chain, 0, stop, hosts[node]]
-            elif at != hosts[node]:
-                row = distance_row(finder, ties.by_delay, ties.fastest, 0, at)
-                delay += ties.fastest.costs[row, hosts[node]]
-            at = hosts[node]
-            if _is_late(ties, chain, delay + ties.outer[chain, 1, stop, at]):
+            if previous_host == NONE:
+                delay = coupling.least_delay[chain, 0, stop, hosts[node]]
+            elif previous_host != hosts[node]:
+                row = distance_row(finder, coupling.by_delay, coupling.delays, 0, previous_host)
+                delay += coupling.delays.costs[row, hosts[node]]
+            previous_host = hosts[node]
+            to_end = coupling.least_delay[chain, 1, stop, hosts[node]]
+            if _exceeds_bound(coupling, chain, delay + to_end):
                 return True
     return False
