@@ -63,7 +63,8 @@ def select_region(
     plan = _plan(substrate, request, candidates, prices)
     hosts, cost = np.zeros((2, width, nodes), np.int64), np.zeros((2, width))
     heap = Heap(np.empty(width), np.empty(width, np.int64), np.zeros(1, np.int64))
-    saving, touched, alive = np.zeros(size), np.empty(size, np.int64), 1
+    # `touched` has a spare item, since a host is written to it before we know that it is new.
+    saving, touched, alive = np.zeros(size), np.empty(size + 1, np.int64), 1
     for depth in range(nodes):
         old, new = depth % 2, 1 - depth % 2  # two layers take turns as parents and children
         heap.size[0] = 0
