@@ -1,4 +1,4 @@
-"""A look for each curve. Its marker alone tells it apart, so colour is never needed."""
+"""The colour, marker and dashes of each curve. Markers are unique, so greyscale print works."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ class Style(NamedTuple):
     dashes: Dashes = SOLID
 
 
-# A heuristic's node stage gives its colour and shape. Its form that splits links is hollow.
+# A heuristic's node stage sets its colour and shape. Its -mcf form has a hollow marker.
 _NODE_STAGES = {
     "g": (VERMILION, "^"),
     "nr": (ORANGE, "v"),
@@ -48,8 +48,8 @@ BUILT_IN = {
     "mcts": Style(GREEN, "H", False, DASH_DOT),
     "pso": Style(VERMILION, "h", True, DASH_DOT),
     "ga": Style(PINK, "s", True, DASH_DOT),
-    **{f"{stage}-sp": Style(*look, False, DASHED) for stage, look in _NODE_STAGES.items()},
-    **{f"{stage}-mcf": Style(*look, True, DOTTED) for stage, look in _NODE_STAGES.items()},
+    **{f"{stage}-sp": Style(*style, False, DASHED) for stage, style in _NODE_STAGES.items()},
+    **{f"{stage}-mcf": Style(*style, True, DOTTED) for stage, style in _NODE_STAGES.items()},
 }
 
 
@@ -64,15 +64,18 @@ def styles_of(series: Sequence[Series]) -> list[Style]:
         if name in BUILT_IN and name not in last:
             style = BUILT_IN[name]
         else:
-            style = _spare(taken, last.get(name), recolour=varied == 1)
+            style = _least_used_style(taken, last.get(name), recolour=varied == 1)
             taken.append(style)
         last[name] = style
         styles.append(style)
     return styles
 
 
-def _spare(taken: Sequence[Style], sibling: Style | None, recolour: bool) -> Style:
-    """The least used look. Where several algorithms have variants, each keeps its colour."""
+def _least_used_style(taken: Sequence[Style], sibling: Style | None, recolour: bool) -> Style:
+    """Choose the least used colour and marker. `sibling` is the algorithm's previous variant.
+
+    Without `recolour`, the sibling's colour is kept, so that colour still tells the algorithm.
+    """
     colours = Counter(style.colour for style in taken)
     markers = Counter((style.shape, style.hollow) for style in taken)
     shapes = Counter(style.shape for style in taken)

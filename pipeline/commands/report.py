@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _report(arguments: argparse.Namespace) -> int:
     from ..storage.stored import lock_folder, read_manifest, read_sweep
 
-    read_manifest(arguments.folder)  # first, so that no lock is left in a folder that is not ours
+    read_manifest(arguments.folder)  # check first, so that only a sweep's folder gets a lock file
     from ..report import build_report
 
     with lock_folder(arguments.folder):
@@ -53,7 +53,7 @@ def _track(sweep: StoredSweep, uri: str | None) -> None:
             uri=uri or _with_password(settings.get("uri")),
             experiment=settings.get("experiment", "cana"),
         )
-    except TrackingError as error:  # Parquet is the record
+    except TrackingError as error:  # only a warning: the folder still holds all results
         _warn(f"{error}\nRun this command again later, or name another store with --tracking-uri.")
     else:
         print(f"MLflow: run {tracked.run_id} in {tracked.uri}")

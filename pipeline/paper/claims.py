@@ -1,4 +1,4 @@
-"""The claims of the paper's Section V, in our words, each as checks on our trials."""
+"""The claims of the paper's Section V, paraphrased, each as a set of checks on our trials."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,8 +10,8 @@ import numpy as np
 
 from cana._seam import Floats
 
-from .evidence import Evidence, NotRunError, Trials
-from .verdicts import Check, Finding, judge
+from .studies import NotRunError, Studies, TrialValues
+from .verdicts import Check, ClaimResult, judge
 
 CF, CLBF, MIP = "cana-cf", "cana-clbf", "vne-mip"
 CAN_A = (CF, "cana-ldf", CLBF, "cana-cldf")
@@ -23,9 +23,10 @@ SMALL_HEURISTICS = ("g-sp", "g-mcf", "d-vine-sp", "d-vine-mcf")
 ACCEPTED, NODES, LINKS = "acceptance_ratio", "node_utilization", "link_utilization"
 DELAY, EFFICIENCY = "link_delay", "revenue_cost_ratio"
 
+# The tolerances that turn the paper's wording into ranges. The report prints `TOLERANCES`.
 ROUNDING, ABOUT, LEVEL, FAR_LESS = 0.005, 0.05, 0.10, 0.5
 ABOVE_ZERO = 1e-12
-TERMS = (
+TOLERANCES = (
     f"A printed percentage allows {100 * ROUNDING:g} points for rounding. “About” is within "
     f"{100 * ABOUT:g} points, “level” and “flat” are within {LEVEL:.0%} of the value, and “far "
     f"less” is at most {FAR_LESS:g} times."
@@ -35,26 +36,28 @@ TERMS = (
 class Claim(NamedTuple):
     text: str
     figure: str
-    checks: Callable[[Evidence], Iterable[Check]]
-    unit: str = "%"  # of the checks: "%" and " points" are fractions times 100
+    checks: Callable[[Studies], Iterable[Check]]
+    unit: str = "%"  # for display; with "%" and " points", values are multiplied by 100
 
-    def judged(self, evidence: Evidence) -> Finding:
+    def judged(self, studies: Studies) -> ClaimResult:
         try:
-            return judge(self.checks(evidence))
+            return judge(self.checks(studies))
         except NotRunError:
             return judge([])
 
 
-def _within(
+def _in_range(
     metric: str,
     names: Sequence[str],
     low: float = -math.inf,
     high: float = math.inf,
     at: Sequence[float] = (),
     up_to: float = math.inf,
-) -> Callable[[Evidence], Iterator[Check]]:
-    def checks(evidence: Evidence) -> Iterator[Check]:
-        study = evidence.medium
+) -> Callable[[Studies], Iterator[Check]]:
+    """Check that the metric of each algorithm in `names` lies in [low, high], rate by rate."""
+
+    def checks(studies: Studies) -> Iterator[Check]:
+        study = studies.medium
         for name, rate in product(names, at or study.rates):
             if rate <= up_to:
                 yield Check(f"{name} at rate {rate:g}", study(metric, name, rate), low, high)
@@ -62,7 +65,7 @@ def _within(
     return checks
 
 
-def _leads(
+def _lead_by(
     metrics: str,
     names: Sequence[str],
     others: Sequence[str],
@@ -70,11 +73,11 @@ def _leads(
     high: float = math.inf,
     at: Sequence[float] = (),
     small: bool = False,
-) -> Callable[[Evidence], Iterator[Check]]:
-    """Each of `names` minus each of `others`, in each of the metrics named."""
+) -> Callable[[Studies], Iterator[Check]]:
+    """Check that each of `names` minus each of `others` lies in [low, high], in each metric."""
 
-    def checks(evidence: Evidence) -> Iterator[Check]:
-        study = evidence.small if small else evidence.medium
+    def checks(studies: Studies) -> Iterator[Check]:
+        study = studies.small if small else studies.medium
         for metric, name, other, rate in product(metrics.split(), names, others, at or study.rates):
             if name != other:
                 lead = study(metric, name, rate) - study(metric, other, rate)
@@ -84,14 +87,14 @@ def _leads(
     return checks
 
 
-def _splitting_raises_delay(evidence: Evidence) -> Iterator[Check]:
+def _splitting_raises_delay(studies: Studies) -> Iterator[Check]:
     for stage in STAGES:
-        split, whole = (_over_rates(evidence.medium, DELAY, f"{stage}-{r}") for r in ("mcf", "sp"))
+        split, whole = (_over_rates(studies.medium, DELAY, f"{stage}-{r}") for r in ("mcf", "sp"))
         yield Check(f"{stage}-mcf − {stage}-sp over all rates", split - whole, ABOVE_ZERO)
 
 
-def _levels_off(metric: str, evidence: Evidence) -> Iterator[Check]:
-    study = evidence.medium
+def _levels_off(metric: str, studies: Studies) -> Iterator[Check]:
+    study = studies.medium
     if max(study.rates) <= 6:
         raise NotRunError
     for name in CAN_A:
@@ -103,110 +106,110 @@ def _levels_off(metric: str, evidence: Evidence) -> Iterator[Check]:
             yield Check(f"{name}, rate {rate:g} over rate 6", share, 1 - LEVEL, 1 + LEVEL)
 
 
-def _is_flat(metric: str, names: Sequence[str], evidence: Evidence) -> Iterator[Check]:
-    study = evidence.medium
+def _is_flat(metric: str, names: Sequence[str], studies: Studies) -> Iterator[Check]:
+    study = studies.medium
     for name, rate in product(names, study.rates if len(study.rates) > 1 else ()):
         share = _ratio(study(metric, name, rate), _over_rates(study, metric, name))
         yield Check(f"{name}, rate {rate:g} over its mean", share, 1 - LEVEL, 1 + LEVEL)
 
 
-def _time_in_range(evidence: Evidence) -> Iterator[Check]:
-    times = {name: _times(evidence.medium_times, name) for name in (*CAN_A, *WITH_LP)}
+def _time_in_range(studies: Studies) -> Iterator[Check]:
+    times = {name: _times(studies.medium_times, name) for name in (*CAN_A, *WITH_LP)}
     fastest, *_, slowest = sorted(WITH_LP, key=lambda name: float(np.nanmean(times[name])))
     for name in CAN_A:
         yield Check(f"{name} over {slowest}", _ratio(times[name], times[slowest]), high=1)
         yield Check(f"{name} over {fastest}", _ratio(times[name], times[fastest]), low=1)
 
 
-def _far_less_time(evidence: Evidence) -> Iterator[Check]:
-    times = (_times(evidence.small_times, name) for name in (CLBF, MIP))
+def _far_less_time(studies: Studies) -> Iterator[Check]:
+    times = (_times(studies.small_times, name) for name in (CLBF, MIP))
     yield Check(f"{CLBF} over {MIP}", _ratio(*times), high=FAR_LESS)
 
 
-def _times(study: Trials, name: str) -> Floats:
+def _times(study: TrialValues, name: str) -> Floats:
     return np.concatenate([study("embed_seconds", name, rate) for rate in study.rates])
 
 
-def _over_rates(study: Trials, metric: str, name: str) -> Floats:
+def _over_rates(study: TrialValues, metric: str, name: str) -> Floats:
     return np.asarray(np.mean([study(metric, name, rate) for rate in study.rates], axis=0))
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    """Values whose mean is the ratio of the means, and whose interval is the delta method's."""
-    both = np.isfinite(top + bottom)
-    if not bottom[both].sum() > 0:
-        return np.full(len(top), np.nan)
-    ratio = top[both].sum() / bottom[both].sum()
-    return np.asarray(ratio + (top - ratio * bottom) / bottom[both].mean())
+def _ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """Linearise a ratio of means, so that the values' mean and interval are the delta method's."""
+    both = np.isfinite(numerator + denominator)
+    if not denominator[both].sum() > 0:
+        return np.full(len(numerator), np.nan)
+    ratio = numerator[both].sum() / denominator[both].sum()
+    return np.asarray(ratio + (numerator - ratio * denominator) / denominator[both].mean())
 
 
-def _about(name: str, value: float) -> Claim:
+def _link_utilization_claim(name: str, value: float) -> Claim:
     text = f"At rate 9, {name} uses about {value:.0%} of the links"
-    return Claim(text, "11", _within(LINKS, [name], value - ABOUT, value + ABOUT, at=[9]))
+    return Claim(text, "11", _in_range(LINKS, [name], value - ABOUT, value + ABOUT, at=[9]))
 
 
 POINTS, TIMES = " points", "×"
 CLAIMS = (
-    Claim("At rate 2, CAN-A accepts 100%", "8", _within(ACCEPTED, CAN_A, 1 - ROUNDING, at=[2])),
+    Claim("At rate 2, CAN-A accepts 100%", "8", _in_range(ACCEPTED, CAN_A, 1 - ROUNDING, at=[2])),
     Claim(
         "At rate 2, the heuristics accept 68-88%",
         "8",
-        _within(ACCEPTED, HEURISTICS, 0.68 - ROUNDING, 0.88 + ROUNDING, at=[2]),
+        _in_range(ACCEPTED, HEURISTICS, 0.68 - ROUNDING, 0.88 + ROUNDING, at=[2]),
     ),
     Claim(
         "At rate 2, g-sp accepts least",
         "8",
-        _leads(ACCEPTED, CAN_A + HEURISTICS, ["g-sp"], at=[2]),
+        _lead_by(ACCEPTED, CAN_A + HEURISTICS, ["g-sp"], at=[2]),
         POINTS,
     ),
     Claim(
         "At rate 2, cana-clbf accepts most",
         "8",
-        _leads(ACCEPTED, [CLBF], CAN_A + HEURISTICS, at=[2]),
+        _lead_by(ACCEPTED, [CLBF], CAN_A + HEURISTICS, at=[2]),
         POINTS,
     ),
     Claim(
         "cana-cf leads the best heuristic by at least 10 points",
         "8",
-        _leads(ACCEPTED, [CF], HEURISTICS, 0.10),
+        _lead_by(ACCEPTED, [CF], HEURISTICS, 0.10),
         POINTS,
     ),
     Claim(
         "At rate 2, CAN-A uses at most 34% of the nodes",
         "9",
-        _within(NODES, CAN_A, high=0.34 + ROUNDING, at=[2]),
+        _in_range(NODES, CAN_A, high=0.34 + ROUNDING, at=[2]),
     ),
     Claim(
         "At rate 2, the heuristics use at most 28% of the nodes",
         "9",
-        _within(NODES, HEURISTICS, high=0.28 + ROUNDING, at=[2]),
+        _in_range(NODES, HEURISTICS, high=0.28 + ROUNDING, at=[2]),
     ),
-    _about(CLBF, 0.51),
-    _about("r-vine-sp", 0.72),
-    _about("d-vine-sp", 0.70),
-    Claim("CAN-A's link delay lies between 1 and 2", "13", _within(DELAY, CAN_A, 1, 2), ""),
+    _link_utilization_claim(CLBF, 0.51),
+    _link_utilization_claim("r-vine-sp", 0.72),
+    _link_utilization_claim("d-vine-sp", 0.70),
+    Claim("CAN-A's link delay lies between 1 and 2", "13", _in_range(DELAY, CAN_A, 1, 2), ""),
     Claim(
         "CAN-A's link delay is below every heuristic's",
         "13",
-        _leads(DELAY, HEURISTICS, CAN_A, ABOVE_ZERO),
+        _lead_by(DELAY, HEURISTICS, CAN_A, ABOVE_ZERO),
         "",
     ),
     Claim("Splitting raises link delay", "13", _splitting_raises_delay, ""),
-    Claim("CAN-A's revenue/cost is above 60%", "14", _within(EFFICIENCY, CAN_A, 0.60)),
+    Claim("CAN-A's revenue/cost is above 60%", "14", _in_range(EFFICIENCY, CAN_A, 0.60)),
     Claim(
         "cana-clbf's revenue/cost is above 85% up to rate 5",
         "14",
-        _within(EFFICIENCY, [CLBF], 0.85, up_to=5),
+        _in_range(EFFICIENCY, [CLBF], 0.85, up_to=5),
     ),
     Claim(
         "The heuristics' revenue/cost is about 50% or less",
         "14",
-        _within(EFFICIENCY, HEURISTICS, high=0.50 + ABOUT),
+        _in_range(EFFICIENCY, HEURISTICS, high=0.50 + ABOUT),
     ),
     Claim(
         "cana-clbf has the best revenue/cost of the four",
         "14",
-        _leads(EFFICIENCY, [CLBF], CAN_A),
+        _lead_by(EFFICIENCY, [CLBF], CAN_A),
         POINTS,
     ),
     Claim(
@@ -242,14 +245,14 @@ CLAIMS = (
     Claim(
         "On 20 nodes, cana-clbf accepts and uses about as much as vne-mip",
         "3-5",
-        _leads(f"{ACCEPTED} {NODES} {LINKS}", [CLBF], [MIP], -ABOUT, ABOUT, small=True),
+        _lead_by(f"{ACCEPTED} {NODES} {LINKS}", [CLBF], [MIP], -ABOUT, ABOUT, small=True),
         POINTS,
     ),
     Claim("On 20 nodes, cana-clbf takes far less time than vne-mip", "7", _far_less_time, TIMES),
     Claim(
         "On 20 nodes, the heuristics accept at least 10 points less",
         "3",
-        _leads(ACCEPTED, [CLBF, MIP], SMALL_HEURISTICS, 0.10, small=True),
+        _lead_by(ACCEPTED, [CLBF, MIP], SMALL_HEURISTICS, 0.10, small=True),
         POINTS,
     ),
 )

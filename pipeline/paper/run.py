@@ -1,4 +1,4 @@
-"""Run what a folder lacks of the paper's evaluation, and report on it."""
+"""Run the paper's studies, resuming any that were stopped, and write the report."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -14,11 +14,12 @@ from .report import Sweeps, write_report
 from .timing import time_snapshots
 
 STUDIES = ("medium", "small")
+# Alternative interpretations of the paper, each a file in conf/reading.
 READINGS = ("ours", "ignore-delay", "literal", "exclusive", "two-hops", "larger-first")
 
 
 def run_paper(overrides: Sequence[str], out: Path, snapshots: int, readings: bool) -> bool:
-    """Returns whether every trial succeeded. Without that, there is no report."""
+    """Return whether every trial succeeded. The report is written only if so."""
     if snapshots < 0:
         raise InputError(f"--snapshots must be 0 or more, not {snapshots}.")
     console = plain_console()

@@ -37,7 +37,10 @@ from ..storage.tables import parquet_bytes
 
 Rows = list[dict[str, Any]]
 
-PAPER, FLOW = "highs", "highs, flow"  # the routes, stored as variants
+PATH_MODEL, FLOW_MODEL = (
+    "highs",
+    "highs, flow",
+)  # the two solver setups, as named in the variant column
 SCHEMA = pa.schema(
     [
         ("algorithm", pa.string()),
@@ -51,7 +54,9 @@ SCHEMA = pa.schema(
 )
 
 
-class Sample(NamedTuple):
+class Snapshot(NamedTuple):
+    """One trial's snapshot, to be timed for each of the algorithms in `names`."""
+
     sweep: Path
     config: dict[str, Any]
     names: list[str]
@@ -63,86 +68,91 @@ class Sample(NamedTuple):
 
 
 def time_snapshots(console: Console, sweep: StoredSweep, count: int) -> pa.Table:
-    """Up to `count` snapshots a rate, of finished trials. They stay in the sweep's folder."""
+    """Time up to `count` snapshots for each rate. Times are cached in the sweep's folder."""
     done = defaultdict(list)
     for row in sweep.trials.select(Cell._fields).to_pylist():
         if row["algorithm"] in SETTINGS and row["trial"] < count:
             done[row["trial"], row["rate"]].append(row["algorithm"])
-    samples = [
-        Sample(sweep.path, sweep.config, names, Cell("timing", "default", rate, trial))
+    snapshots = [
+        Snapshot(sweep.path, sweep.config, names, Cell("timing", "default", rate, trial))
         for (trial, rate), names in sorted(done.items())
     ]
-    if left := [sample for sample in samples if not _is_stored(sample)]:
-        workers = min(len(left), sweep.config["workers"] or usable_workers())
-        console.print(f"Timing {len(left)} snapshots of {sweep.path} on HiGHS, through Pyomo.")
-        with show_progress(console, [sample.cell for sample in left], lambda: workers) as advance:
-            for sample, rows in _time_samples(left, workers):
-                write_atomically(sample.path, parquet_bytes(pa.Table.from_pylist(rows, SCHEMA)))
-                advance(sample.cell, sum(row["embed_seconds"] for row in rows))
-    tables = [read_table(sample.path) for sample in samples]
+    if pending := [snapshot for snapshot in snapshots if not _is_stored(snapshot)]:
+        workers = min(len(pending), sweep.config["workers"] or usable_workers())
+        console.print(f"Timing {len(pending)} snapshots of {sweep.path} on HiGHS, through Pyomo.")
+        with show_progress(
+            console, [snapshot.cell for snapshot in pending], lambda: workers
+        ) as advance:
+            for snapshot, rows in _time_in_pool(pending, workers):
+                write_atomically(snapshot.path, parquet_bytes(pa.Table.from_pylist(rows, SCHEMA)))
+                advance(snapshot.cell, sum(row["embed_seconds"] for row in rows))
+    tables = [read_table(snapshot.path) for snapshot in snapshots]
     return pa.concat_tables([SCHEMA.empty_table(), *tables])
 
 
-def _is_stored(sample: Sample) -> bool:
+def _is_stored(snapshot: Snapshot) -> bool:
     try:
-        return set(read_table(sample.path)["algorithm"].to_pylist()) == set(sample.names)
+        return set(read_table(snapshot.path)["algorithm"].to_pylist()) == set(snapshot.names)
     except DAMAGE:
         return False
 
 
-def _time_samples(samples: list[Sample], workers: int) -> Iterator[tuple[Sample, Rows]]:
+def _time_in_pool(snapshots: list[Snapshot], workers: int) -> Iterator[tuple[Snapshot, Rows]]:
     others = set(active_children())
-    with ProcessPoolExecutor(workers, get_context("spawn"), _ignore_interrupts) as pool:
+    ignore_ctrl_c = signal.SIGINT, signal.SIG_IGN
+    with ProcessPoolExecutor(workers, get_context("spawn"), signal.signal, ignore_ctrl_c) as pool:
         try:
-            for future in as_completed([pool.submit(_time_sample, one) for one in samples]):
+            for future in as_completed([pool.submit(_time_snapshot, one) for one in snapshots]):
                 yield future.result()
         except BrokenProcessPool as error:
             raise OSError("a worker died while timing. The same command goes on.") from error
-        except BaseException:  # or Ctrl-C would wait for HiGHS
+        except BaseException:  # kill the workers, or Ctrl-C would wait for HiGHS to finish
             for worker in set(active_children()) - others:
                 worker.kill()
             raise
 
 
-def _ignore_interrupts() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-def _time_sample(sample: Sample) -> tuple[Sample, Rows]:
-    cell, scenario = sample.cell, sample.config["scenario"]
+def _time_snapshot(snapshot: Snapshot) -> tuple[Snapshot, Rows]:
+    cell, scenario = snapshot.cell, snapshot.config["scenario"]
     paths = {name: inputs_path(Series(cell.algorithm), cell, name) for name in INPUT_TABLES}
-    trial = trial_of({name: read_table(sample.sweep / path) for name, path in paths.items()})
+    trial = trial_of({name: read_table(snapshot.sweep / path) for name, path in paths.items()})
     measured = np.flatnonzero(trial.workload.arrival >= trial.schedule.warm_up_end)
     if not len(measured):
-        return sample, []
-    # The middle arrival: its size is as random as any other's.
+        return snapshot, []
+    # Choose by position, so that the choice does not depend on the request's size.
     index = int(measured[len(measured) // 2])
-    in_timetable = float(cell.rate or 0) * scenario["timetable"] / scenario["rate_period"]
+    requests_per_timetable = float(cell.rate or 0) * scenario["timetable"] / scenario["rate_period"]
     rows = []
-    for name in sample.names:
-        for route, seconds in _time_routes(sample, name, trial, index):
-            times = {"embed_seconds": seconds, "execution_time": seconds * in_timetable or None}
-            keys = cell._replace(algorithm=name, variant=route)._asdict()
+    for name in snapshot.names:
+        for setup, seconds in _time_setups(snapshot, name, trial, index):
+            times = {
+                "embed_seconds": seconds,
+                "execution_time": seconds * requests_per_timetable or None,
+            }
+            keys = cell._replace(algorithm=name, variant=setup)._asdict()
             rows.append({**keys, "request": index, **times})
-    return sample, rows
+    return snapshot, rows
 
 
-def _time_routes(
-    sample: Sample, name: str, trial: Trial, index: int
+def _time_setups(
+    snapshot: Snapshot, name: str, trial: Trial, index: int
 ) -> Iterator[tuple[str, float]]:
-    """`auto` runs too, to check that the solvers agree."""
-    routes: dict[str, dict[str, Any]] = {"auto": {"solver": "auto"}, PAPER: {"solver": "highs"}}
+    """Yield the seconds under each solver setup. `auto` runs only to compare the optima."""
+    setups: dict[str, dict[str, Any]] = {
+        "auto": {"solver": "auto"},
+        PATH_MODEL: {"solver": "highs"},
+    }
     if issubclass(SETTINGS[name], CanaSettings):
-        routes[PAPER]["formulation"] = "path"
-        routes[FLOW] = {"solver": "highs", "formulation": "flow"}
-    file = sample.sweep / requests_path(sample.cell._replace(algorithm=name))
+        setups[PATH_MODEL]["formulation"] = "path"
+        setups[FLOW_MODEL] = {"solver": "highs", "formulation": "flow"}
+    file = snapshot.sweep / requests_path(snapshot.cell._replace(algorithm=name))
     outcomes, optima = outcomes_of(read_table(file)), []
-    for route, choice in routes.items():
-        algorithm = make_algorithm(name, **sample.config["algorithm"][name] | choice)
-        outcome, seconds = time_again(trial, outcomes, index, algorithm, sample.config["seed"])
-        if route != "auto":
-            yield route, seconds
+    for setup, choice in setups.items():
+        algorithm = make_algorithm(name, **snapshot.config["algorithm"][name] | choice)
+        outcome, seconds = time_again(trial, outcomes, index, algorithm, snapshot.config["seed"])
+        if setup != "auto":
+            yield setup, seconds
         if outcome.status in (Status.OPTIMAL, Status.INFEASIBLE):
             optima.append(outcome.objective or 0.0)
     if optima and not math.isclose(min(optima), max(optima), rel_tol=1e-6):
-        raise AlgorithmError(f"{name}'s solvers disagree on request {index} of {sample.cell}.")
+        raise AlgorithmError(f"{name}'s solvers disagree on request {index} of {snapshot.cell}.")

@@ -1,4 +1,4 @@
-"""How a claim is judged. It is a set of checks: each a mean over trials, and its claimed range."""
+"""Judge a claim from its checks, each of which is a mean over trials and a claimed range."""
 
 import math
 from collections.abc import Iterable
@@ -32,31 +32,37 @@ class Check(NamedTuple):
     high: float = math.inf
 
 
-class Finding(NamedTuple):
+class ClaimResult(NamedTuple):
     verdict: Verdict
-    subject: str = ""  # of the deciding check
-    ours: Estimate = Estimate(None, None, None, 0)
-    holding: int = 0
+    subject: str = ""  # of the check that is furthest from holding
+    measured: Estimate = Estimate(None, None, None, 0)
+    holding: int = 0  # how many of the checks hold
     checks: int = 0
 
 
-def judge(checks: Iterable[Check]) -> Finding:
+def judge(checks: Iterable[Check]) -> ClaimResult:
     judged = [_judge(check) for check in checks]
     if not judged:
-        return Finding(Verdict.NOT_RUN)
-    verdict, _, subject, ours = min(judged, key=lambda one: (list(Verdict).index(one[0]), one[1]))
+        return ClaimResult(Verdict.NOT_RUN)
+    verdict, _, subject, measured = min(
+        judged, key=lambda one: (list(Verdict).index(one[0]), one[1])
+    )
     holding = sum(one[0] is Verdict.HOLDS for one in judged)
-    return Finding(verdict, subject, ours, holding, len(judged))
+    return ClaimResult(verdict, subject, measured, holding, len(judged))
 
 
 def _judge(check: Check) -> tuple[Verdict, float, str, Estimate]:
-    """The verdict, and how far inside the range the mean lies."""
-    ours = estimate(check.values.tolist())
-    margin = math.inf if ours.mean is None else min(ours.mean - check.low, check.high - ours.mean)
+    """The verdict, the margin by which the mean is inside the range, the subject and the mean."""
+    measured = estimate(check.values.tolist())
+    margin = (
+        math.inf
+        if measured.mean is None
+        else min(measured.mean - check.low, check.high - measured.mean)
+    )
     verdict = Verdict.UNCLEAR
-    if ours.ci_low is not None and ours.ci_high is not None:
-        if check.low <= ours.ci_low and ours.ci_high <= check.high:
+    if measured.ci_low is not None and measured.ci_high is not None:
+        if check.low <= measured.ci_low and measured.ci_high <= check.high:
             verdict = Verdict.HOLDS
-        elif ours.ci_high < check.low or ours.ci_low > check.high:
+        elif measured.ci_high < check.low or measured.ci_low > check.high:
             verdict = Verdict.FAILS
-    return verdict, margin, check.subject, ours
+    return verdict, margin, check.subject, measured

@@ -11,21 +11,21 @@ from ..storage.statistics import paired_differences
 from ..storage.stored import StoredSweep
 from ..storage.tables import csv_bytes
 from .curves import footnotes, label_of
-from .facts import measures_of, moves_note, outcomes_of
+from .facts import measures_of, migration_note, outcomes_of
 from .figures import FORMATS
 from .latex import latex_bytes
 from .measures import MEASURES
 from .page import page_bytes
 from .reasons import FILES, LOAD_MAP, Reasons, reasons_of
 from .sections import Section, section_of, trade_off_of
-from .sheets import outcome_sheet
+from .text_tables import outcome_table
 
 __all__ = ["build_report"]
 
 PAGE = "report.html"
 TRADE_OFF = "acceptance-against-time"  # no metric can have this name
-# What an earlier report may have left. Any other file in these folders is the user's.
-_OURS = {
+# Every file that a report can write. Any other file in these folders is the user's, and stays.
+_REPORT_FILES = {
     "tables/differences.csv",
     *FILES,
     *(f"figures/{metric}.{suffix}" for metric in (*MEASURES, TRADE_OFF) for suffix in FORMATS),
@@ -39,8 +39,8 @@ def build_report(sweep: StoredSweep, warn: Callable[[str], object] = lambda _: N
     if reasons.review.unsettled:
         warn(reasons.review.unsettled)
     files = dict(_files(sweep, reasons))
-    # These go first, so that a write that fails leaves no old file among the new ones.
-    for name in {PAGE, *_OURS, *files}:
+    # Delete the old files first, so that a failed write cannot leave a mix of two reports.
+    for name in {PAGE, *_REPORT_FILES, *files}:
         (sweep.path / name).unlink(missing_ok=True)
     for name, content in files.items():
         write_atomically(sweep.path / name, content)
@@ -64,23 +64,23 @@ def _files(sweep: StoredSweep, reasons: Reasons) -> Iterator[tuple[str, bytes]]:
         yield f"figures/{LOAD_MAP}", reasons.load_map
         yield "tables/refusals.csv", csv_bytes(pa.Table.from_pylist(list(reasons.rows())))
     outcomes = outcomes_of(sweep)
-    sheet = outcome_sheet([label_of(one) for one in sweep.series], outcomes)
+    table = outcome_table([label_of(one) for one in sweep.series], outcomes)
     caption = "How requests ended, over all rates and trials, warm-up included."
     yield "tables/outcomes.csv", csv_bytes(pa.Table.from_pylist(outcomes))
-    yield "tables/outcomes.tex", latex_bytes(sheet, caption, footnotes(sweep.series))
-    yield PAGE, page_bytes(sweep, sections, trade_off, sheet, reasons)
+    yield "tables/outcomes.tex", latex_bytes(table, caption, footnotes(sweep.series))
+    yield PAGE, page_bytes(sweep, sections, trade_off, table, reasons)
 
 
 def _section_files(sweep: StoredSweep, section: Section) -> Iterator[tuple[str, bytes]]:
     metric, heading = section.measure.metric, section.measure.heading
-    notes = footnotes(sweep.series) + moves_note(sweep, section.measure)
+    notes = footnotes(sweep.series) + migration_note(sweep, section.measure)
     method = f"mean and half of the 95 percent interval, n = {sweep.manifest['trials']['each']}."
     for suffix, content in section.figure.items():
         yield f"figures/{metric}.{suffix}", content
     yield f"tables/{metric}.csv", csv_bytes(sweep.summary.filter(pc.field("metric") == metric))
     yield f"tables/{metric}.tex", latex_bytes(section.means, f"{heading}: {method}", notes)
     if section.comparisons:
-        reference, sheet = section.comparisons[0]
+        reference, table = section.comparisons[0]
         notes = [f"Each algorithm minus {label_of(reference)}.", *notes]
         caption = f"{heading}, differences paired by trial: {method}"
-        yield f"tables/{metric}_differences.tex", latex_bytes(sheet, caption, notes)
+        yield f"tables/{metric}_differences.tex", latex_bytes(table, caption, notes)

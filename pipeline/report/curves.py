@@ -1,4 +1,4 @@
-"""A sweep's means, in the shape that figures and tables share."""
+"""A sweep's estimates as one curve for each series, from which figures and tables are made."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from ..storage.layout import Series
 from ..storage.statistics import Estimate, Point, by_point
 from ..styles import Style, styles_of
 
-NOTHING = Estimate(None, None, None, 0)
+NO_ESTIMATE = Estimate(None, None, None, 0)
 IGNORES_DELAY, MIGRATES = "†", "‡"
 
 
@@ -34,14 +34,14 @@ def curves_of(
         Curve(
             label_of(one),
             style,
-            {at: estimates.get(Point(one.algorithm, one.variant, at), NOTHING) for at in rates},
+            {at: estimates.get(Point(one.algorithm, one.variant, at), NO_ESTIMATE) for at in rates},
         )
         for one, style in zip(series, styles_of(series), strict=True)
     ]
 
 
 def label_of(series: Series) -> str:
-    """Figures and tables travel without the page, so the label itself carries the warning."""
+    """The name, with footnote marks, since figures and tables are also used without the page."""
     label = "".join(char if char.isprintable() else " " for char in series.label)
     return label + IGNORES_DELAY * series.ignore_delay + MIGRATES * bool(series.migration)
 

@@ -1,4 +1,4 @@
-"""What a reader must know beside the means: the settings, the gaps and the proofs."""
+"""What the report says about the sweep itself: its settings, missing trials and outcomes."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -13,7 +13,7 @@ from ..storage.stored import StoredSweep, own_metrics
 from .measures import MEASURES, Measure, own_measure
 
 
-class Gap(NamedTuple):
+class MissingTrial(NamedTuple):
     """A planned trial with no result."""
 
     cell: Cell
@@ -40,10 +40,10 @@ def all_measures(sweep: StoredSweep) -> dict[str, Measure]:
 
 
 def measures_of(sweep: StoredSweep) -> list[Measure]:
-    """The metrics with something to show."""
+    """The metrics that have a value in some trial, and whose feature the sweep uses."""
     defined = {row["metric"] for row in sweep.summary.to_pylist() if row["n"]}
-    late = any(sweep.trials["delay_violations"].to_pylist())
-    if not (late or any(one.ignore_delay for one in sweep.series)):
+    has_violations = any(sweep.trials["delay_violations"].to_pylist())
+    if not (has_violations or any(one.ignore_delay for one in sweep.series)):
         defined.discard("delay_violations")
     if not any(one.migration for one in sweep.series):
         defined.discard("n_migrated")
@@ -52,12 +52,12 @@ def measures_of(sweep: StoredSweep) -> list[Measure]:
     return [measure for metric, measure in all_measures(sweep).items() if metric in defined]
 
 
-def moves_note(sweep: StoredSweep, measure: Measure) -> list[str]:
-    """Acceptance that was bought with moves is never shown without them."""
-    moving = {(one.algorithm, one.variant) for one in sweep.series if one.migration}
+def migration_note(sweep: StoredSweep, measure: Measure) -> list[str]:
+    """A footnote with the number of migrations, for the acceptance ratio, which they raise."""
+    migrating = {(one.algorithm, one.variant) for one in sweep.series if one.migration}
     rows = sweep.summary.filter(pc.field("metric") == "n_migrated").to_pylist()
     means = [
-        row["mean"] for row in rows if row["n"] and (row["algorithm"], row["variant"]) in moving
+        row["mean"] for row in rows if row["n"] and (row["algorithm"], row["variant"]) in migrating
     ]
     if measure.metric != "acceptance_ratio" or not means:
         return []
@@ -65,15 +65,17 @@ def moves_note(sweep: StoredSweep, measure: Measure) -> list[str]:
     return [f"These made {spread} moves a trial."]
 
 
-def gaps_of(sweep: StoredSweep) -> list[Gap]:
-    """Failures first."""
+def missing_trials(sweep: StoredSweep) -> list[MissingTrial]:
+    """The planned trials that have no result, with the failed ones first."""
     finished = set(zip(*(sweep.trials[key].to_pylist() for key in Cell._fields), strict=True))
     errors = {
         tuple(map(failure.get, Cell._fields)): failure["message"]
         for failure in sweep.manifest.get("failures", ())
     }
-    gaps = [Gap(cell, errors.get(cell)) for cell in sweep.cells() if cell not in finished]
-    return sorted(gaps, key=lambda gap: gap.error is None)
+    missing = [
+        MissingTrial(cell, errors.get(cell)) for cell in sweep.cells() if cell not in finished
+    ]
+    return sorted(missing, key=lambda trial: trial.error is None)
 
 
 def outcomes_of(sweep: StoredSweep) -> list[dict[str, Any]]:
@@ -99,9 +101,9 @@ def outcomes_of(sweep: StoredSweep) -> list[dict[str, Any]]:
 
 
 def settings_of(sweep: StoredSweep) -> dict[str, str]:
-    """The config by dotted key, with all the values of a swept key, and no unused algorithm."""
+    """The config by dotted key. A swept key lists all its values; unused algorithms are omitted."""
     config = dict(sweep.config)
-    config.pop("sweep", None)  # the series say the same
+    config.pop("sweep", None)  # its values are listed under the swept keys below
     used = {one.algorithm for one in sweep.series}
     config["algorithm"] = {
         name: settings for name, settings in (config.get("algorithm") or {}).items() if name in used

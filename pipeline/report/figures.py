@@ -1,4 +1,4 @@
-"""Figures one column wide. None touches pyplot or depends on the user's matplotlibrc."""
+"""Matplotlib figures, one journal column wide. They use neither pyplot nor a matplotlibrc."""
 
 import io
 import math
@@ -32,15 +32,15 @@ FORMATS: dict[str, dict[str, None]] = {
     "png": {},
 }
 WIDTH, PLOT_HEIGHT = 3.5, 2.35  # inches
-SMALL = 7  # points
-LINE = 1.2 * SMALL / 72  # of small text, in inches
+SMALL_FONT = 7  # points
+LINE_HEIGHT = 1.2 * SMALL_FONT / 72  # inches, for the small font
 
-_SETTINGS: dict[str, Any] = {
+_RC_PARAMS: dict[str, Any] = {
     "text.parse_math": False,  # a name may hold dollar signs
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
     "font.size": 8,
-    "xtick.labelsize": SMALL,
-    "ytick.labelsize": SMALL,
+    "xtick.labelsize": SMALL_FONT,
+    "ytick.labelsize": SMALL_FONT,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -53,7 +53,7 @@ _SETTINGS: dict[str, Any] = {
     "grid.linewidth": 0.4,
     "lines.linewidth": 0.9,
     "lines.markeredgewidth": 0.5,
-    "legend.fontsize": SMALL,
+    "legend.fontsize": SMALL_FONT,
     "legend.frameon": False,
     "legend.handlelength": 2.8,
     "legend.handletextpad": 0.4,
@@ -72,30 +72,31 @@ _MARKER_SIZES = {"s": 3.2, "D": 3.1, "o": 3.7, "*": 5.6, "P": 4.6, "X": 4.6}
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _RC_PARAMS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")  # the SVG still has it
         yield
 
 
+@house_style()
 def draw(
     curves: Sequence[Curve], measure: Measure, rate_label: str, notes: Sequence[str] = ()
 ) -> Figure:
-    """Means against the rate with their bands; at a single rate, dots with their intervals."""
-    with house_style():
-        figure = Figure(layout="constrained")
-        axes = figure.add_subplot()
-        rates = list(curves[0].points)
-        if len(rates) > 1:
-            height = _lines(figure, axes, curves, measure)
-            axes.set_xlabel(rate_label)
-        else:
-            height = _dots(axes, curves, measure)
-            if rates[0] is not None:
-                notes = [f"{rate_label}: {rate_text(rates[0])}.", *notes]
-        _finish(figure, height, notes)
+    """Plot means against the rate, with 95% bands. A single rate gives dots with error bars."""
+    figure = Figure(layout="constrained")
+    axes = figure.add_subplot()
+    rates = list(curves[0].points)
+    if len(rates) > 1:
+        height = _draw_lines(figure, axes, curves, measure)
+        axes.set_xlabel(rate_label)
+    else:
+        height = _draw_dots(axes, curves, measure)
+        if rates[0] is not None:
+            notes = [f"{rate_label}: {rate_text(rates[0])}.", *notes]
+    _finish(figure, height, notes)
     return figure
 
 
+@house_style()
 def draw_along(
     curves: Sequence[Curve],
     measure: Measure,
@@ -103,124 +104,126 @@ def draw_along(
     notes: Sequence[str],
     warm_up: float | None,
 ) -> Figure:
-    """Curves with their own places on the axis: times, if there is a `warm_up`, or else counts."""
-    with house_style():
-        figure = Figure(layout="constrained")
-        axes, handles, means = figure.add_subplot(), [], []
-        for number, curve in enumerate(curves):
-            means.append(_values([curve], measure)[0, 0] if curve.points else np.empty(0))
-            places, known = np.array(list(curve.points), float), np.isfinite(means[-1])
-            step = 1 + known.sum() // 8  # markers take turns, so that they do not hide the lines
-            look: dict[str, Any] = _look(curve.style) | {"markevery": (number % step, step)}
-            handles += axes.plot(places[known], means[-1][known], **look)
-        scale_values(axes, "y", measure, np.concatenate(means)[None, None])
-        axes.set_xlabel(label)
-        axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=warm_up is None))
-        if warm_up is not None:
-            axes.set_xlim(left=0)
-            axes.xaxis.set_major_formatter(
-                EngFormatter(sep="") if axes.get_xlim()[1] > 9e3 else "{x:g}"
-            )
-        if warm_up:
-            axes.axvspan(0, warm_up, color="0.9", linewidth=0, zorder=0)
-            notes = [*notes, "Grey is the warm-up."]
-        _finish(figure, _legend(figure, handles, curves), notes)
+    """Plot means against time, with the warm-up shaded, or against a count if `warm_up` is None."""
+    figure = Figure(layout="constrained")
+    axes, handles, means = figure.add_subplot(), [], []
+    for number, curve in enumerate(curves):
+        means.append(_values([curve], measure)[0, 0] if curve.points else np.empty(0))
+        xs, known = np.array(list(curve.points), float), np.isfinite(means[-1])
+        step = 1 + known.sum() // 8  # stagger the markers, so that they do not hide lines
+        options: dict[str, Any] = _line_options(curve.style) | {"markevery": (number % step, step)}
+        handles += axes.plot(xs[known], means[-1][known], **options)
+    scale_values(axes, "y", measure, np.concatenate(means)[None, None])
+    axes.set_xlabel(label)
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=warm_up is None))
+    if warm_up is not None:
+        axes.set_xlim(left=0)
+        axes.xaxis.set_major_formatter(
+            EngFormatter(sep="") if axes.get_xlim()[1] > 9e3 else "{x:g}"
+        )
+    if warm_up:
+        axes.axvspan(0, warm_up, color="0.9", linewidth=0, zorder=0)
+        notes = [*notes, "Grey is the warm-up."]
+    _finish(figure, _add_legend(figure, handles, curves), notes)
     return figure
 
 
+@house_style()
 def draw_against(
     ys: Sequence[Curve],
     xs: Sequence[Curve],
     measures: tuple[Measure, Measure],
     notes: Sequence[str],
 ) -> Figure:
-    """A dot for each curve of one point, with its interval in both measures."""
-    with house_style():
-        figure = Figure(layout="constrained")
-        axes, handles = figure.add_subplot(), []
-        up, across = _values(ys, measures[0]), _values(xs, measures[1])
-        for curve, (y, *y_ends), (x, *x_ends) in zip(ys, up[..., 0], across[..., 0], strict=True):
-            axes.plot([x, x], y_ends, x_ends, [y, y], color=curve.style.colour, linewidth=0.6)
-            handles += axes.plot(x, y, **_look(curve.style))
-            handles[-1].set_linestyle("none")
-        scale_values(axes, "y", measures[0], up)
-        scale_values(axes, "x", measures[1], across)
-        _finish(figure, _legend(figure, handles, ys), notes)
+    """Plot one measure against another, with error bars in both. Each curve has a single point."""
+    figure = Figure(layout="constrained")
+    axes, handles = figure.add_subplot(), []
+    y_values, x_values = _values(ys, measures[0]), _values(xs, measures[1])
+    for curve, (y, *y_ends), (x, *x_ends) in zip(
+        ys, y_values[..., 0], x_values[..., 0], strict=True
+    ):
+        axes.plot([x, x], y_ends, x_ends, [y, y], color=curve.style.colour, linewidth=0.6)
+        handles += axes.plot(x, y, **_line_options(curve.style))
+        handles[-1].set_linestyle("none")
+    scale_values(axes, "y", measures[0], y_values)
+    scale_values(axes, "x", measures[1], x_values)
+    _finish(figure, _add_legend(figure, handles, ys), notes)
     return figure
 
 
 def _finish(figure: Figure, height: float, notes: Sequence[str]) -> None:
+    """Add the footnotes below a plot of this height in inches, and fix the layout."""
     if lines := textwrap.wrap(" ".join(notes), 62):
-        figure.supxlabel("\n".join(lines), x=0.012, ha="left", fontsize=SMALL)
-    figure.set_size_inches(WIDTH, height + LINE * len(lines))
+        figure.supxlabel("\n".join(lines), x=0.012, ha="left", fontsize=SMALL_FONT)
+    figure.set_size_inches(WIDTH, height + LINE_HEIGHT * len(lines))
     # Lay out once, not again for each format.
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     figure.set_layout_engine(None)
 
 
+@house_style()
 def render(figure: Figure) -> dict[str, bytes]:
     """The figure's file in each of `FORMATS`."""
     files = {}
-    with house_style():
-        for suffix, metadata in FORMATS.items():
-            figure.savefig(file := io.BytesIO(), format=suffix, metadata=metadata)
-            files[suffix] = file.getvalue()
+    for suffix, metadata in FORMATS.items():
+        figure.savefig(file := io.BytesIO(), format=suffix, metadata=metadata)
+        files[suffix] = file.getvalue()
     return files
 
 
+@house_style()
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    with house_style():
-        figure.savefig(path)
+    figure.savefig(path)
 
 
-def _lines(figure: Figure, axes: Axes, curves: Sequence[Curve], measure: Measure) -> float:
+def _draw_lines(figure: Figure, axes: Axes, curves: Sequence[Curve], measure: Measure) -> float:
     rates = np.array(list(curves[0].points), dtype=float)
     values = _values(curves, measure)
-    opacity = min(0.13, 0.65 / len(curves))  # many bands add up, and must not drown the lines
+    opacity = min(0.13, 0.65 / len(curves))  # overlapping bands must not hide the lines
     handles = []
     for curve, (mean, low, high) in zip(curves, values, strict=True):
         colour = curve.style.colour
-        handles += axes.plot(rates, mean, **_look(curve.style))
+        handles += axes.plot(rates, mean, **_line_options(curve.style))
         axes.fill_between(rates, low, high, color=colour, alpha=opacity, linewidth=0)
         banded = np.pad(np.isfinite(low), 1)
-        if (alone := banded[1:-1] & ~banded[:-2] & ~banded[2:]).any():  # a band of no width
+        if (alone := banded[1:-1] & ~banded[:-2] & ~banded[2:]).any():  # isolated points need a bar
             axes.vlines(rates[alone], low[alone], high[alone], color=colour)
     scale_rates(axes, rates)
     scale_values(axes, "y", measure, values)
-    return _legend(figure, handles, curves)
+    return _add_legend(figure, handles, curves)
 
 
-def _legend(figure: Figure, handles: Sequence[Any], curves: Sequence[Curve]) -> float:
-    """Returns the height of the plot with it."""
+def _add_legend(figure: Figure, handles: Sequence[Any], curves: Sequence[Curve]) -> float:
+    """Add the legend. Return the height of the plot and the legend together, in inches."""
     labels = [textwrap.fill(curve.label, 48) for curve in curves]
     columns = _legend_columns(labels)
     legend = figure.legend(handles, labels, loc="outside upper center", ncols=columns)
     return PLOT_HEIGHT + legend.get_window_extent().height / figure.dpi
 
 
-def _dots(axes: Axes, curves: Sequence[Curve], measure: Measure) -> float:
+def _draw_dots(axes: Axes, curves: Sequence[Curve], measure: Measure) -> float:
     values = _values(curves, measure)
     for row, (curve, (mean, low, high)) in enumerate(zip(curves, values, strict=True)):
         axes.plot([*low, *high], [row, row], color=curve.style.colour, marker="|", markersize=4)
-        axes.plot(mean, [row], **_look(curve.style))
+        axes.plot(mean, [row], **_line_options(curve.style))
     labels = [textwrap.fill(curve.label, 24) for curve in curves]
     axes.set_yticks(range(len(curves)), labels)
     axes.set_ylim(len(curves) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     scale_values(axes, "x", measure, values)
     tallest = max(label.count("\n") + 1 for label in labels)
-    return 0.6 + len(curves) * (tallest + 0.5) * LINE
+    return 0.6 + len(curves) * (tallest + 0.5) * LINE_HEIGHT
 
 
 def _values(curves: Sequence[Curve], measure: Measure) -> Floats:
-    """By curve, then mean, low and high, then rate. NaN where undefined."""
+    """An array indexed by curve, by (mean, low, high) and by rate. It is NaN where undefined."""
     points = [[point[:3] for point in curve.points.values()] for curve in curves]
     values: Floats = np.array(points, dtype=float) * measure.factor
     return values.transpose(0, 2, 1)
 
 
-def _look(style: Style) -> dict[str, Any]:
+def _line_options(style: Style) -> dict[str, Any]:
     red, green, blue = to_rgb(style.colour)
     # A hollow marker is larger and lies behind, so that both show where two curves coincide.
     return {
@@ -236,9 +239,9 @@ def _look(style: Style) -> dict[str, Any]:
 
 def _legend_columns(labels: Sequence[str]) -> int:
     """The fewest columns that give the fewest rows within the figure's width."""
-    font = FontProperties(size=SMALL)
-    handle = SMALL * sum(
-        _SETTINGS[f"legend.{part}"] for part in ("handlelength", "handletextpad", "columnspacing")
+    font = FontProperties(size=SMALL_FONT)
+    handle = SMALL_FONT * sum(
+        _RC_PARAMS[f"legend.{part}"] for part in ("handlelength", "handletextpad", "columnspacing")
     )
     widths = [
         handle + max(_text_width(line, font) for line in label.split("\n")) for label in labels

@@ -1,13 +1,13 @@
-"""A sheet as a `tabular`, which needs only the booktabs package."""
+"""A table as a LaTeX `tabular`, which needs only the booktabs package."""
 
 from collections.abc import Sequence
 
-from .sheets import Entry, Sheet
+from .text_tables import Entry, TextTable
 
 _ESCAPES = str.maketrans(
     {
         **{char: f"\\{char}" for char in "&%$#_{}"},
-        # At the start of a row, the `\\` or the rule before it would take these for its own.
+        # At the start of a row, LaTeX would read these as arguments of the `\\` or rule before.
         **{char: f"{{{char}}}" for char in "[]*"},
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
@@ -31,13 +31,13 @@ def escape(text: str) -> str:
     return text.translate(_ESCAPES).replace("--", "-{}-").replace("--", "-{}-")
 
 
-def latex_bytes(sheet: Sheet, caption: str, notes: Sequence[str] = ()) -> bytes:
-    """The caption is a comment, for the author to use. The notes are printed under the rule."""
-    width = len(sheet.headings)
-    if sheet.marks_zero:
+def latex_bytes(table: TextTable, caption: str, notes: Sequence[str] = ()) -> bytes:
+    """The caption is written as a comment, for the author to copy. Notes go below the table."""
+    width = len(table.headings)
+    if table.has_interval_with_zero:
         notes = [*notes, "ns: the interval includes zero."]
     spanner = [
-        rf" & \multicolumn{{{width - 1}}}{{c}}{{{escape(sheet.spanner)}}} \\",
+        rf" & \multicolumn{{{width - 1}}}{{c}}{{{escape(table.spanner)}}} \\",
         rf"\cmidrule(l){{2-{width}}}",
     ]
     lines = [
@@ -45,10 +45,10 @@ def latex_bytes(sheet: Sheet, caption: str, notes: Sequence[str] = ()) -> bytes:
         r"% Needs \usepackage{booktabs}.",
         rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}",
         r"\toprule",
-        *(spanner if sheet.spanner else []),
-        _row([escape(heading) for heading in sheet.headings]),
+        *(spanner if table.spanner else []),
+        _row([escape(heading) for heading in table.headings]),
         r"\midrule",
-        *(_row([escape(label), *map(_entry, entries)]) for label, entries in sheet.rows),
+        *(_row([escape(label), *map(_entry, entries)]) for label, entries in table.rows),
         r"\bottomrule",
         *(rf"\multicolumn{{{width}}}{{l}}{{\footnotesize {escape(note)}}} \\" for note in notes),
         r"\end{tabular}",

@@ -1,4 +1,4 @@
-"""report.html: one file that needs no other, and asks the network for nothing."""
+"""Render report.html: a single self-contained file that makes no network requests."""
 
 from base64 import b64encode
 from collections.abc import Sequence
@@ -13,11 +13,11 @@ from ..storage.stored import StoredSweep
 from . import facts
 from .curves import footnotes, label_of, rate_text
 from .reasons import Reasons
-from .sections import MOST_REFERENCES, Section, references_of
-from .sheets import Sheet
+from .sections import MAX_REFERENCES, Section, references_of
+from .text_tables import TextTable
 
-GAPS_SHOWN = 50
-_SAID_ABOVE = ("ignore_delay is on", "migration is on")  # the page has its own notices
+MAX_MISSING_SHOWN = 50
+_BANNER_NOTES = ("ignore_delay is on", "migration is on")  # the page has banners for these
 _PROVENANCE = (
     "started",
     "ended",
@@ -53,7 +53,7 @@ def page_bytes(
     sweep: StoredSweep,
     sections: Sequence[Section],
     trade_off: dict[str, bytes],
-    outcomes: Sheet,
+    outcomes: TextTable,
     reasons: Reasons,
 ) -> bytes:
     manifest = sweep.manifest
@@ -72,9 +72,9 @@ def page_bytes(
         rate_label=facts.rate_label(sweep),
         each=manifest["trials"]["each"],
         finished=len(sweep.trials),
-        gaps=facts.gaps_of(sweep),
-        gaps_shown=GAPS_SHOWN,
-        notes=[note for note in manifest.get("notes", ()) if not note.startswith(_SAID_ABOVE)],
+        missing=facts.missing_trials(sweep),
+        max_missing_shown=MAX_MISSING_SHOWN,
+        notes=[note for note in manifest.get("notes", ()) if not note.startswith(_BANNER_NOTES)],
         warnings=manifest.get("warnings", ()),
         footnotes=footnotes(sweep.series),
         exact={count: sum(row[count] for row in exact) for count in COUNTS},
@@ -85,7 +85,7 @@ def page_bytes(
         review=reasons.review,
         undefined=[one.title for key, one in facts.all_measures(sweep).items() if key not in shown],
         references=references_of(sweep.series),
-        most_references=MOST_REFERENCES,
+        max_references=MAX_REFERENCES,
         workloads=len({one.inputs for one in sweep.series}),
         settings=facts.settings_of(sweep),
         provenance={key: text for key, text in facts.flattened(provenance) if ".files." not in key},

@@ -15,7 +15,7 @@ MARGIN = 0.04  # of the range, so that no marker is cut
 
 
 def scale_rates(axes: Axes, rates: Floats) -> None:
-    """A tick at each rate, where there is room."""
+    """Put a tick at each rate, unless the labels would overlap."""
     span = np.ptp(rates)
     axes.set_xlim(rates.min() - MARGIN * span, rates.max() + MARGIN * span)
     if np.diff(np.sort(rates)).min() >= span / 12:
@@ -24,7 +24,10 @@ def scale_rates(axes: Axes, rates: Floats) -> None:
 
 
 def scale_values(axes: Axes, name: Literal["x", "y"], measure: Measure, values: Floats) -> None:
-    """`values` is by curve, then mean, low and high. No axis goes on to impossible values."""
+    """Fit an axis to `values`, indexed by curve and then by (mean, low, high).
+
+    Intervals are clipped where they go beyond what the measure can be, such as 100%.
+    """
     axis = axes.xaxis if name == "x" else axes.yaxis
     means, shown = values[:, 0], values[np.isfinite(values)]
     axis.set_label_text(measure.heading)
@@ -55,7 +58,7 @@ def scale_values(axes: Axes, name: Literal["x", "y"], measure: Measure, values: 
 
 
 def _log_ticks(axis: Axis, ratio: float) -> None:
-    """Plain numbers, and enough of them on an axis that spans little."""
+    """Label a log axis with plain numbers, and add ticks if it spans under two decades."""
     if ratio < 6:
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.set_minor_locator(ticker.NullLocator())

@@ -1,4 +1,4 @@
-"""All that the report says about one metric."""
+"""The report's section on one metric: its figure, its means and its paired differences."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,26 +10,26 @@ from matplotlib.figure import Figure
 from ..storage.layout import Series
 from ..storage.statistics import Estimate
 from ..storage.stored import StoredSweep
-from .curves import NOTHING, Curve, curves_of, estimates_in, footnotes, label_of, rate_text
-from .facts import moves_note, rate_label, rates_of
+from .curves import NO_ESTIMATE, Curve, curves_of, estimates_in, footnotes, label_of, rate_text
+from .facts import migration_note, rate_label, rates_of
 from .figures import draw, draw_against, render
 from .measures import MEASURES, Measure
-from .sheets import Sheet, rate_sheet
+from .text_tables import TextTable, rate_table
 
-MOST_REFERENCES = 24  # or the page would grow with the square of the series
+MAX_REFERENCES = 24  # without a limit, the page grows quadratically with the series
 
 
 class Comparison(NamedTuple):
-    """Other series minus the reference."""
+    """The paired differences between each other series and the reference."""
 
     reference: Series
-    sheet: Sheet
+    table: TextTable
 
 
 class Section(NamedTuple):
     measure: Measure
     figure: dict[str, bytes]  # by suffix
-    means: Sheet
+    means: TextTable
     comparisons: list[Comparison]  # one for each of `references_of`
 
 
@@ -38,20 +38,16 @@ def section_of(sweep: StoredSweep, measure: Measure, differences: pa.Table) -> S
     planned = sweep.manifest["trials"]["each"]
     return Section(
         measure,
-        render(_figure(sweep, measure, curves)),
-        rate_sheet(curves, measure, planned),
+        render(figure_of(sweep, measure)),
+        rate_table(curves, measure, planned),
         _comparisons(sweep.series, curves, measure, differences, planned),
     )
 
 
 def figure_of(sweep: StoredSweep, measure: Measure) -> Figure:
     curves = curves_of(sweep.summary, sweep.series, rates_of(sweep), measure.metric)
-    return _figure(sweep, measure, curves)
-
-
-def _figure(sweep: StoredSweep, measure: Measure, curves: Sequence[Curve]) -> Figure:
     planned = sweep.manifest["trials"]["each"]
-    notes = footnotes(sweep.series) + moves_note(sweep, measure)
+    notes = footnotes(sweep.series) + migration_note(sweep, measure)
     counts = [point.n for point in estimates_in(curves) if point.n]
     if (fewest := min(counts, default=planned)) < planned:
         some = f"{fewest} to {max(counts)}" if fewest < max(counts) else fewest
@@ -60,23 +56,20 @@ def _figure(sweep: StoredSweep, measure: Measure, curves: Sequence[Curve]) -> Fi
 
 
 def trade_off_of(sweep: StoredSweep) -> dict[str, bytes]:
-    """Acceptance against CPU time at the highest rate, by suffix. Empty if nothing compares."""
+    """Plot acceptance against CPU time at the highest rate. Empty with fewer than two points."""
     rate, measures = rates_of(sweep)[-1], (MEASURES["acceptance_ratio"], MEASURES["embed_seconds"])
     ys, xs = (curves_of(sweep.summary, sweep.series, [rate], one.metric) for one in measures)
     if sum(bool(point.n) for point in estimates_in(xs)) < 2:
         return {}
     notes = [] if rate is None else [f"{rate_label(sweep)}: {rate_text(rate)}."]
-    return render(
-        draw_against(
-            ys, xs, measures, notes + footnotes(sweep.series) + moves_note(sweep, measures[0])
-        )
-    )
+    notes += footnotes(sweep.series) + migration_note(sweep, measures[0])
+    return render(draw_against(ys, xs, measures, notes))
 
 
 def references_of(series: Sequence[Series]) -> list[Series]:
-    """The series that another can be paired with."""
+    """The series that share their inputs with another, so that differences can be paired."""
     inputs = [one.inputs for one in series]
-    return [one for one in series if inputs.count(one.inputs) > 1][:MOST_REFERENCES]
+    return [one for one in series if inputs.count(one.inputs) > 1][:MAX_REFERENCES]
 
 
 def _comparisons(
@@ -93,16 +86,16 @@ def _comparisons(
         point = Estimate(*(row[field] for field in Estimate._fields))
         found[one, other, row["rate"]], found[other, one, row["rate"]] = point, point.negated()
 
-    def minus(reference: Series) -> Sheet:
+    def minus(reference: Series) -> TextTable:
         others = [
             Curve(
                 label_of(one),
                 curve.style,
-                {at: found.get((one[:2], reference[:2], at), NOTHING) for at in curve.points},
+                {at: found.get((one[:2], reference[:2], at), NO_ESTIMATE) for at in curve.points},
             )
             for one, curve in zip(series, curves, strict=True)
             if one.inputs == reference.inputs and one is not reference
         ]
-        return rate_sheet(others, measure, planned, differences=True)
+        return rate_table(others, measure, planned, differences=True)
 
     return [Comparison(reference, minus(reference)) for reference in references_of(series)]

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from pipeline.paper.claims import CAN_A, CLAIMS, HEURISTICS, MIP
-from pipeline.paper.evidence import Evidence, Trials
+from pipeline.paper.studies import Studies, TrialValues
 from pipeline.paper.verdicts import Check, judge
 
 
@@ -29,8 +29,8 @@ def test_the_worst_check_decides_and_is_shown():
     means = {"in": 5.0, "near": 6.0, "out": 7.0, "far out": 0.0}
     checks = [Check(name, mean + np.array([-0.1, 0, 0.1]), 4, 6) for name, mean in means.items()]
     assert judge(checks[:2])[:2] == ("unclear", "near")
-    finding = judge(checks)
-    assert (finding.verdict, finding.subject, finding.holding) == ("fails", "far out", 1)
+    result = judge(checks)
+    assert (result.verdict, result.subject, result.holding) == ("fails", "far out", 1)
 
 
 def as_claimed(name, rate):
@@ -64,7 +64,7 @@ def contrary(name, rate):
     }
 
 
-def evidence_of(world):
+def studies_of(world):
     rng = np.random.default_rng(0)
     rows = [
         {"algorithm": name, "variant": "default", "rate": float(rate), "trial": trial}
@@ -73,14 +73,16 @@ def evidence_of(world):
         for rate in range(2, 10)
         for trial in range(5)
     ]
-    return Evidence(*[Trials(pa.Table.from_pylist(rows))] * 4)
+    return Studies(*[TrialValues(pa.Table.from_pylist(rows))] * 4)
 
 
 @pytest.mark.parametrize(("world", "verdict"), [(as_claimed, "holds"), (contrary, "fails")])
 def test_every_claim_can_hold_and_can_fail(world, verdict):
-    evidence = evidence_of(world)
-    assert [claim.text for claim in CLAIMS if claim.judged(evidence).verdict != verdict] == []
+    studies = studies_of(world)
+    assert [claim.text for claim in CLAIMS if claim.judged(studies).verdict != verdict] == []
 
 
 def test_without_trials_no_claim_is_judged():
-    assert {claim.judged(Evidence(*[Trials(None)] * 4)).verdict for claim in CLAIMS} == {"not run"}
+    assert {claim.judged(Studies(*[TrialValues(None)] * 4)).verdict for claim in CLAIMS} == {
+        "not run"
+    }

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cana._algorithms.registry import SETTINGS
-from pipeline.report.curves import NOTHING, Curve
+from pipeline.report.curves import NO_ESTIMATE, Curve
 from pipeline.report.figures import draw, render
 from pipeline.report.measures import MEASURES
 from pipeline.storage.layout import Series
@@ -35,7 +35,7 @@ def test_markers_alone_tell_curves_apart(names):
 
 
 def test_a_missing_rate_is_a_gap_and_a_lone_point_keeps_its_interval():
-    (axes,) = draw([curve({2: POINT, 3: POINT, 4: NOTHING, 5: POINT})], ACCEPTANCE, "Rate").axes
+    (axes,) = draw([curve({2: POINT, 3: POINT, 4: NO_ESTIMATE, 5: POINT})], ACCEPTANCE, "Rate").axes
     np.testing.assert_equal(axes.lines[0].get_ydata(), [50, 50, np.nan, 50])
     band, bars = axes.collections
     assert band.get_paths()[0].get_extents().bounds == (2, 40, 1, 20)

@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 from pipeline.report import build_report
 from pipeline.report.latex import escape
 from pipeline.report.measures import MEASURES
-from pipeline.report.sheets import Entry, entry_of
+from pipeline.report.text_tables import Entry, entry_of
 from pipeline.storage.layout import Series
 from pipeline.storage.statistics import Estimate
 from tests.sweeps.made_up import made_up_sweep

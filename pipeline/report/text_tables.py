@@ -1,4 +1,4 @@
-"""Tables rounded for reading. The page and LaTeX show the same ones."""
+"""Tables of rounded numbers as text. The HTML page and the LaTeX files show the same ones."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -23,34 +23,31 @@ OUTCOMES = {
 class Entry(NamedTuple):
     value: str
     margin: str = ""  # half of the interval
-    n: int | None = None  # only where it is not the planned one
+    n: int | None = None  # the number of trials, if it differs from the planned number
     includes_zero: bool = False
 
 
-class Sheet(NamedTuple):
+class TextTable(NamedTuple):
     headings: Sequence[str]
     rows: Sequence[tuple[str, Sequence[Entry]]]
-    spanner: str = ""  # a heading over all the columns of figures
+    spanner: str = ""  # a heading that spans all the numeric columns
 
     @property
-    def marks_zero(self) -> bool:
+    def has_interval_with_zero(self) -> bool:
         return any(entry.includes_zero for _, entries in self.rows for entry in entries)
 
 
-def rate_sheet(
+def rate_table(
     curves: Sequence[Curve], measure: Measure, planned: int, *, differences: bool = False
-) -> Sheet:
+) -> TextTable:
     """A row for each curve and a column for each rate."""
     rates = list(curves[0].points)
-    rows = [
-        (
-            curve.label,
-            [entry_of(point, measure, planned, differences) for point in curve.points.values()],
-        )
-        for curve in curves
-    ]
+    rows = []
+    for curve in curves:
+        entries = [entry_of(one, measure, planned, differences) for one in curve.points.values()]
+        rows.append((curve.label, entries))
     spanner = "" if rates == [None] else "Arrival rate"
-    return Sheet(["Algorithm", *map(rate_text, rates)], rows, spanner)
+    return TextTable(["Algorithm", *map(rate_text, rates)], rows, spanner)
 
 
 def entry_of(point: Estimate, measure: Measure, planned: int, difference: bool = False) -> Entry:
@@ -60,7 +57,7 @@ def entry_of(point: Estimate, measure: Measure, planned: int, difference: bool =
     margin = None if point.ci_high is None else point.ci_high * measure.factor - mean
     size = max(abs(mean), margin or 0)
     decimals = _decimals(size, 3) if measure.decimals is None else measure.decimals
-    if difference:  # a small one must not read as 0.0 ± 0.0
+    if difference:  # a small difference must not be rounded to 0.0 ± 0.0
         decimals = max(decimals, _decimals(size, 1))
     sign = "+" if difference and round(mean, decimals) else ""
     return Entry(
@@ -75,15 +72,9 @@ def _decimals(size: float, digits: int) -> int:
     return min(max(digits - 1 - math.floor(math.log10(size)), 0), 6) if size else 0
 
 
-def outcome_sheet(labels: Sequence[str], outcomes: Sequence[Mapping[str, Any]]) -> Sheet:
-    rows = [
-        (
-            label,
-            [
-                Entry(f"{row['trials_finished']:,} of {row['trials_planned']:,}"),
-                *(Entry(f"{row[count]:,}") for count in OUTCOMES),
-            ],
-        )
-        for label, row in zip(labels, outcomes, strict=True)
-    ]
-    return Sheet(["Algorithm", "Trials", *OUTCOMES.values()], rows)
+def outcome_table(labels: Sequence[str], outcomes: Sequence[Mapping[str, Any]]) -> TextTable:
+    rows = []
+    for label, row in zip(labels, outcomes, strict=True):
+        trials = Entry(f"{row['trials_finished']:,} of {row['trials_planned']:,}")
+        rows.append((label, [trials, *(Entry(f"{row[count]:,}") for count in OUTCOMES)]))
+    return TextTable(["Algorithm", "Trials", *OUTCOMES.values()], rows)

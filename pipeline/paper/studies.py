@@ -1,4 +1,4 @@
-"""A study's trials, in the shape that claims and figures ask for."""
+"""The results of the paper's two studies, as arrays with one value for each trial."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class NotRunError(LookupError):
     """The study lacks an algorithm or a rate that a claim is about."""
 
 
-class Trials:
+class TrialValues:
     def __init__(self, table: pa.Table | None) -> None:
         groups = {} if table is None else by_point(table)
         self._rows = {(point.algorithm, point.rate): rows for point, rows in groups.items()}
@@ -32,7 +32,7 @@ class Trials:
         return sorted({rate for _, rate in self._rows if rate is not None})
 
     def __call__(self, metric: str, algorithm: str, rate: float) -> Floats:
-        """A value for each trial, so that differences are paired; NaN where there is none."""
+        """The metric by trial number, so that differences are paired. NaN marks a missing value."""
         if (algorithm, rate) not in self._rows:
             raise NotRunError
         values = np.full(self._length, np.nan)
@@ -41,11 +41,11 @@ class Trials:
         return values
 
 
-class Evidence(NamedTuple):
-    medium: Trials
-    small: Trials
-    medium_times: Trials  # on one solver, with the paper's model
-    small_times: Trials
+class Studies(NamedTuple):
+    medium: TrialValues
+    small: TrialValues
+    medium_times: TrialValues  # timing snapshots: all on HiGHS, with the paper's path model
+    small_times: TrialValues
 
 
 def with_products(trials: pa.Table) -> pa.Table:
