@@ -9,7 +9,7 @@ class RawNode(NamedTuple):
     id: Hashable
     attributes: dict[str, Any]
     place: str  # for messages, such as "line 12"
-    lines: Mapping[str, int] = {}  # of the attributes that have their own
+    lines: Mapping[str, int] = {}  # by key, for attributes on a line of their own
 
 
 class RawLink(NamedTuple):
@@ -22,7 +22,7 @@ class RawLink(NamedTuple):
 
 @dataclass
 class RawNetwork:
-    """Attributes have the file's own names and units, until `interpret` gives them ours."""
+    """Attributes have the file's names and units, until `rules.attributes` converts them."""
 
     file: str
     nodes: list[RawNode] = field(default_factory=list)
@@ -31,6 +31,18 @@ class RawNetwork:
     attributes: dict[str, Any] = field(default_factory=dict)
     place: str = ""
     lines: Mapping[str, int] = field(default_factory=dict)
+
+    def take_nodes_from_links(self) -> None:
+        """For files that list only links: each node is placed at the first link that names it."""
+        nodes: dict[Hashable, RawNode] = {}
+        for link in self.links:
+            for end in (link.source, link.target):
+                nodes.setdefault(end, RawNode(end, {}, link.place))
+        self.nodes = list(nodes.values())
+
+    def has_opposite_links(self) -> bool:
+        pairs = {link[:2] for link in self.links}
+        return any(u != v and (v, u) in pairs for u, v in pairs)
 
 
 @dataclass
@@ -41,10 +53,11 @@ class Parsed:
     resources: tuple[str, ...] = ("cpu",)  # those that the format itself declares
     notes: list[str] = field(default_factory=list)  # what the reader converted or decided
     warnings: list[str] = field(default_factory=list)  # constraints that cana does not model
-    lone: RawNetwork | None = None  # in place of the first two, if the file gives it no role
-    use: dict[str, str] = field(default_factory=dict)  # as a user's, which comes first
-    guess: dict[str, str] = field(default_factory=dict)  # likewise, but it earns a warning
-    harmless: frozenset[str] = frozenset()  # attributes that the reader has explained
-    is_catalogued: bool = False  # its graphs' own attributes are a catalogue entry
+    unassigned: RawNetwork | None = None  # the only graph, if the file does not give its role
+    use: dict[str, str] = field(default_factory=dict)  # the format's attribute for each amount
+    guessed_use: dict[str, str] = field(default_factory=dict)  # like `use`, but with a warning
+    ignored: frozenset[str] = frozenset()  # attributes that need no "not modelled" warning
+    has_metadata: bool = False  # graph attributes are mostly descriptive, as in the Topology Zoo
     keeps_unknown: bool = False  # attributes that cana does not know stay on the graph
-    in_order: Callable[[list[RawNetwork]], list[RawNetwork]] = list  # once times are numbers
+    # Applied to the requests after their times are converted to numbers.
+    order_requests: Callable[[list[RawNetwork]], list[RawNetwork]] = list

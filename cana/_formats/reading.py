@@ -10,10 +10,10 @@ from typing import get_args
 import networkx as nx
 
 from cana._formats.raw import Parsed
-from cana._formats.readers import FORMATS, foreign, topohub
-from cana._formats.rules.attributes import Leftovers, interpret
+from cana._formats.readers import FORMATS, topohub, unsupported
+from cana._formats.rules.attributes import AttributeIndex, interpret
 from cana._formats.rules.names import checked_use, kind_of
-from cana._formats.rules.records import Remarks
+from cana._formats.rules.records import Messages
 from cana._formats.rules.requests import requests_of
 from cana._formats.rules.substrate import Delays, substrate_of
 from cana._formats.syntax.source import Role, Source
@@ -28,7 +28,7 @@ class Contents:
     resources: tuple[str, ...]
     notes: list[str]  # what was converted, merged or filled
     warnings: list[str]  # what the file asks for and cana does not model
-    leftovers: Leftovers
+    attributes: AttributeIndex
 
 
 def read_substrate(
@@ -61,9 +61,10 @@ def read_file(
     delays: Delays = "file",
     use: Mapping[str, str] = {},
 ) -> Contents:
-    """With a role, that part is present and the other is left out.
+    """Read the substrate, the workload, or with no `role` whatever the file holds.
 
-    What `use` names may be in another file, so the caller checks that with `require_used`.
+    `use` maps amounts to the file's attributes, as in {"cpu": "IPT"}. An attribute that this file
+    lacks may be in another, so the caller checks afterwards with `require_used`.
     """
     if delays not in get_args(Delays):
         raise unknown_name("delays", delays, get_args(Delays))
@@ -71,26 +72,26 @@ def read_file(
         raise InputError(f"expected a path or a topohub name, not {path_or_name!r}.")
     use = checked_use(use)
     parsed = _parse(name, role, use)
-    leftovers = interpret(parsed, role, use)
+    attributes = interpret(parsed, role, use)
     _check_role(name, parsed, role)
     resources = tuple(parsed.resources)
-    remarks = Remarks(list(parsed.notes), list(parsed.warnings), leftovers.hint)
+    messages = Messages(list(parsed.notes), list(parsed.warnings), attributes.hint)
     substrate = None
     if parsed.substrate and role != "workload":
-        substrate = substrate_of(parsed.substrate, resources, delays, remarks)
-    requests = [] if role == "substrate" else requests_of(parsed.requests, resources, remarks)
-    notes, cautions = list(dict.fromkeys(remarks.notes)), list(dict.fromkeys(remarks.warnings))
+        substrate = substrate_of(parsed.substrate, resources, delays, messages)
+    requests = [] if role == "substrate" else requests_of(parsed.requests, resources, messages)
+    notes, warnings = (list(dict.fromkeys(messages.notes)), list(dict.fromkeys(messages.warnings)))
     if substrate is not None:
-        substrate.graph.update(notes=list(notes), warnings=list(cautions))
-    return Contents(parsed.format, substrate, requests, resources, notes, cautions, leftovers)
+        substrate.graph.update(notes=list(notes), warnings=list(warnings))
+    return Contents(parsed.format, substrate, requests, resources, notes, warnings, attributes)
 
 
 def require_used(use: Mapping[str, str], files: Mapping[str, Contents]) -> None:
-    """Each chosen attribute must be in one of the files."""
+    """Raise unless each attribute that `use` names occurs in one of the files."""
     for name, key in checked_use(use).items():
-        if not any(contents.leftovers.has(name, key) for contents in files.values()):
+        if not any(contents.attributes.has(name, key) for contents in files.values()):
             kind = kind_of(name)
-            keys = {one for contents in files.values() for one in contents.leftovers.keys[kind]}
+            keys = {one for contents in files.values() for one in contents.attributes.keys[kind]}
             error = unknown_name(f"{kind} attribute", key, sorted(keys)) if keys else None
             cause = error or f"no {kind} has any attribute."
             raise InputError(f"{', '.join(files) or 'no file is given'}: {name}={key}: {cause}")
@@ -117,7 +118,7 @@ def _parse_source(source: Source, role: Role | None) -> Parsed:
             f"{source.path}: this is a sweep's folder. `cana export` writes one of its trials in a "
             "form that opens here."
         )
-    foreign.refuse(source)
+    unsupported.refuse(source)
     for name in FORMATS:
         reader = import_module(f"cana._formats.readers.{name}")
         if reader.recognises(source):

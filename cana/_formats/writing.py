@@ -1,4 +1,4 @@
-"""Write node-link JSON that reads back with every attribute, and each number to the last bit."""
+"""Write node-link JSON that reads back exactly: every attribute, and every bit of each number."""
 
 import json
 import math
@@ -15,8 +15,8 @@ VERSION = 1
 EXPORTED = {"substrate": "substrate.json", "workload": "workload.json"}  # a folder's files
 
 _BOUNDS = ("lifetime", "radius", "max_delay")
-_OF_A_GRAPH = ("name", "resources", "arrival", "lifetime", "departs_after", "schedule")
-_NAMING = ("apart", "chains", "max_delay", "failures")  # these bind, so they are never left out
+_GRAPH_KEYS = ("name", "resources", "arrival", "lifetime", "departs_after", "schedule")
+_CONSTRAINT_KEYS = ("apart", "chains", "max_delay", "failures")  # constraints: never left out
 
 
 def substrate_json(graph: nx.Graph) -> bytes:
@@ -29,9 +29,9 @@ def workload_json(requests: Iterable[nx.Graph]) -> bytes:
 
 
 def portable(graph: nx.Graph) -> nx.Graph:
-    """A copy that JSON can hold: other ids become text, and other values are left out.
+    """A copy that JSON can hold: unsupported ids become text, and unsupported values are dropped.
 
-    What a reader drew for want of the file's own is left out too, so that it is drawn again.
+    Attributes that a reader drew at random are dropped too, so that they are drawn again.
     """
     ids = {node: _plain_id(node) for node in graph}
     if len(set(map(str, ids.values()))) < len(ids):
@@ -47,8 +47,10 @@ def portable(graph: nx.Graph) -> nx.Graph:
         }
 
     copy = nx.MultiDiGraph() if graph.is_directed() else nx.MultiGraph()
-    copy.graph.update(kept({key: graph.graph.get(key) for key in _OF_A_GRAPH}))
-    copy.graph.update({k: _renamed(graph.graph[k], graph) for k in _NAMING if k in graph.graph})
+    copy.graph.update(kept({key: graph.graph.get(key) for key in _GRAPH_KEYS}))
+    for key in _CONSTRAINT_KEYS:
+        if key in graph.graph:
+            copy.graph[key] = _with_plain_ids(graph.graph[key], graph)
     copy.add_nodes_from((ids[node], kept(data)) for node, data in graph.nodes(data=True))
     copy.add_edges_from((ids[u], ids[v], kept(data)) for u, v, data in graph.edges(data=True))
     for node, hosts in graph.nodes(data="hosts"):
@@ -57,13 +59,14 @@ def portable(graph: nx.Graph) -> nx.Graph:
     return copy
 
 
-def _renamed(value: Any, graph: nx.Graph) -> Any:
+def _with_plain_ids(value: Any, graph: nx.Graph) -> Any:
+    """A constraint, with the node ids in it converted as `portable` converts the nodes'."""
     if isinstance(value, Mapping):
-        # Only `nodes`, `link` and `host` hold ids: a time may equal one.
+        # Only `nodes`, `link` and `host` hold ids. The other values are kept as they are.
         numbers = {key: item for key, item in value.items() if key not in ("nodes", "link", "host")}
-        return {key: _renamed(item, graph) for key, item in value.items()} | numbers
+        return {key: _with_plain_ids(item, graph) for key, item in value.items()} | numbers
     if isinstance(value, list | tuple | set | frozenset) and value not in graph:
-        return [_renamed(item, graph) for item in value]
+        return [_with_plain_ids(item, graph) for item in value]
     return value if isinstance(value, Real | None) else _plain_id(value)
 
 
@@ -78,10 +81,10 @@ def _fits_json(value: object) -> bool:
         return False
 
 
-def _network(graph: nx.Graph, **marks: object) -> str:
+def _network(graph: nx.Graph, **header: object) -> str:
     """Each node and link has its own line, so that a message or a diff can point to it."""
     kind = {"directed": graph.is_directed(), "multigraph": False}
-    head = _dump({**marks, **kind, "graph": _strict(graph.graph)})
+    head = _dump({**header, **kind, "graph": _quote_infinity(graph.graph)})
     nodes = _lines(_record({"id": name}, node) for name, node in graph.nodes(data=True))
     links = _lines(
         _record({"source": source, "target": target}, link)
@@ -91,7 +94,7 @@ def _network(graph: nx.Graph, **marks: object) -> str:
 
 
 def _record(ids: dict[str, Any], attributes: Mapping[str, Any]) -> str:
-    return "  " + _dump(ids | _strict(attributes) | ids)
+    return "  " + _dump(ids | _quote_infinity(attributes) | ids)
 
 
 def _lines(items: Iterable[str]) -> str:
@@ -99,10 +102,10 @@ def _lines(items: Iterable[str]) -> str:
     return f"[\n{joined}\n]" if joined else "[]"
 
 
-def _strict(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """JSON has no infinite number, and many parsers refuse a bare Infinity."""
-    endless = {key: "Infinity" for key in _BOUNDS if attributes.get(key) == math.inf}
-    return {**attributes, **endless}
+def _quote_infinity(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Write infinite bounds as text, since JSON has no infinite number."""
+    infinite = {key: "Infinity" for key in _BOUNDS if attributes.get(key) == math.inf}
+    return {**attributes, **infinite}
 
 
 def _builtin(value: object) -> object:

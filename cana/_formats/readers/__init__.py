@@ -1,7 +1,7 @@
 """A module for each format, with `recognises(source)` and `read(source, role) -> Parsed`."""
 
-# Each module, and what users call its files. The first to recognise a file reads it, so those with
-# the plainest marks come first.
+# Each module, and its format's name in messages. The first to recognise a file reads it, so formats
+# with an unmistakable signature come before those that are guessed from their shape.
 FORMATS = {
     "exported": "what `cana export` writes",
     "virne": "Virne data sets",

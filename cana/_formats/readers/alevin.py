@@ -29,16 +29,13 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, role: Role | None) -> Parsed:
-    file = str(source.path)
-    root = parse_xml(file, source.text)
+    root = parse_xml(source)
     if root.tag.lower() != "scenario":
-        raise InputError(f"{file}, line {root.line}: this is a result of ALEVIN, not a scenario.")
+        raise InputError(f"{root.where}: this is a result of ALEVIN, not a scenario.")
     substrates = root.find_all("SubstrateNetwork")
     if len(substrates) != 1:
-        raise InputError(
-            f"{file}, line {root.line}: expected one <SubstrateNetwork>, found {len(substrates)}."
-        )
-    reader = _Reader(file)
+        raise InputError(f"{root.where}: expected one <SubstrateNetwork>, found {len(substrates)}.")
+    reader = _Reader()
     parsed = Parsed("ALEVIN XML", reader.network(substrates[0], "Substrate"))
     for index, element in enumerate(root.find_all("VirtualNetworks/VirtualNetwork")):
         parsed.requests.append(request := reader.network(element, "Virtual"))
@@ -50,18 +47,17 @@ def read(source: Source, role: Role | None) -> Parsed:
 
 
 class _Reader:
-    def __init__(self, file: str) -> None:
-        self.file = file
-        self.hosts: dict[str, list[Hashable]] = {}  # by their IdResource
+    def __init__(self) -> None:
+        self.hosts: dict[str, list[Hashable]] = {}  # substrate nodes, by their IdResource
         self.pinned = self.mappings = self.hidden_hops = 0
         self.unknown: Counter[str] = Counter()
 
     def network(self, element: Element, kind: str) -> RawNetwork:
-        network = RawNetwork(self.file, directed=True)
+        network = RawNetwork(element.file, directed=True)
         network.nodes = [self._node(e, kind) for e in element.find_all(f"{kind}Nodes/{kind}Node")]
         network.links = [self._link(e) for e in element.find_all(f"{kind}Links/{kind}Link")]
         if not network.nodes:
-            raise InputError(f"{self._where(element)}: <{element.tag}> has no nodes.")
+            raise InputError(f"{element.where}: <{element.tag}> has no nodes.")
         return network
 
     def warnings(self) -> list[str]:
@@ -82,7 +78,7 @@ class _Reader:
         return warnings
 
     def _node(self, element: Element, kind: str) -> RawNode:
-        node, where = identifier(element.require("id", self.file)), self._where(element)
+        node, where = identifier(element.require("id")), element.where
         attributes = self._amounts(element, _NODE_TYPES)
         for axis in "xy":
             if word := element.get(f"coordinate{axis}"):
@@ -100,7 +96,7 @@ class _Reader:
         return RawNode(node, attributes, f"line {element.line}")
 
     def _link(self, element: Element) -> RawLink:
-        source, target = (element.require(end, self.file) for end in ("source", "destination"))
+        source, target = (element.require(end) for end in ("source", "destination"))
         attributes = self._amounts(element, _LINK_TYPES)
         return RawLink(identifier(source), identifier(target), attributes, f"line {element.line}")
 
@@ -116,16 +112,13 @@ class _Reader:
             else:
                 name, parameter = types[kind.lower()]
                 if name in amounts:
-                    raise InputError(f"{self._where(child)}: a second {kind} in <{owner.tag}>.")
+                    raise InputError(f"{child.where}: a second {kind} in <{owner.tag}>.")
                 amounts[name] = self._value(child, parameter, is_number=name != "pin")
         return amounts
 
     def _value(self, element: Element, name: str, is_number: bool) -> str | float:
         for parameter in element.find_all("Parameter"):
             if (parameter.get("name") or "").lower() == name.lower():
-                word = parameter.require("value", self.file)
-                return parse_number(word, self._where(parameter)) if is_number else word
-        raise InputError(f"{self._where(element)}: <{element.tag}> has no parameter {name}.")
-
-    def _where(self, element: Element) -> str:
-        return f"{self.file}, line {element.line}"
+                word = parameter.require("value")
+                return parse_number(word, parameter.where) if is_number else word
+        raise InputError(f"{element.where}: <{element.tag}> has no parameter {name}.")

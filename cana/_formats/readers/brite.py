@@ -48,7 +48,7 @@ def read(source: Source, role: Role | None) -> Parsed:
 
 def _sections(text: str, file: str) -> dict[str, _Section]:
     sections: dict[str, _Section] = {}
-    rows: list[tuple[list[str], int]] = []  # at first those of the header, which we do not need
+    rows: list[tuple[list[str], int]] = []  # lines before the first section are discarded
     for line, written in enumerate(text.split("\n"), 1):
         content = written.partition("#")[0].strip()
         if heading := _HEADING.fullmatch(content):

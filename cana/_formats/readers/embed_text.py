@@ -37,15 +37,15 @@ _VINEYARD = _Dialect(
     ("bandwidth", "max_delay"),
     1,
 )
-_THREE = _Dialect(
+_THREE_RESOURCE = _Dialect(
     "three-resource",
     ("arrival", "lifetime", "radius"),
     ("x", "y", "cpu", "flow", "queue"),
     ("bandwidth", "distance"),
     ("bandwidth", "distance"),
 )
-_BY_HEADER = {2 + len(dialect.header): dialect for dialect in (_YU, _VINEYARD, _THREE)}
-_BY_NODE = {len(dialect.node): dialect for dialect in (_YU, _VINEYARD, _THREE)}
+_BY_HEADER = {2 + len(dialect.header): dialect for dialect in (_YU, _VINEYARD, _THREE_RESOURCE)}
+_BY_NODE = {len(dialect.node): dialect for dialect in (_YU, _VINEYARD, _THREE_RESOURCE)}
 _COUNTS = re.compile(r"[0-9]+\s+[0-9]+(\s+[-+.,\w]+)*")
 _FIRST_LINE = re.compile(r"^[^\S\n]*([^\s#].*)", re.MULTILINE)
 
@@ -80,7 +80,7 @@ def read(source: Source, role: Role | None) -> Parsed:
                 f"{files[0].network.file} is in the {dialect.name} dialect."
             )
     parsed = Parsed(f"{dialect.name} text", resources=dialect.resources, notes=notes)
-    parsed.harmless = frozenset({"splittable"})
+    parsed.ignored = frozenset({"splittable"})
     substrates = [file.network for file in files if not file.is_request]
     if len(substrates) > 1 and role != "workload":
         raise InputError(f"{source.path}: it has {len(substrates)} substrate files. Name one.")
@@ -112,7 +112,7 @@ def _read_folder(folder: Source) -> tuple[list[_File], list[str]]:
     files, notes = [], []
     for member in _members(folder):
         notes += member.notes
-        # A damaged request must not pass for a README.
+        # A numbered file is always read, so that a damaged request is not silently skipped.
         if _has_header(member.text) or re.search(r"[0-9]$", Path(member.name).stem):
             files.append(_read_file(member.text, member.path))
         else:

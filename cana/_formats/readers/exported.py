@@ -18,7 +18,8 @@ def read(source: Source, role: Role | None) -> Parsed:
         parsed.notes[:0] = file.notes
         return parsed
     network, parsed = read(source, "substrate"), read(source, "workload")
-    parsed.substrate = network.substrate or network.lone
-    parsed.requests, parsed.lone = [parsed.lone] if parsed.lone else parsed.requests, None
+    parsed.substrate = network.substrate or network.unassigned
+    if parsed.unassigned:
+        parsed.requests, parsed.unassigned = [parsed.unassigned], None
     parsed.notes[:0], parsed.warnings[:0] = network.notes, network.warnings
     return parsed

@@ -6,7 +6,7 @@ networkx's own reader leaves out default values, expands entities, and names no 
 from typing import Any
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
-from cana._formats.readers.declared import Key, Keys, all_directed, only_graph
+from cana._formats.readers.xml_graph import Key, Keys, all_directed, only_graph
 from cana._formats.rules.attributes import identifier
 from cana._formats.syntax.source import Role, Source
 from cana._formats.syntax.xml_tree import Element, parse_xml, root_tag
@@ -18,19 +18,18 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, _role: Role | None) -> Parsed:
-    file = str(source.path)
-    graph = only_graph(parse_xml(file, source.text), file)
-    keys = {"node": Keys(file, "attribute"), "edge": Keys(file, "attribute")}
+    graph = only_graph(parse_xml(source))
+    keys = {"node": Keys("attribute"), "edge": Keys("attribute")}
     for block in graph.find_all("attributes"):
-        if (owner := block.require("class", file).lower()) not in keys:
-            raise InputError(f"{file}, line {block.line}: the class must be node or edge.")
+        if (owner := block.require("class").lower()) not in keys:
+            raise InputError(f"{block.where}: the class must be node or edge.")
         for key in block.find_all("attribute"):
             name, kind = key.get("title") or key.get("id"), key.get("type") or ""
             keys[owner].declare(key, Key(name, owner, kind, key.find("default")))
 
     def contents(element: Element, owner: str) -> tuple[dict[str, Any], str, dict[str, int]]:
         given = [
-            (one.get("for") or one.require("id", file), one.get("value") or "", one.line)
+            (one.get("for") or one.require("id"), one.get("value") or "", one)
             for one in element.find_all("attvalues/attvalue")
         ]
         values, place, lines = keys[owner].contents(element, owner, given)
@@ -39,15 +38,15 @@ def read(source: Source, _role: Role | None) -> Parsed:
             own["spells"] = "the times at which it exists"
         return own | values, place, lines
 
-    network = RawNetwork(file, attributes={"name": graph.get("name")})
+    network = RawNetwork(graph.file, attributes={"name": graph.get("name")})
     for node in graph.find_all("nodes/node"):
         if inner := node.find("nodes"):
-            raise InputError(f"{file}, line {inner.line}: nodes within a node cannot be read.")
-        network.nodes.append(RawNode(identifier(node.require("id", file)), *contents(node, "node")))
+            raise InputError(f"{inner.where}: nodes within a node cannot be read.")
+        network.nodes.append(RawNode(identifier(node.require("id")), *contents(node, "node")))
     edges = graph.find_all("edges/edge")
     for edge in edges:
-        tail, head = (identifier(edge.require(end, file)) for end in ("source", "target"))
+        tail, head = (identifier(edge.require(end)) for end in ("source", "target"))
         network.links.append(RawLink(tail, head, *contents(edge, "edge")))
     kinds = [(edge.get("type") or graph.get("defaultedgetype") or "").lower() for edge in edges]
-    network.directed = all_directed([kind == "directed" for kind in kinds], edges, file)
-    return Parsed("GEXF", lone=network)
+    network.directed = all_directed([kind == "directed" for kind in kinds], edges)
+    return Parsed("GEXF", unassigned=network)

@@ -18,7 +18,7 @@ from cana._model.aliases import canonical
 from cana._model.errors import InputError
 
 _GAP = r"(?:\s++|\#[^\n]*+)*+"
-# One match is a key with its value, which halves the work of a token at a time.
+# Each match is a key with its value, which is faster than matching single tokens.
 _ENTRY = re.compile(
     rf"""({_GAP})(?:
         ([^\W\d][\w.-]*+)({_GAP})(?:
@@ -30,13 +30,14 @@ _REAL = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|inf|nan)", re
 _START = re.compile(rf'{_GAP}(?:\w++\s++(?:"[^"]*+"|[\d.]++){_GAP})*+graph{_GAP}\[', re.I)
 _CHARACTER = re.compile(r"&(?:#[0-9]{1,7}|#x[0-9a-fA-F]{1,6}|\w{2,8});")
 _LIST_START = "_networkx_list_start"  # networkx's mark before the only item of a list
+_LIST_MARKS = ("[]", "()", _LIST_START)
 
 
 class Entry(NamedTuple):
     key: str  # in lower case
     value: Any  # an int, a float, a str, or the list of entries between two brackets
     line: int
-    spelt: str  # the key as it is written, since `MBps` is not `Mbps`
+    original_key: str  # with its letter case, since `MBps` is not `Mbps`
 
 
 def recognises(source: Source) -> bool:
@@ -45,10 +46,22 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, _role: Role | None) -> Parsed:
     file = str(source.path)
-    return parsed_of(graph_of(parse_gml(source.text, file), file), file)
+    graph = _only_graph(_parse(source.text, file), file)
+    header = [entry for entry in graph if entry.key not in ("node", "edge")]
+    is_virne = any(entry.key.endswith("_attrs_setting") for entry in header)
+    name = "Virne GML" if is_virne else "Topology Zoo GML" if _is_zoo(graph) else "GML"
+    network = RawNetwork(file, attributes=_graph_attributes(header, file), lines=_lines(header))
+    network.directed = str(_value(header, "directed")).lower() in ("1", "true")
+    parsed = Parsed(name, unassigned=network, has_metadata=name != "GML")
+    parsed.resources = tuple(dict.fromkeys(["cpu", *_virne_attributes(header, "node", "resource")]))
+    for amount, kind in (("bandwidth", "resource"), ("delay", "latency")):
+        if own := _virne_attributes(header, "link", kind):
+            parsed.use[amount] = own[0]
+    _add_records(graph, parsed, network)
+    return parsed
 
 
-def parse_gml(text: str, file: str) -> list[Entry]:
+def _parse(text: str, file: str) -> list[Entry]:
     entries: list[Entry] = []
     outer: list[list[Entry]] = []
     line = 1
@@ -84,22 +97,7 @@ def _scalar(string: str | None, word: str) -> str | float:
     return string.strip()
 
 
-def parsed_of(graph: list[Entry], file: str) -> Parsed:
-    about = [entry for entry in graph if entry.key not in ("node", "edge")]
-    is_virne = any(entry.key.endswith("_attrs_setting") for entry in about)
-    name = "Virne GML" if is_virne else "Topology Zoo GML" if _is_zoo(graph) else "GML"
-    network = RawNetwork(file, attributes=_about(about, file), lines=_lines(about))
-    network.directed = str(_value(about, "directed")).lower() in ("1", "true")
-    parsed = Parsed(name, lone=network, is_catalogued=name != "GML")
-    parsed.resources = tuple(dict.fromkeys(["cpu", *_declared(about, "node", "resource")]))
-    for amount, kind in (("bandwidth", "resource"), ("delay", "latency")):
-        if own := _declared(about, "link", kind):
-            parsed.use[amount] = own[0]
-    _add_records(graph, parsed, network)
-    return parsed
-
-
-def graph_of(tree: list[Entry], file: str) -> list[Entry]:
+def _only_graph(tree: list[Entry], file: str) -> list[Entry]:
     """The entries of the file's one graph."""
     graphs = [entry for entry in tree if entry.key == "graph"]
     if len(graphs) != 1:
@@ -153,7 +151,7 @@ def _contents(record: Entry, taken: tuple[str, ...]) -> tuple[dict[str, Any], st
 
 
 def _lines(entries: list[Entry]) -> dict[str, int]:
-    return {entry.spelt: entry.line for entry in reversed(entries)}
+    return {entry.original_key: entry.line for entry in reversed(entries)}
 
 
 def _values(entries: list[Entry]) -> dict[str, Any]:
@@ -162,11 +160,7 @@ def _values(entries: list[Entry]) -> dict[str, Any]:
     for _, value, _, key in entries:
         if isinstance(value, list):
             value = _values(value)
-        elif canonical(key, "node") in ("hosts", "nodes") and value not in (
-            "[]",
-            "()",
-            _LIST_START,
-        ):
+        elif canonical(key, "node") in ("hosts", "nodes") and value not in _LIST_MARKS:
             value = identifier(value)
             values.setdefault(key, [])  # one name, even with a space in it
         if key not in values:
@@ -178,19 +172,18 @@ def _values(entries: list[Entry]) -> dict[str, Any]:
     return values
 
 
-def _about(entries: list[Entry], file: str) -> dict[str, Any]:
-    about = _values([entry for entry in entries if entry.key not in ("network", "label", "name")])
+def _graph_attributes(entries: list[Entry], file: str) -> dict[str, Any]:
+    header = _values([entry for entry in entries if entry.key not in ("network", "label", "name")])
     for key, line in _lines(entries).items():
         where, name = f"{file}, line {line}", key.lower()
-        if name == "failures" and isinstance(about[key], dict):
-            about[key] = [about[key]]
-        elif name in ("apart", "chains"):
-            read = side_constraints.groups if name == "apart" else side_constraints.chains
-            about[key] = read(about[key], where, identifier)
+        if name == "failures" and isinstance(header[key], dict):
+            header[key] = [header[key]]
+        elif name in side_constraints.PARSERS:
+            header[key] = side_constraints.PARSERS[name](header[key], where, identifier)
     for key in ("network", "label", "name"):
         if isinstance(title := _value(entries, key), str):
-            about["name"] = title
-    return about
+            header["name"] = title
+    return header
 
 
 def _value(entries: list[Entry], key: str) -> Any:
@@ -221,9 +214,9 @@ def _is_zoo(graph: list[Entry]) -> bool:
     return isinstance(first, list) and any(entry.key == "internal" for entry in first)
 
 
-def _declared(about: list[Entry], owner: str, kind: str) -> list[str]:
-    """The attributes of this kind in Virne's settings."""
-    blocks = [entry.value for entry in about if entry.key == f"{owner}_attrs_setting"]
+def _virne_attributes(header: list[Entry], owner: str, kind: str) -> list[str]:
+    """The names that Virne's settings declare as this kind of node or link attribute."""
+    blocks = [entry.value for entry in header if entry.key == f"{owner}_attrs_setting"]
     settings = [one for one in blocks if isinstance(one, list)]
     names = [_value(one, "name") for one in settings if str(_value(one, "type")).lower() == kind]
     texts = [name for name in names if isinstance(name, str)]

@@ -1,7 +1,7 @@
 """GraphML, as the Topology Zoo and networkx write it."""
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
-from cana._formats.readers.declared import Key, Keys, all_directed, only_graph
+from cana._formats.readers.xml_graph import Key, Keys, all_directed, only_graph
 from cana._formats.rules.attributes import identifier
 from cana._formats.syntax.source import Role, Source
 from cana._formats.syntax.xml_tree import Element, parse_xml, root_tag
@@ -15,36 +15,35 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, _role: Role | None) -> Parsed:
-    file = str(source.path)
-    root = parse_xml(file, source.text)
-    graph, keys = only_graph(root, file), Keys(file, "key")
+    root = parse_xml(source)
+    graph, keys = only_graph(root), Keys("key")
     for key in root.find_all("key"):
         owner, kind = (key.get("for") or "all").lower(), key.get("attr.type") or ""
         keys.declare(key, Key(key.get("attr.name"), owner, kind, key.find("default")))
-    about, place, lines = keys.contents(graph, "graph", _data(graph, file))
+    about, place, lines = keys.contents(graph, "graph", _data(graph))
     titles = {key.lower(): about.pop(key) for key in list(about) if key.lower() in _TITLES}
     about["name"] = next((titles[key] for key in _TITLES if key in titles), None)
-    network = RawNetwork(file, attributes=about, place=place, lines=lines)
+    network = RawNetwork(root.file, attributes=about, place=place, lines=lines)
     for node in graph.find_all("node"):
         if inner := node.find("graph"):
-            raise InputError(f"{file}, line {inner.line}: a graph within a node cannot be read.")
-        contents = keys.contents(node, "node", _data(node, file))
-        network.nodes.append(RawNode(identifier(node.require("id", file)), *contents))
+            raise InputError(f"{inner.where}: a graph within a node cannot be read.")
+        contents = keys.contents(node, "node", _data(node))
+        network.nodes.append(RawNode(identifier(node.require("id")), *contents))
     edges = graph.find_all("edge")
     for edge in edges:
-        tail, head = (identifier(edge.require(end, file)) for end in ("source", "target"))
-        network.links.append(RawLink(tail, head, *keys.contents(edge, "edge", _data(edge, file))))
+        tail, head = (identifier(edge.require(end)) for end in ("source", "target"))
+        network.links.append(RawLink(tail, head, *keys.contents(edge, "edge", _data(edge))))
     default = str((graph.get("edgedefault") or "").lower() == "directed")
     directed = [(edge.get("directed") or default).lower() in ("true", "1") for edge in edges]
-    network.directed = all_directed(directed, edges, file)
+    network.directed = all_directed(directed, edges)
     is_zoo = "network" in titles
-    parsed = Parsed("Topology Zoo GraphML" if is_zoo else "GraphML", lone=network)
-    parsed.is_catalogued = is_zoo
+    parsed = Parsed("Topology Zoo GraphML" if is_zoo else "GraphML", unassigned=network)
+    parsed.has_metadata = is_zoo
     for path, what in (("hyperedge", "Hyperedges"), ("node/port", "Ports")):
         if found := graph.find_all(path):
             parsed.warnings.append(f"{what} ({len(found)}) are not modelled, and are ignored.")
     return parsed
 
 
-def _data(element: Element, file: str) -> list[tuple[str, str, int]]:
-    return [(one.require("key", file), one.text, one.line) for one in element.find_all("data")]
+def _data(element: Element) -> list[tuple[str, str, Element]]:
+    return [(one.require("key"), one.text, one) for one in element.find_all("data")]

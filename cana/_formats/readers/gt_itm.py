@@ -37,7 +37,7 @@ def read(source: Source, _role: Role | None) -> Parsed:
             f"announced, but {len(network.nodes)} nodes and {links} links follow."
         )
     notes = [] if "length" in source.use.values() else [_NOTE]
-    return Parsed("GT-ITM", network, notes=notes, harmless=frozenset({"length"}))
+    return Parsed("GT-ITM", network, notes=notes, ignored=frozenset({"length"}))
 
 
 def _sections(text: str, file: str) -> dict[str, _Rows]:

@@ -4,9 +4,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
-from cana._formats.readers.weights import weight_of
+from cana._formats.readers.weights import assign_weight
 from cana._formats.rules.attributes import identifier
-from cana._formats.syntax.grid import Line, is_number, lines_of
+from cana._formats.syntax.delimited import Line, is_number, lines_of
 from cana._formats.syntax.source import Role, Source
 from cana._formats.syntax.text import parse_number, quoted
 from cana._model.errors import InputError
@@ -21,11 +21,11 @@ class _Matrix(NamedTuple):
 
 
 def recognises(source: Source) -> bool:
-    return not source.is_dir and _matrix(source) is not None
+    return not source.is_dir and _find_matrix(source) is not None
 
 
 def read(source: Source, _role: Role | None) -> Parsed:
-    matrix, file = _matrix(source), str(source.path)
+    matrix, file = _find_matrix(source), str(source.path)
     assert matrix is not None
     network = RawNetwork(file)
     for label, (number, cells, _) in zip(matrix.rows, matrix.lines, strict=True):
@@ -43,14 +43,13 @@ def read(source: Source, _role: Role | None) -> Parsed:
             else:
                 link = RawLink(node.id, identifier(other), {"weight": weight}, node.place)
                 network.links.append(link)
-    pairs = {link[:2] for link in network.links}
-    network.directed = any((v, u) in pairs for u, v in pairs)  # else it is one triangle
-    parsed = Parsed("adjacency matrix", lone=network)
+    network.directed = network.has_opposite_links()  # otherwise only one triangle is filled in
+    parsed = Parsed("adjacency matrix", unassigned=network)
     if all(link.attributes["weight"] == 1 for link in network.links):
-        parsed.harmless = frozenset({"weight"})
+        parsed.ignored = frozenset({"weight"})
         parsed.notes.append("The matrix holds only 0 and 1, so it gives no amounts.")
     else:
-        weight_of(source, parsed)
+        assign_weight(source, parsed)
     return parsed
 
 
@@ -62,20 +61,20 @@ def _is_entry(cell: str) -> bool:
     return is_number(cell) or cell.lower() in (*_NO_LINK, "true")
 
 
-def _matrix(source: Source) -> _Matrix | None:
-    for titles in range(4):  # lines above it
+def _find_matrix(source: Source) -> _Matrix | None:
+    for titles in range(4):  # try skipping up to three title lines
         found = lines_of(source.text, str(source.path), titles)
         if (head := next(found, None)) is None:
             break
-        lines = [head, *islice(found, len(head.cells) + 3)]  # enough to know that it is too long
-        if matrix := _labelled(lines) or (None if titles else _bare(lines)):
+        lines = [head, *islice(found, len(head.cells) + 3)]  # a matrix cannot be longer
+        if matrix := _labelled(lines) or (None if titles else _unlabelled(lines)):
             return matrix
-        _refuse_a_near_miss(lines, str(source.path))
+        _refuse_mismatched_labels(lines, str(source.path))
     return None
 
 
 def _labelled(lines: list[Line]) -> _Matrix | None:
-    """Its first column repeats its first row."""
+    """A matrix with labels on both sides: its first column repeats its first row."""
     head, *body = lines
     while len(head.cells) > 1 and not head.cells[-1]:  # a separator ends each line
         head = head._replace(cells=head.cells[:-1])
@@ -92,8 +91,8 @@ def _labelled(lines: list[Line]) -> _Matrix | None:
     return _Matrix(labels, columns, rest) if numeric or (is_plain and len(body) > 2) else None
 
 
-def _refuse_a_near_miss(lines: list[Line], file: str) -> None:
-    """Or the columns `a` and `b` would pass for the ends of links."""
+def _refuse_mismatched_labels(lines: list[Line], file: str) -> None:
+    """Refuse a matrix whose labels differ, or columns `a` and `b` would be read as link ends."""
     head, *body = lines
     columns = {cell.casefold(): at for at, cell in enumerate(head.cells) if cell}
     rows = [line for line in body if line.cells[0].casefold() in columns]
@@ -110,8 +109,8 @@ def _refuse_a_near_miss(lines: list[Line], file: str) -> None:
         )
 
 
-def _bare(lines: list[Line]) -> _Matrix | None:
-    """With labels on one side at most, only its shape tells it from a list."""
+def _unlabelled(lines: list[Line]) -> _Matrix | None:
+    """A matrix with labels on at most one side. Its diagonal or symmetry tells it from a list."""
     size, head = len(lines[0].cells), lines[0].cells
     if size < 2 or any(len(line.cells) != size for line in lines):
         return None
@@ -127,9 +126,10 @@ def _bare(lines: list[Line]) -> _Matrix | None:
     cells, places = [line.cells for line in lines], range(len(lines))
     if len(set(labels)) < len(labels) or not all(_is_entry(c) for row in cells for c in row):
         return None
-    hollow = all(_is_zero(cells[at][at]) for at in places)
-    mirrored = all(cells[u][v] == cells[v][u] for u in places for v in range(u))
-    upper = all(_is_zero(cells[u][v]) for u in places for v in range(u))
-    is_matrix = (hollow and (mirrored or upper)) or (size > 3 and (hollow or mirrored))
+    zero_diagonal = all(_is_zero(cells[at][at]) for at in places)
+    symmetric = all(cells[u][v] == cells[v][u] for u in places for v in range(u))
+    triangular = all(_is_zero(cells[u][v]) for u in places for v in range(u))
+    is_undirected = zero_diagonal and (symmetric or triangular)
+    is_matrix = is_undirected or (size > 3 and (zero_diagonal or symmetric))
     is_square = size == len(lines) and labels is not head
     return _Matrix(labels, labels, lines) if is_matrix or (is_square and size > 5) else None

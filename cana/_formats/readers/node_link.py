@@ -10,7 +10,7 @@ from typing import Any
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.rules.records import shown
 from cana._formats.syntax import limits
-from cana._formats.syntax.json_tree import JsonObject, parse_json
+from cana._formats.syntax.json_tree import JsonObject, parse_json, plain_copy
 from cana._formats.syntax.source import Role, Source
 from cana._formats.writing import VERSION
 from cana._model.aliases import canonical, plain
@@ -45,12 +45,12 @@ def read(source: Source, _role: Role | None) -> Parsed:
     elif top.get("role") == "substrate":
         parsed.substrate = reader.network(tree, {})
     else:
-        parsed.lone = reader.network(tree, {})
+        parsed.unassigned = reader.network(tree, {})
     return parsed
 
 
 def _keys(values: dict[str, Any], *names: str) -> list[str]:
-    """Those that spell one of the names, in the order of the names."""
+    """The keys that match one of the names in any spelling, in the order of the names."""
     spelt = [(plain(key), key) for key in values]
     return [key for name in names for word, key in spelt if word == name]
 
@@ -67,7 +67,7 @@ class _Reader:
         self.parsed = Parsed("node-link JSON", resources=(), keeps_unknown=True)
 
     def network(self, tree: Any, outer: dict[str, Any]) -> RawNetwork:
-        """`outer` is what stands around it in the file."""
+        """`outer` holds the attributes of the enclosing object, which this network inherits."""
         top, where = self.values(tree), f"{self.file}, line {tree.line}"
         for key in ("cana_version", "role"):
             _take(top, key)
@@ -77,17 +77,17 @@ class _Reader:
         nodes, links = _keys(top, *_NODES), _keys(top, *_LINKS)
         if len(nodes) != 1 or len(links) > 1:
             raise InputError(f"{where}: a network needs 'nodes', and either 'edges' or 'links'.")
-        listed = self.objects(top.pop(nodes[0]), nodes[0], tree.line, limits.MAX_NODES)
-        joined = top.pop(links[0]) if links else None
-        network = self._about(outer | top, tree.line, has_links=bool(joined))
-        network.nodes = [self._node(node) for node in listed]
+        node_objects = self.objects(top.pop(nodes[0]), nodes[0], tree.line, limits.MAX_NODES)
+        link_items = top.pop(links[0]) if links else None
+        network = self._empty_network(outer | top, tree.line, has_links=bool(link_items))
+        network.nodes = [self._node(node) for node in node_objects]
         if plain(nodes[0]) == "entity":
             self.parsed.format, self.parsed.use = "YAFS JSON", dict(_YAFS)
         if links and plain(links[0]) == "adjacency":
             self.parsed.format = "adjacency JSON"
-            network.links = list(self._adjacent(network, joined, tree.line))
+            network.links = list(self._adjacent(network, link_items, tree.line))
         elif links:
-            objects = self.objects(joined, links[0], tree.line, limits.MAX_LINKS)
+            objects = self.objects(link_items, links[0], tree.line, limits.MAX_LINKS)
             network.links = [self._link(link) for link in objects]
         return network
 
@@ -103,8 +103,8 @@ class _Reader:
             raise InputError(f"{self.file}: expected an object in braces, not {shown(tree)}.")
         return dict(tree)
 
-    def _about(self, top: dict[str, Any], line: int, has_links: bool) -> RawNetwork:
-        """People also type the graph's attributes beside its nodes."""
+    def _empty_network(self, top: dict[str, Any], line: int, has_links: bool) -> RawNetwork:
+        """A network with only its graph attributes, which may also stand beside `nodes`."""
         where, directed = f"{self.file}, line {line}", _take(top, "directed")
         if directed not in (True, False, None):
             raise InputError(f"{where}: 'directed' must be true or false.")
@@ -120,13 +120,13 @@ class _Reader:
                 )
                 raise InputError(f"{where}: {cause}.")
         _take(top, "multigraph")
-        for key, told in (("notes", self.parsed.notes), ("warnings", self.parsed.warnings)):
+        for key, messages in (("notes", self.parsed.notes), ("warnings", self.parsed.warnings)):
             texts = _take(top, key) or []
             texts = [texts] if isinstance(texts, str) else texts
             if not isinstance(texts, list) or not all(isinstance(text, str) for text in texts):
                 raise InputError(f"{where}: {key!r} must be a list of texts, not {shown(texts)}.")
-            told += texts
-        return RawNetwork(self.file, [], [], directed, _plain(top), f"line {line}")
+            messages += texts
+        return RawNetwork(self.file, [], [], directed, plain_copy(top), f"line {line}")
 
     def _node(self, tree: JsonObject) -> RawNode:
         values = _record(tree)
@@ -160,7 +160,7 @@ class _Reader:
         return self._id(_take(values, *names), names[0], line)
 
     def _id(self, value: Any, key: str, line: int) -> Hashable:
-        if isinstance(value, list):  # networkx writes a tuple so
+        if isinstance(value, list):  # networkx writes a tuple id as a list
             return tuple(self._id(part, key, line) for part in value)
         if isinstance(value, bool) or not isinstance(value, str | int | float) or value != value:
             cause = f"an id is a text or a number, but {key!r} has {shown(value)}"
@@ -173,13 +173,7 @@ def _is_pair(item: Any) -> bool:
 
 
 def _record(tree: JsonObject) -> dict[str, Any]:
-    values: dict[str, Any] = _plain(tree)
+    values: dict[str, Any] = plain_copy(tree)
     if isinstance(values.get("data"), dict) and not _keys(values, "id", "name", "source"):
         return values.pop("data") | values  # type: ignore[no-any-return]
     return values
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list) else value

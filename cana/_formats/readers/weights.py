@@ -1,4 +1,4 @@
-"""What the one unnamed number on each link stands for."""
+"""Decide which amount the unnamed weight in an edge list or a matrix is."""
 
 import re
 
@@ -6,12 +6,12 @@ from cana._formats.raw import Parsed
 from cana._formats.syntax.source import Source
 
 
-def weight_of(source: Source, parsed: Parsed, usual: str = "bandwidth") -> None:
-    """The file's name may say so. Otherwise it is a guess, of which the user is warned."""
+def assign_weight(source: Source, parsed: Parsed, default: str = "bandwidth") -> None:
+    """Go by the file's name. If that says nothing, assume `default`, with a warning."""
     name = source.name.lower()
     if re.search("latenc|delay", name):
         parsed.use["delay"] = "weight"
     elif re.search("bandwidth|capacit", name):
         parsed.use["bandwidth"] = "weight"
     elif not re.search(r"weights\.intra|cost|dist", name):
-        parsed.guess[usual] = "weight"
+        parsed.guessed_use[default] = "weight"

@@ -1,1 +1,1 @@
-"""What every format's records must obey, and how they become graphs."""
+"""The checks and conversions that all formats share, from raw records to networkx graphs."""

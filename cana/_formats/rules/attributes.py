@@ -1,4 +1,4 @@
-"""The one way from a file's attributes to ours: each is used, harmless, or named in a warning."""
+"""Interpret a file's attributes: each is used, ignored as descriptive, or named in a warning."""
 
 import json
 import re
@@ -8,19 +8,9 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
-from cana._formats.rules import side_constraints
-from cana._formats.rules.amounts import Amounts, Place, flattened, how_to_use
-from cana._formats.rules.names import (
-    AMOUNTS,
-    HARMLESS,
-    STRUCTURE,
-    USUAL_RESOURCES,
-    Kind,
-    chosen_as,
-    kind_of,
-    meaning_of,
-    unit_subject,
-)
+from cana._formats.rules import names, side_constraints
+from cana._formats.rules.amounts import AmountReader, Location, flattened, how_to_use
+from cana._formats.rules.names import Kind
 from cana._formats.rules.records import LARGEST, shown
 from cana._formats.syntax import limits
 from cana._formats.syntax.source import Role
@@ -29,27 +19,30 @@ from cana._model.aliases import canonical, plain
 from cana._model.errors import InputError
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
-_OF_REQUESTS = {"arrival", "lifetime", "radius", "hosts", "max_delay", "apart", "chains"}
+_REQUEST_KEYS = {"arrival", "lifetime", "radius", "hosts", "max_delay", "apart", "chains"}
 _DELAYS = ("delay", "max_delay", "processing_delay")
 _KINDS: tuple[Kind, ...] = ("node", "link", "graph")
 _ZOO_NODES = {
     ("hyperedge", 1): "Junctions (hyperedge 1)",
     ("internal", 0): "External peers (Internal 0)",
 }
-_MOST_NAMED = 20
+_RESERVED = {*names.AMOUNTS["node"], *names.NON_AMOUNTS["node"], *names.IGNORED}
+_MAX_LISTED = 20
 
 
-class Leftovers(NamedTuple):
-    keys: dict[Kind, list[str]]  # all that the file has
-    numbers: dict[Kind, list[str]]  # those that hold a number, and that nothing uses
+class AttributeIndex(NamedTuple):
+    """The attribute names in a file, for checking `--use` and for suggesting it."""
+
+    keys: dict[Kind, list[str]]  # all of them
+    unused_numbers: dict[Kind, list[str]]  # those that hold a number and are not used
 
     def has(self, name: str, choice: str) -> bool:
-        kind = kind_of(name)
-        return any(chosen_as(key, kind, {name: choice}) for key in self.keys[kind])
+        kind = names.kind_of(name)
+        return any(names.match_choices(key, kind, {name: choice}) for key in self.keys[kind])
 
     def hint(self, name: str) -> str | None:
-        """For an amount that the file seems to lack."""
-        if not (keys := self.numbers[kind_of(name)]):
+        """Suggest the unused attributes that may hold a missing amount."""
+        if not (keys := self.unused_numbers[names.kind_of(name)]):
             return None
         return f"It may be {_listed(keys, ' or ')}. {how_to_use(name, keys[0])}"
 
@@ -62,52 +55,53 @@ def identifier(value: Any) -> Hashable:
     return int(word) if _INTEGER.fullmatch(word) else word
 
 
-def interpret(parsed: Parsed, role: Role | None, use: Mapping[str, str]) -> Leftovers:
-    """Give all that a reader found our names and units, in place."""
-    networks = [one for one in (parsed.substrate, parsed.lone, *parsed.requests) if one]
-    found = Leftovers({kind: _keys(networks, kind) for kind in _KINDS}, {})
+def interpret(parsed: Parsed, role: Role | None, use: Mapping[str, str]) -> AttributeIndex:
+    """Convert all networks in `parsed` to cana's names and units, in place."""
+    networks = [one for one in (parsed.substrate, parsed.unassigned, *parsed.requests) if one]
+    found = AttributeIndex({kind: _keys(networks, kind) for kind in _KINDS}, {})
     chosen = _choices(parsed, use, found)
-    if lone := parsed.lone:
-        is_request = role == "workload" if role else _asks(found, chosen)
-        parsed.substrate, parsed.requests = (None, [lone]) if is_request else (lone, [])
+    if unassigned := parsed.unassigned:
+        is_request = role == "workload" if role else _looks_like_request(found, chosen)
+        parsed.substrate, parsed.requests = (None, [unassigned]) if is_request else (unassigned, [])
     reader = _Interpreter(parsed, chosen)
     for network in networks:
         reader.network(network, are_demands=network is not parsed.substrate)
-    parsed.resources, parsed.requests = tuple(reader.resources), parsed.in_order(parsed.requests)
+    parsed.resources = tuple(reader.resources)
+    parsed.requests = parsed.order_requests(parsed.requests)
     for what, count in reader.zoo_nodes.items():
         parsed.notes.append(f"{what} kept as ordinary nodes: {count}.")
     for kind, amounts in reader.amounts.items():
         parsed.notes += amounts.notes
         unused = amounts.unused
-        if kind == "graph" and parsed.is_catalogued:
-            unused = {key: True for key in unused if _sounds_binding(key)}
-        found.numbers[kind] = [key for key, is_number in unused.items() if is_number]
+        if kind == "graph" and parsed.has_metadata:
+            unused = {key: True for key in unused if _may_be_constraint(key)}
+        found.unused_numbers[kind] = [key for key, is_number in unused.items() if is_number]
         if unused:
-            parsed.warnings.append(_not_modelled(kind, list(unused), found.numbers[kind]))
+            parsed.warnings.append(_not_modelled(kind, list(unused), found.unused_numbers[kind]))
     return found
 
 
 def _keys(networks: list[RawNetwork], kind: Kind) -> list[str]:
-    def records(network: RawNetwork) -> Any:
-        return [network] if kind == "graph" else network.nodes if kind == "node" else network.links
-
     keys: dict[str, Any] = {}
     for network in networks:
-        for record in records(network):
+        records: Any = {"node": network.nodes, "link": network.links, "graph": [network]}[kind]
+        for record in records:
             keys.update(flattened(record.attributes, kind))
     return list(keys)
 
 
-def _choices(parsed: Parsed, use: Mapping[str, str], found: Leftovers) -> dict[str, str]:
-    """Those of the user that this file can meet, and then the reader's own."""
+def _choices(parsed: Parsed, use: Mapping[str, str], found: AttributeIndex) -> dict[str, str]:
+    """The attribute for each amount: the user's if the file has it, or else the reader's."""
     chosen = {name: key for name, key in use.items() if found.has(name, key)}
-    for name, key in (parsed.use | parsed.guess).items():
-        kind = kind_of(name)
-        named = any((meaning_of(one, kind, (name,)) or "?")[0] == name for one in found.keys[kind])
-        if named or name in chosen or chosen_as(key, kind, chosen) or not found.has(name, key):
+    for name, key in (parsed.use | parsed.guessed_use).items():
+        kind = names.kind_of(name)
+        matches = (names.match_amount(one, kind, (name,)) for one in found.keys[kind])
+        if name in chosen or any(match and match.name == name for match in matches):
+            continue
+        if names.match_choices(key, kind, chosen) or not found.has(name, key):
             continue
         chosen[name] = key
-        if name in parsed.guess:
+        if name in parsed.guessed_use:
             other = "delay" if name == "bandwidth" else "bandwidth"
             parsed.warnings.append(
                 f"The file does not say what its {key} is: took it for the {name}. "
@@ -118,18 +112,19 @@ def _choices(parsed: Parsed, use: Mapping[str, str], found: Leftovers) -> dict[s
     return chosen
 
 
-def _asks(found: Leftovers, chosen: Mapping[str, str]) -> bool:
-    """Whether a lone graph is a request."""
-    names = set(chosen)
+def _looks_like_request(found: AttributeIndex, chosen: Mapping[str, str]) -> bool:
+    """Whether a graph of unknown role has an attribute that only requests have."""
+    present = set(chosen)
     for kind, keys in found.keys.items():
         for key in keys:
-            meaning, name = meaning_of(key, kind), canonical(key, kind)
-            names.add(meaning.name if meaning else name if name in STRUCTURE[kind] else "")
-    return not names.isdisjoint(_OF_REQUESTS)
+            match, name = names.match_amount(key, kind), canonical(key, kind)
+            present.add(match.name if match else name if name in names.NON_AMOUNTS[kind] else "")
+    return not present.isdisjoint(_REQUEST_KEYS)
 
 
-def _sounds_binding(key: str) -> bool:
-    return plain(key) == "splittable" or any(meaning_of(key, kind, ("cpu",)) for kind in _KINDS)
+def _may_be_constraint(key: str) -> bool:
+    is_amount = any(names.match_amount(key, kind, ("cpu",)) for kind in _KINDS)
+    return is_amount or plain(key) == "splittable"
 
 
 def _not_modelled(kind: Kind, keys: list[str], numbers: list[str]) -> str:
@@ -140,25 +135,25 @@ def _not_modelled(kind: Kind, keys: list[str], numbers: list[str]) -> str:
 
 
 def _listed(keys: list[str], joint: str) -> str:
-    more = f" and {len(keys) - _MOST_NAMED} more" * (len(keys) > _MOST_NAMED)
-    return joint.join(map(quoted, keys[:_MOST_NAMED])) + more
+    more = f" and {len(keys) - _MAX_LISTED} more" * (len(keys) > _MAX_LISTED)
+    return joint.join(map(quoted, keys[:_MAX_LISTED])) + more
 
 
 class _Interpreter:
     def __init__(self, parsed: Parsed, chosen: Mapping[str, str]) -> None:
         self._parsed, self._chosen = parsed, chosen
-        self.amounts = {kind: Amounts(kind, chosen, parsed.harmless) for kind in _KINDS}
+        self.amounts = {kind: AmountReader(kind, chosen, parsed.ignored) for kind in _KINDS}
         self.resources = dict.fromkeys(parsed.resources)
         self.zoo_nodes: Counter[str] = Counter()
 
     def network(self, raw: RawNetwork, are_demands: bool) -> None:
         limits.check_count(len(raw.nodes), limits.MAX_NODES, "nodes", raw.file)
         limits.check_count(len(raw.links), limits.MAX_LINKS, "links", raw.file)
-        units, place = dict(_units(raw.attributes)), Place(raw.file, raw.place, raw.lines)
+        units, place = dict(_units(raw.attributes)), Location(raw.file, raw.place, raw.lines)
         for amounts in self.amounts.values():
             amounts.units, amounts.are_demands = units, are_demands
-        raw.attributes = self._about(raw.attributes, place)
-        resources = self._declared(raw.attributes.pop("resources", None), place)
+        raw.attributes = self._graph_attributes(raw.attributes, place)
+        resources = self._resource_names(raw.attributes.pop("resources", None), place)
         self.amounts["node"].resources = resources
         raw.nodes = [self._node(node, raw.file) for node in raw.nodes]
         raw.links = [self._link(link, raw.file) for link in raw.links]
@@ -168,86 +163,85 @@ class _Interpreter:
             arcs = Counter(link[:2] for link in raw.links if link.source != link.target)
             raw.directed = bool(arcs) and all(arcs[v, u] == n for (u, v), n in arcs.items())
 
-    def _declared(self, value: Any, place: Place) -> tuple[str, ...]:
-        """The names that are resources, if nodes have them."""
+    def _resource_names(self, value: Any, place: Location) -> tuple[str, ...]:
+        """The attribute names that count as node resources in this network."""
         items = [] if value is None else items_of(value)
         if not all(isinstance(item, str) for item in items):
             cause = f"'resources' must be a list of texts, not {shown(value)}"
             raise InputError(f"{place.of('resources')}: {cause}.")
         listed = [canonical(name, "node") for name in items]
-        if taken := set(listed) & {*AMOUNTS["node"], *STRUCTURE["node"], *HARMLESS}:
+        if taken := set(listed) & _RESERVED:
             cause = f"{min(taken)!r} cannot be the name of a resource"
             raise InputError(f"{place.of('resources')}: {cause}.")
         self.resources |= dict.fromkeys(listed or ["cpu"])
-        own = [name for name in self._chosen if kind_of(name) == "node"]
-        usual = listed or ["cpu", *USUAL_RESOURCES]
-        names = dict.fromkeys([*self._parsed.resources, *usual, *own])
-        return tuple(name for name in names if name not in AMOUNTS["node"])
+        own = [name for name in self._chosen if names.kind_of(name) == "node"]
+        usual = listed or ["cpu", *names.USUAL_RESOURCES]
+        possible = dict.fromkeys([*self._parsed.resources, *usual, *own])
+        return tuple(name for name in possible if name not in names.AMOUNTS["node"])
 
-    def _about(self, given: dict[str, Any], place: Place) -> dict[str, Any]:
+    def _graph_attributes(self, given: dict[str, Any], place: Location) -> dict[str, Any]:
         given = {key: value for key, value in given.items() if not any(_units({key: value}))}
-        ours, rest = self.amounts["graph"].read(given, place)
-        for key, read in (("apart", side_constraints.groups), ("chains", side_constraints.chains)):
-            if isinstance(ours.get(key), str):
-                ours[key] = read(ours[key], place.of(key), identifier)
-        if isinstance(ours.get("failures"), str):
-            ours["failures"] = side_constraints.literal(
-                ours["failures"], "failures", place.of("failures")
-            )
-        if isinstance(ours.get("departs_after"), str):
-            ours["departs_after"] = identifier(ours["departs_after"])
-        for chain in ours["chains"] if isinstance(ours.get("chains"), list) else ():
+        used, rest = self.amounts["graph"].read(given, place)
+        for key, read in side_constraints.PARSERS.items():
+            if isinstance(used.get(key), str):
+                used[key] = read(used[key], place.of(key), identifier)
+        if isinstance(text := used.get("failures"), str):
+            used["failures"] = side_constraints.parse_list(text, "failures", place.of("failures"))
+        if isinstance(used.get("departs_after"), str):
+            used["departs_after"] = identifier(used["departs_after"])
+        for chain in used["chains"] if isinstance(used.get("chains"), list) else ():
             if isinstance(chain, dict) and "max_delay" in chain:
                 bound = chain["max_delay"], "", place, "chains"
                 chain["max_delay"] = self.amounts["graph"].number("max_delay", *bound)
-        return self._kept(ours, rest, ("id", "splittable"))
+        return self._final_attributes(used, rest, ("id", "splittable"))
 
     def _node(self, node: RawNode, file: str) -> RawNode:
-        place, amounts = Place(file, node.place, node.lines), self.amounts["node"]
-        ours, rest = amounts.read(node.attributes, place)
-        if "pos" in ours and "x" not in ours and "y" not in ours:
-            if len(pair := items_of(ours.pop("pos"))) != 2:
+        place, amounts = Location(file, node.place, node.lines), self.amounts["node"]
+        used, rest = amounts.read(node.attributes, place)
+        if "pos" in used and "x" not in used and "y" not in used:
+            if len(pair := items_of(used.pop("pos"))) != 2:
                 raise InputError(f"{place.of('pos')}: 'pos' must be two numbers, x and y.")
-            ours["x"], ours["y"] = (amounts.number("x", one, "", place, "pos") for one in pair)
-        if isinstance(ours.get("hosts"), str):
-            ours["hosts"] = [identifier(host) for host in items_of(ours["hosts"])]
-        if "hosting" in ours:
-            ours["hosting"] = side_constraints.truth(ours["hosting"], place.of("hosting"))
+            used["x"], used["y"] = (amounts.number("x", one, "", place, "pos") for one in pair)
+        if isinstance(used.get("hosts"), str):
+            used["hosts"] = [identifier(host) for host in items_of(used["hosts"])]
+        if "hosting" in used:
+            used["hosting"] = side_constraints.parse_bool(used["hosting"], place.of("hosting"))
         if not self._parsed.keeps_unknown:
-            ours.pop("pos", None)
-            if (label := ours.pop("label", str(node.id))) != str(node.id):
-                ours["label"] = str(label)
+            used.pop("pos", None)
+            if (label := used.pop("label", str(node.id))) != str(node.id):
+                used["label"] = str(label)
         for key, value in rest.items():
             if isinstance(value, int) and (what := _ZOO_NODES.get((key.lower(), value))):
                 self.zoo_nodes[what] += 1
-        return RawNode(node.id, self._kept(ours, rest), node.place)
+        return RawNode(node.id, self._final_attributes(used, rest), node.place)
 
     def _link(self, link: RawLink, file: str) -> RawLink:
-        parts = self.amounts["link"].read(link.attributes, Place(file, link.place, link.lines))
-        return RawLink(link.source, link.target, self._kept(*parts), link.place)
+        parts = self.amounts["link"].read(link.attributes, Location(file, link.place, link.lines))
+        return RawLink(link.source, link.target, self._final_attributes(*parts), link.place)
 
-    def _kept(
-        self, ours: dict[str, Any], rest: dict[str, Any], always: tuple[str, ...] = ()
+    def _final_attributes(
+        self, used: dict[str, Any], rest: dict[str, Any], always: tuple[str, ...] = ()
     ) -> dict[str, Any]:
-        if self._parsed.keeps_unknown:  # but not one that a choice has displaced
-            return ours | {k: v for k, v in rest.items() if k not in (*ours, *self._chosen)}
-        whole = {k: v for k, v in ours.items() if type(v) is int and abs(v) <= LARGEST}
+        """The final attributes: the used ones, as floats, and any unknown ones that stay."""
+        if self._parsed.keeps_unknown:  # except one whose name `use` gave to another attribute
+            return used | {k: v for k, v in rest.items() if k not in (*used, *self._chosen)}
+        whole = {k: v for k, v in used.items() if type(v) is int and abs(v) <= LARGEST}
         floats = {key: float(value) for key, value in whole.items() if key != "departs_after"}
-        return ours | floats | {key: rest[key] for key in always if key in rest}
+        return used | floats | {key: rest[key] for key in always if key in rest}
 
 
-def _units(about: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """Those that a graph states for all its nodes and links, by our name for the amount."""
-    for key, unit in flattened(about, "graph"):
-        if isinstance(unit, str) and (subject := unit_subject(key)):
+def _units(attributes: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Yield (amount, unit) for each unit that a graph attribute states for the whole graph."""
+    for key, unit in flattened(attributes, "graph"):
+        if isinstance(unit, str) and (subject := names.unit_owner(key)):
             for kind in _KINDS:
-                if meaning := meaning_of(subject, kind, ("cpu", *USUAL_RESOURCES)):
-                    for name in _DELAYS if meaning.name == "delay" else [meaning.name]:
+                if match := names.match_amount(subject, kind, ("cpu", *names.USUAL_RESOURCES)):
+                    for name in _DELAYS if match.name == "delay" else [match.name]:
                         yield name, unit.strip()
 
 
 def items_of(value: Any) -> list[Any]:
-    """A list, which some formats can hold only as text: "a, b", "a b" or JSON."""
+    """Read a list, which some formats can hold only as text: "a, b", "a b" or JSON."""
     if not isinstance(value, str):
         return list(value) if isinstance(value, list | tuple) else [value]
     if value.startswith("[") and value.count("[") == 1 and "{" not in value:

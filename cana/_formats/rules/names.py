@@ -1,7 +1,8 @@
-"""What an attribute's name means: one of our amounts in some unit, a description, or nothing."""
+"""Match an attribute's name, such as `LinkCap` or `latency_ms`, to an amount and its unit."""
 
 import re
 from collections.abc import Collection, Mapping
+from enum import IntEnum
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
@@ -18,7 +19,7 @@ AMOUNTS: dict[Kind, Collection[str]] = {
     "link": LINK_RANGES,
     "graph": ("arrival", "lifetime", "max_delay"),
 }
-STRUCTURE: dict[Kind, Collection[str]] = {  # used, but not as one number
+NON_AMOUNTS: dict[Kind, Collection[str]] = {  # used, but not as one number
     "node": ("label", "pos", "hosts", "hosting"),
     "link": (),
     "graph": ("name", "resources", "apart", "chains", "failures", "departs_after"),
@@ -29,18 +30,18 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-# Whatever their value, these only identify or draw something, or are our own records.
-HARMLESS = _words(
+# These only identify or draw something, or cana wrote them itself. They get no warning.
+IGNORED = _words(
     "id key index networkx_key label name directed multigraph creator version internal hyperedge "
     "geocode_id graphics labelgraphics viz style color colour drawn geographic schedule"
 )
-# So do these, while they hold words.
+# These get no warning either, unless they hold a number.
 DESCRIPTIVE = _words(
     "type kind role tier layer group class category title description comment note notes country "
     "city region site location address hostname ip url owner vendor shape value network author "
     "date mode linktype linklabel linknote linkstatus geocode_append geocode_country"
 )
-# The words that may surround an amount's name: whose it is, that it is one, and which way it goes.
+# Words that may surround an amount's name, as in link_fwd_capacity. Matching strips them.
 _OWNERS: dict[Kind, frozenset[str]] = {
     "node": _words("node host server vm pos position location coordinates coords geo"),
     "link": _words("link edge"),
@@ -51,41 +52,52 @@ _CONTAINERS = _words(
     "total substrate physical virtual"
 )
 _CAPACITIES = _words("capacity capacities cap demand demands required requested")
-_WAYS = _words("st ts fwd bwd bkw forward backward reverse")
+_DIRECTIONS = _words("st ts fwd bwd bkw forward backward reverse")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W_A-Z]+")
-_LONGEST = 200
+_MAX_KEY = 200  # characters
 
 
-class Meaning(NamedTuple):
-    name: str
+class Priority(IntEnum):
+    """If several attributes match one amount, the lowest priority value wins."""
+
+    USER_CHOICE = 0
+    KNOWN_NAME = 1  # such as `bw`
+    COMPOUND_NAME = 2  # a known name among other words, such as `link_bw_total`
+    ZOO_SPEED_RAW = 3
+    ZOO_SPEED = 4
+
+
+class AmountMatch(NamedTuple):
+    name: str  # cana's name for the amount
     unit: str = ""
-    rank: int = 1  # the lowest wins: 0 is the user's word, 1 a usual name, and 2 one with others
-    way: str = ""  # of a link that has an amount for each direction
+    priority: Priority = Priority.KNOWN_NAME
+    direction: str = ""  # such as "fwd", if a link has a value for each direction
 
 
 @lru_cache(maxsize=4096)
-def meaning_of(key: str, kind: Kind, resources: tuple[str, ...] = ()) -> Meaning | None:
-    """A nested value's key is its path, as in `resources.cpu`."""
-    if len(key) > _LONGEST:
+def match_amount(key: str, kind: Kind, resources: tuple[str, ...] = ()) -> AmountMatch | None:
+    """The amount that `key` names, if any. A nested key is dotted, as in `resources.cpu`."""
+    if len(key) > _MAX_KEY:
         return None
     known, (stem, unit) = (*AMOUNTS[kind], *resources), name_and_unit(key)
     for text, own in ((key, ""), (stem, unit)):
         if (name := canonical(text, kind)) in known:
-            return Meaning(name, own)
+            return AmountMatch(name, own)
     words = [word.casefold() for word in _WORD.findall(stem)]
-    ways = [word for word in words if word in _WAYS and kind == "link"]
+    directions = [word for word in words if word in _DIRECTIONS and kind == "link"]
     for ignored in (_CONTAINERS, _OWNERS[kind], _CAPACITIES):
-        words, before = [word for word in words if word not in ignored and word not in ways], words
-        is_capacity = not words and ignored is _CAPACITIES and len(before) > len(ways)
+        before = words
+        words = [word for word in before if word not in ignored and word not in directions]
+        is_capacity = not words and ignored is _CAPACITIES and len(before) > len(directions)
         if (name := canonical("capacity" if is_capacity else "_".join(words), kind)) in known:
-            return Meaning(name, unit, 2, "".join(ways))
+            return AmountMatch(name, unit, Priority.COMPOUND_NAME, "".join(directions))
     return None
 
 
 @lru_cache(maxsize=4096)
-def unit_subject(key: str) -> str | None:
+def unit_owner(key: str) -> str | None:
     """The attribute whose unit this one states, as `delay_unit` and `units.delay` do."""
-    match = re.fullmatch(r"(.*?)[ _.-]*units?|units?[ _.-]+(.+)", key[:_LONGEST], re.IGNORECASE)
+    match = re.fullmatch(r"(.*?)[ _.-]*units?|units?[ _.-]+(.+)", key[:_MAX_KEY], re.IGNORECASE)
     return (match[1] or match[2] or None) if match else None
 
 
@@ -100,7 +112,7 @@ def checked_use(use: Mapping[str, Any]) -> dict[str, str]:
     checked = {}
     for typed, key in use.items():
         name = canonical(typed, "node")
-        if not re.fullmatch(r"[a-z][a-z0-9_]*", name) or name in (*HARMLESS, *STRUCTURE["node"]):
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", name) or name in (*IGNORED, *NON_AMOUNTS["node"]):
             raise InputError(f"{typed!r} is no amount, such as cpu, bandwidth or delay.")
         if not isinstance(key, str) or not key.strip():
             raise InputError(f"{typed} must be the name of a file's attribute, not {shown(key)}.")
@@ -108,13 +120,13 @@ def checked_use(use: Mapping[str, Any]) -> dict[str, str]:
     return checked
 
 
-def chosen_as(key: str, kind: Kind, use: Mapping[str, str]) -> list[Meaning]:
-    """A choice may leave out the key's unit, or add one: `bandwidth="weight (Gbit/s)"`."""
-    found, (stem, own) = [], name_and_unit(key[:_LONGEST])
+def match_choices(key: str, kind: Kind, use: Mapping[str, str]) -> list[AmountMatch]:
+    """The amounts for which `use` names this key. It may omit the key's unit, or add one."""
+    found, (stem, own) = [], name_and_unit(key[:_MAX_KEY])
     for name, choice in use.items():
-        wanted, unit = name_and_unit(choice[:_LONGEST])
+        wanted, unit = name_and_unit(choice[:_MAX_KEY])
         if kind_of(name) == kind and plain(choice) in (plain(key), plain(stem)):
-            found.append(Meaning(name, own, 0))
+            found.append(AmountMatch(name, own, Priority.USER_CHOICE))
         elif kind_of(name) == kind and plain(wanted) == plain(key):
-            found.append(Meaning(name, unit, 0))
+            found.append(AmountMatch(name, unit, Priority.USER_CHOICE))
     return found

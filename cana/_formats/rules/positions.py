@@ -6,34 +6,36 @@ from collections.abc import Hashable
 import networkx as nx
 import numpy as np
 
-from cana._formats.rules.records import Remarks, count
+from cana._formats.rules.records import Messages, count
 
 EARTH_RADIUS = 6371.0  # km
 
 Point = tuple[float, float]
 
 
-def place_hosts(graph: nx.Graph, plane: float, rng: np.random.Generator, remarks: Remarks) -> None:
+def place_hosts(
+    graph: nx.Graph, plane: float, rng: np.random.Generator, messages: Messages
+) -> None:
     """Set `x` and `y`, and the graph's `geographic`. Positions that the file gives in full stay."""
     on_plane, on_globe = _known(graph, "x", "y"), _known(graph, "longitude", "latitude")
     graph.graph["geographic"] = bool(on_globe)
     if len(on_plane) == len(graph):
         points = on_plane
         if on_globe and any("distance" not in link for _, _, link in graph.edges(data=True)):
-            _measure(graph, _filled(graph, on_globe, True, rng, remarks))
+            _set_distances(graph, _fill_positions(graph, on_globe, True, rng, messages))
     elif on_globe:
-        on_globe = _filled(graph, on_globe, True, rng, remarks)
-        _measure(graph, on_globe)
+        on_globe = _fill_positions(graph, on_globe, True, rng, messages)
+        _set_distances(graph, on_globe)
         points = _projected(on_globe)
-        remarks.notes.append("Projected longitude and latitude to x and y in km.")
+        messages.notes.append("Projected longitude and latitude to x and y in km.")
         if on_plane:
-            remarks.warnings.append(f"Replaced the x and y of {count(len(on_plane), 'node')}.")
+            messages.warnings.append(f"Replaced the x and y of {count(len(on_plane), 'node')}.")
     elif on_plane:
-        points = _filled(graph, on_plane, False, rng, remarks)
+        points = _fill_positions(graph, on_plane, False, rng, messages)
     else:
         points = dict(zip(graph, rng.uniform(0, plane, (len(graph), 2)).tolist(), strict=True))
         graph.graph["drawn"].append("position")
-        remarks.notes.append(
+        messages.notes.append(
             f"No node has a position: drew them on a {plane:g} × {plane:g} plane, with seed 0."
         )
     for name, node in graph.nodes(data=True):
@@ -53,40 +55,40 @@ def _known(graph: nx.Graph, first: str, second: str) -> dict[Hashable, Point]:
     return {name: (node[first], node[second]) for name, node in nodes if first in node}
 
 
-def _filled(
+def _fill_positions(
     graph: nx.Graph,
     known: dict[Hashable, Point],
     globe: bool,
     rng: np.random.Generator,
-    remarks: Remarks,
+    messages: Messages,
 ) -> dict[Hashable, Point]:
-    """Work outwards from the known nodes, so that a junction lies between the sites it joins."""
+    """Place missing nodes at the mean of their neighbours, breadth-first from the known ones."""
     if len(known) == len(graph):
         return known
     points, layer = dict(known), known
     while layer:
         reached = dict.fromkeys(near for at in layer for near in graph[at] if near not in points)
         layer = {
-            name: _middle([points[near] for near in graph[name] if near in points], globe)
+            name: _centroid([points[near] for near in graph[name] if near in points], globe)
             for name in reached
         }
         points |= layer
     if near := len(points) - len(known):
-        remarks.notes.append(
+        messages.notes.append(
             f"Placed {count(near, 'node')} without a position at the mean of placed neighbours."
         )
-    if apart := [name for name in graph if name not in points]:
+    if unreached := [name for name in graph if name not in points]:
         box = np.array(list(known.values()), np.float64)
-        drawn = rng.uniform(box.min(axis=0), box.max(axis=0), (len(apart), 2))
-        points.update(zip(apart, drawn.tolist(), strict=True))
-        remarks.notes.append(
-            f"Placed {count(len(apart), 'node')} without a position, or a path to one, at random "
-            "within the bounds of the others, with seed 0."
+        drawn = rng.uniform(box.min(axis=0), box.max(axis=0), (len(unreached), 2))
+        points.update(zip(unreached, drawn.tolist(), strict=True))
+        messages.notes.append(
+            f"Placed {count(len(unreached), 'node')} without a position, or a path to one, at "
+            "random within the bounds of the others, with seed 0."
         )
     return points
 
 
-def _middle(points: list[Point], globe: bool) -> Point:
+def _centroid(points: list[Point], globe: bool) -> Point:
     xs, ys = zip(*points, strict=True)
     x, y = sum(xs) / len(xs), sum(ys) / len(ys)
     if globe and max(xs) - min(xs) > 180:  # the short way round crosses the date line
@@ -94,7 +96,7 @@ def _middle(points: list[Point], globe: bool) -> Point:
     return x, y
 
 
-def _measure(graph: nx.Graph, points: dict[Hashable, Point]) -> None:
+def _set_distances(graph: nx.Graph, points: dict[Hashable, Point]) -> None:
     for source, target, link in graph.edges(data=True):
         link.setdefault("distance", great_circle(points[source], points[target]))
 

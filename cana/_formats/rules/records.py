@@ -26,10 +26,11 @@ LINK_RANGES = {"bandwidth": AMOUNT, "delay": AMOUNT, "distance": AMOUNT, "max_de
 
 
 @dataclass
-class Remarks:
+class Messages:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    hint: Callable[[str], str | None] = lambda _name: None  # what may be a missing amount
+    # Given a missing amount, it suggests the attributes that may hold it.
+    hint: Callable[[str], str | None] = lambda _name: None
 
 
 def count(number: int, noun: str) -> str:
@@ -37,11 +38,12 @@ def count(number: int, noun: str) -> str:
 
 
 def shown(value: object) -> str:
+    """A value's repr for a message, cut to 60 characters."""
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
-def subject(file: str, record: RawNode | RawLink) -> str:
+def describe(file: str, record: RawNode | RawLink) -> str:
     """The start of a message, such as "net.gml, line 4: node 'a'"."""
     where = f"{file}, {record.place}" if record.place else file
     if isinstance(record, RawNode):
@@ -49,8 +51,8 @@ def subject(file: str, record: RawNode | RawLink) -> str:
     return f"{where}: link ({shown(record.source)}, {shown(record.target)})"
 
 
-def fault(value: Any, limits: Range) -> str | None:
-    """What is wrong with a number, if anything."""
+def range_error(value: Any, limits: Range) -> str | None:
+    """Why `value` is not a number within `limits`, or None if it is one."""
     low, high = limits
     numeric = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
     if not numeric or value != value:
@@ -71,12 +73,12 @@ def checked_nodes(raw: RawNetwork, resources: Sequence[str]) -> list[RawNode]:
     nodes: dict[str, RawNode] = {}
     for node in raw.nodes:
         if (first := nodes.get(str(node.id))) is not None:
-            raise InputError(f"{subject(raw.file, node)} repeats the id from {first.place}.")
+            raise InputError(f"{describe(raw.file, node)} repeats the id from {first.place}.")
         values = _values(raw.file, node, ranges)
         for one, other in (("x", "y"), ("longitude", "latitude")):
             if (one in values) != (other in values):
                 given, absent = (one, other) if one in values else (other, one)
-                raise InputError(f"{subject(raw.file, node)} has {given!r} but no {absent!r}.")
+                raise InputError(f"{describe(raw.file, node)} has {given!r} but no {absent!r}.")
         nodes[str(node.id)] = RawNode(node.id, values, node.place)
     return list(nodes.values())
 
@@ -88,7 +90,7 @@ def checked_links(raw: RawNetwork) -> list[RawLink]:
     for link in raw.links:
         for end in (link.source, link.target):
             if str(end) not in ids:
-                raise InputError(f"{subject(raw.file, link)} ends at unknown node {shown(end)}.")
+                raise InputError(f"{describe(raw.file, link)} ends at unknown node {shown(end)}.")
         values = _values(raw.file, link, LINK_RANGES)
         links.append(RawLink(ids[str(link.source)], ids[str(link.target)], values, link.place))
     return links
@@ -97,6 +99,6 @@ def checked_links(raw: RawNetwork) -> list[RawLink]:
 def _values(file: str, record: RawNode | RawLink, ranges: dict[str, Range]) -> dict[str, Any]:
     values = {key: value for key, value in record.attributes.items() if value is not None}
     for key, value in values.items():
-        if key in ranges and (cause := fault(value, ranges[key])):
-            raise InputError(f"{subject(file, record)}: {key!r} {cause}.")
+        if key in ranges and (cause := range_error(value, ranges[key])):
+            raise InputError(f"{describe(file, record)}: {key!r} {cause}.")
     return values

@@ -1,4 +1,4 @@
-"""Switches, groups kept apart and chains, as formats without lists or truth values spell them."""
+"""Parse side constraints (`hosting`, `apart`, `chains`) that a format can hold only as text."""
 
 import json
 from ast import literal_eval
@@ -11,10 +11,10 @@ from cana._model.errors import InputError
 
 _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
-_LONGEST = 100_000  # characters; Python's parser is not made for more
+_MAX_LITERAL_LENGTH = 100_000  # characters; Python's parser is not made for more
 
 
-def truth(value: Any, where: str) -> bool:
+def parse_bool(value: Any, where: str) -> bool:
     if (found := _TRUTH.get(str(value).strip().casefold())) is None:
         raise InputError(f"{where}: 'hosting' must be true or false, not {shown(value)}.")
     return found
@@ -27,7 +27,7 @@ def groups(value: Any, where: str, identifier: Callable[[str], Hashable]) -> lis
     text = str(value).strip()
     if not text.startswith(("[", "(")):
         return [names for part in text.split(";") if (names := _names(part, identifier))]
-    found = literal(text, "apart", where)
+    found = parse_list(text, "apart", where)
     return found if all(isinstance(one, list | tuple) for one in found) else [found]
 
 
@@ -38,7 +38,7 @@ def chains(value: Any, where: str, identifier: Callable[[str], Hashable]) -> lis
     if isinstance(value, dict):
         return [value]
     if (text := str(value).strip()).startswith(("[", "{")):
-        return literal(text, "chains", where)
+        return parse_list(text, "chains", where)
     found = []
     for part in filter(str.strip, text.split(";")):
         names, _, bound = part.rpartition(":")
@@ -52,9 +52,12 @@ def chains(value: Any, where: str, identifier: Callable[[str], Hashable]) -> lis
     return found
 
 
-def literal(text: str, key: str, where: str) -> list[Any]:
-    """A list or one dictionary, as JSON or as Python prints it. No code runs."""
-    for parse in (json.loads, literal_eval) if len(text) <= _LONGEST else ():
+PARSERS = {"apart": groups, "chains": chains}
+
+
+def parse_list(text: str, key: str, where: str) -> list[Any]:
+    """Parse JSON or a Python literal as a list; a single value is wrapped in one. No code runs."""
+    for parse in (json.loads, literal_eval) if len(text) <= _MAX_LITERAL_LENGTH else ():
         with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
             found = parse(text)
             return list(found) if isinstance(found, list | tuple) else [found]

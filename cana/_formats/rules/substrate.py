@@ -1,4 +1,4 @@
-"""Turn a file's records into a complete substrate, and say what that took."""
+"""Build a substrate graph from raw records, filling in what is missing and noting how."""
 
 from collections.abc import Sequence
 from statistics import median
@@ -10,7 +10,7 @@ import numpy as np
 from cana._formats.raw import RawLink, RawNetwork, RawNode
 from cana._formats.rules.links import merged, without_loops
 from cana._formats.rules.positions import place_hosts
-from cana._formats.rules.records import Remarks, checked_links, checked_nodes, count
+from cana._formats.rules.records import Messages, checked_links, checked_nodes, count
 from cana._model.errors import InputError
 from cana._model.network import USUAL_CAPACITY, USUAL_PLANE
 from cana._model.side_constraints import KEYS
@@ -21,58 +21,57 @@ KM_PER_MS = 200.0  # light in fibre
 
 
 def substrate_of(
-    raw: RawNetwork, resources: Sequence[str], delays: Delays, remarks: Remarks
+    raw: RawNetwork, resources: Sequence[str], delays: Delays, messages: Messages
 ) -> nx.Graph:
     nodes = checked_nodes(raw, resources)
-    links = without_loops(checked_links(raw), remarks)
+    links = without_loops(checked_links(raw), messages)
+    hosts = [node for node in nodes if node.attributes.get("hosting", True)]
     for name in resources:
-        _fill_median(
-            [node for node in nodes if node.attributes.get("hosting", True)], name, "node", remarks
-        )
-    _fill_median(links, "bandwidth", "link", remarks)  # first, so that each parallel link counts
-    links = merged(links, bool(raw.directed), False, remarks)
+        _fill_median(hosts, name, "node", messages)
+    _fill_median(links, "bandwidth", "link", messages)  # first, so that each parallel link counts
+    links = merged(links, bool(raw.directed), False, messages)
 
     graph = nx.Graph()
     graph.graph.update(raw.attributes, resources=tuple(resources), drawn=[])
     graph.add_nodes_from((node.id, node.attributes) for node in nodes)
     graph.add_edges_from(link[:3] for link in links)
-    _draw_the_rest(graph, remarks)
+    _draw_missing(graph, messages)
     for _, node in graph.nodes(data=True):
         if not node.get("hosting", True):
             node.update(dict.fromkeys(resources, 0.0))
     if delays == "distance":
-        _delays_from_distance(graph, raw.file, remarks)
+        _delays_from_distance(graph, raw.file, messages)
     elif lacking := sum("delay" not in link.attributes for link in links):
         if lacking == len(links):
-            remarks.notes.append("No link has a delay, so each counts as 1.")
+            messages.notes.append("No link has a delay, so each counts as 1.")
         else:
-            remarks.warnings.append(f"The delay is missing on {count(lacking, 'link')}: it is 1.")
+            messages.warnings.append(f"The delay is missing on {count(lacking, 'link')}: it is 1.")
     if (parts := nx.number_connected_components(graph)) > 1:
-        remarks.notes.append(f"Kept all {parts:,} disconnected parts; no path joins two of them.")
+        messages.notes.append(f"Kept all {parts:,} disconnected parts; no path joins two of them.")
     holders: dict[str, Sequence[Any]] = dict.fromkeys(KEYS, (raw,))
     holders |= {"radius": nodes, "hosts": nodes, "max_delay": [*links, raw]}
     for key, records in holders.items():
         if any(key in record.attributes for record in records):
-            remarks.warnings.append(f"{key!r} binds in a request only, and not in a substrate.")
+            messages.warnings.append(f"{key!r} binds in a request only, and not in a substrate.")
     return graph
 
 
 def _fill_median(
-    records: Sequence[RawNode | RawLink], key: str, noun: str, remarks: Remarks
+    records: Sequence[RawNode | RawLink], key: str, noun: str, messages: Messages
 ) -> None:
     known = [record.attributes[key] for record in records if key in record.attributes]
     if 0 < len(known) < len(records):
         middle = median(known)
         for record in records:
             record.attributes.setdefault(key, middle)
-        remarks.notes.append(
+        messages.notes.append(
             f"Filled the missing {key} of {count(len(records) - len(known), noun)} with "
             f"{middle:g}, the median of the others."
         )
 
 
-def _draw_the_rest(graph: nx.Graph, remarks: Remarks) -> None:
-    """Each attribute has its own stream, so that what a file lacks does not alter other draws."""
+def _draw_missing(graph: nx.Graph, messages: Messages) -> None:
+    """Draw what the file lacks. Nodes, links and positions have independent random streams."""
     for_nodes, for_links, for_positions = np.random.default_rng(0).spawn(3)
     nodes = [node for _, node in graph.nodes(data=True) if node.get("hosting", True)]
     links = [link for _, _, link in graph.edges(data=True)]
@@ -86,19 +85,19 @@ def _draw_the_rest(graph: nx.Graph, remarks: Remarks) -> None:
             row[key] = float(amount)
         graph.graph["drawn"].append(key)
         drew = f"whole numbers from {bounds[0]} to {bounds[1]}, with seed 0."
-        if hint := remarks.hint(key):
-            remarks.warnings.append(f"No attribute is known as {key}, so it is drawn. {hint}")
-        remarks.notes.append(
+        if hint := messages.hint(key):
+            messages.warnings.append(f"No attribute is known as {key}, so it is drawn. {hint}")
+        messages.notes.append(
             f"Drew the {key}: {drew}" if hint else f"The file gives no {key}: drew {drew}"
         )
 
     for name in graph.graph["resources"]:
         draw(nodes, name, USUAL_CAPACITY, for_nodes)
     draw(links, "bandwidth", USUAL_CAPACITY, for_links)
-    place_hosts(graph, USUAL_PLANE, for_positions, remarks)
+    place_hosts(graph, USUAL_PLANE, for_positions, messages)
 
 
-def _delays_from_distance(graph: nx.Graph, file: str, remarks: Remarks) -> None:
+def _delays_from_distance(graph: nx.Graph, file: str, messages: Messages) -> None:
     guessed = 0
     for source, target, link in graph.edges(data=True):
         if "distance" not in link:
@@ -108,10 +107,10 @@ def _delays_from_distance(graph: nx.Graph, file: str, remarks: Remarks) -> None:
             )
         link["delay"] = link["distance"] / KM_PER_MS
         guessed += any("longitude" not in graph.nodes[end] for end in (source, target))
-    remarks.notes.append(f"Link delays are in ms, from distance at {KM_PER_MS:g} km a ms.")
+    messages.notes.append(f"Link delays are in ms, from distance at {KM_PER_MS:g} km a ms.")
     if not graph.graph["geographic"]:
-        remarks.warnings.append("The file is not geographic: took each link's 'distance' as km.")
+        messages.warnings.append("The file is not geographic: took each link's 'distance' as km.")
     elif guessed:
-        remarks.warnings.append(
+        messages.warnings.append(
             f"Estimated the delay of {count(guessed, 'link')} with an end that has no coordinates."
         )

@@ -1,4 +1,4 @@
-"""Units, in a name or after a number, and their factors to ours."""
+"""Recognise units in a name or after a number, and convert them to cana's units."""
 
 import re
 from fractions import Fraction
@@ -32,19 +32,18 @@ _SUFFIXED = re.compile(
     r"|(?:milli|micro)?seconds|min|h|km|m|deg|cores|mips|[mg]hz|units)",
     re.IGNORECASE,
 )
-_PLAIN = ("", "unit", "units", "hops", "optional")
-_OURS = {
+_UNITLESS = ("", "unit", "units", "hops", "optional", "time units")
+UNITS = {  # cana's unit for each amount that has one
     "bandwidth": "Mbit/s",
-    "delay": "ms",
-    "max_delay": "ms",
-    "processing_delay": "ms",
     "distance": "km",
+    **dict.fromkeys(("delay", "max_delay", "processing_delay"), "ms"),
+    **dict.fromkeys(("arrival", "lifetime"), "s"),
+    **dict.fromkeys(_SIZES, "GB"),
 }
-_OURS |= dict.fromkeys(_SIZES, "GB") | dict.fromkeys(("arrival", "lifetime"), "s")
 
 
 def name_and_unit(key: str) -> tuple[str, str]:
-    """Of `bw (Gbit/s)`, `latency_ms` or `delayMs`."""
+    """Split a key such as `bw (Gbit/s)`, `latency_ms` or `delayMs`. `delay_min` has no unit."""
     match = _BRACKETED.fullmatch(key) or _SUFFIXED.fullmatch(key)
     is_minimum = match and match.re is _SUFFIXED and match[2].lower() == "min"
     if not match or (is_minimum and canonical(match[1]) not in ("arrival", "lifetime")):
@@ -58,14 +57,14 @@ def number_and_unit(value: str) -> tuple[str, str]:
 
 
 def conversion(name: str, unit: str, where: str) -> tuple[Fraction, str]:
-    """The factor to our unit, and that unit. Where we have none, the number stays as it is."""
-    if name not in _OURS or unit.casefold() in _PLAIN or unit.casefold() == "time units":
+    """The factor to cana's unit, and that unit. It is 1 for an amount with no unit in cana."""
+    if name not in UNITS or unit.casefold() in _UNITLESS:
         return Fraction(1), unit
     if (factor := _factor(name, unit, where)) is None:
         raise InputError(
-            f"{where}: {quoted(unit)} is not a known unit of {name}. Use {_OURS[name]}, or none."
+            f"{where}: {quoted(unit)} is not a known unit of {name}. Use {UNITS[name]}, or none."
         )
-    return factor, _OURS[name]
+    return factor, UNITS[name]
 
 
 def _factor(name: str, unit: str, where: str) -> Fraction | None:
@@ -77,7 +76,7 @@ def _factor(name: str, unit: str, where: str) -> Fraction | None:
         match = _SIZE.fullmatch(unit)
         return Fraction(1024) ** (_POWERS[match[1].casefold()] - 3) if match else None
     factor = _MILLISECONDS.get(unit.casefold())
-    return None if factor is None else factor / _MILLISECONDS[_OURS[name]]
+    return None if factor is None else factor / _MILLISECONDS[UNITS[name]]
 
 
 def _megabits(unit: str, where: str) -> Fraction | None:
@@ -91,7 +90,3 @@ def _megabits(unit: str, where: str) -> Fraction | None:
         )
     power = _POWERS[(match[3] or match[1]).casefold()]
     return Fraction(1000) ** (power - 2) * (8 if is_bytes else 1)
-
-
-def is_convertible(name: str) -> bool:
-    return name in _OURS

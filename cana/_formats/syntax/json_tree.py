@@ -1,4 +1,4 @@
-"""Parse JSON so that each object knows its line, which the standard parser forgets."""
+"""Parse JSON into objects that know their line number, for error messages."""
 
 import json
 import re
@@ -9,7 +9,7 @@ from cana._formats.syntax.text import quoted
 from cana._model.errors import InputError
 
 _NEXT_BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.)*+"?)*+([\[\]{}]|\Z)', re.DOTALL)
-_HALF_CHARACTER = re.compile(r"\\u[dD][89a-fA-F]")
+_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
 class JsonObject(dict[str, Any]):
@@ -31,7 +31,7 @@ def parse_json(text: str, file: str) -> Any:
 
     try:
         tree = json.loads(text, object_pairs_hook=make_object)
-        if _HALF_CHARACTER.search(text):  # a lone surrogate could be neither printed nor stored
+        if _SURROGATE.search(text):  # a lone surrogate could be neither printed nor stored
             json.dumps(tree, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
@@ -43,6 +43,13 @@ def parse_json(text: str, file: str) -> Any:
     except ValueError:
         raise InputError(f"{file}: a number has too many digits.") from None
     return tree
+
+
+def plain_copy(value: Any) -> Any:
+    """A copy of built-in dicts and lists. Unlike `copy.deepcopy`, it separates shared parts."""
+    if isinstance(value, dict):
+        return {key: plain_copy(item) for key, item in value.items()}
+    return [plain_copy(item) for item in value] if isinstance(value, list) else value
 
 
 def _cause(error: json.JSONDecodeError) -> str:
@@ -57,7 +64,7 @@ def _cause(error: json.JSONDecodeError) -> str:
 
 
 def _object_lines(text: str, file: str) -> list[int]:
-    """Where each object opens, in the order in which they close."""
+    """The line on which each object opens, in the order in which json.loads completes them."""
     lines, opened, line, counted = [], [], 1, 0
     for match in _NEXT_BRACKET.finditer(text):
         line += text.count("\n", counted, match.end())

@@ -5,7 +5,7 @@ from cana._model.errors import InputError
 MAX_BYTES = 256 * 2**20  # of one file
 MAX_WORKBOOK_BYTES = 32 * 2**20  # unpacked; its parser needs twenty times that
 MAX_MEMBERS = 200_000  # of an archive
-MAX_PACKINGS = 4  # of compressed files, or of archives, within one another
+MAX_LAYERS = 4  # of compressed files, or of archives, within one another
 MAX_DEPTH = 64  # of brackets, elements or mappings within one another
 MAX_NODES = 1_000_000  # of one network
 MAX_LINKS = 5_000_000

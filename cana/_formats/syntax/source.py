@@ -1,4 +1,4 @@
-"""A file or folder about to be read, on disk or in an archive. All readers share one decoding."""
+"""A file or folder to read, on disk or in an archive. It is decoded once, for all readers."""
 
 import re
 from collections.abc import Mapping
@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any, Literal
 
 from cana._formats.syntax import archive, limits, workbook
+from cana._formats.syntax.archive import UnpackBudget
 from cana._formats.syntax.text import Text, read_bytes, text_of
 from cana._model.errors import InputError
 
 Role = Literal["substrate", "workload"]
 Tree = dict[str, Any]  # a folder in memory: for each name, a file's bytes or a further tree
 
-_BESIDE = re.compile(r"(readme|licen[cs]e|copying|notice)(\.\w+)?", re.IGNORECASE)
+_DOCUMENTATION = re.compile(r"(readme|licen[cs]e|copying|notice)(\.\w+)?", re.IGNORECASE)
 
 
 class Source:
@@ -24,14 +25,14 @@ class Source:
         content: bytes | Tree | None = None,
         parent: "Source | None" = None,
     ) -> None:
-        """`use` is the user's choice of attributes. With `content`, the path is only a label."""
+        """`use` maps amounts to attributes. An archive member has `content`, and no real path."""
         self.path, self.use = Path(path), use
         self.name = archive.SUFFIX.sub("", self.path.name)
         self.is_dir = self.path.is_dir() if content is None else isinstance(content, dict)
         self.is_workbook = False
         self._content, self._parent = content, parent
         inside = parent if content is not None else None
-        self._room: archive.Room = inside._room if inside else archive.Room(self.path)
+        self._budget: UnpackBudget = inside._budget if inside else UnpackBudget(self.path)
         self._depth: int = inside._depth if inside else 0
 
     @cached_property
@@ -40,7 +41,7 @@ class Source:
         if self.is_dir:
             return b""
         packed = self._content if isinstance(self._content, bytes) else read_bytes(self.path)
-        return archive.decompressed(packed, self.path, self._room)
+        return archive.decompressed(packed, self.path, self._budget)
 
     @property
     def text(self) -> str:
@@ -49,7 +50,7 @@ class Source:
 
     @property
     def notes(self) -> list[str]:
-        """What decoding decided. `read_file` reports those of the file that it was given."""
+        """What had to be assumed about the encoding, to be shown to the user."""
         return list(self._decoded.notes)
 
     @cached_property
@@ -65,7 +66,7 @@ class Source:
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}.") from error
         plain = [
-            path for path in paths if _is_shown(path.name) and (path.is_file() or path.is_dir())
+            path for path in paths if _is_visible(path.name) and (path.is_file() or path.is_dir())
         ]
         return [Source(path, self.use, None, self) for path in plain]
 
@@ -77,25 +78,25 @@ class Source:
         return [one for one in folder.children() if one.path != self.path]
 
     def opened(self) -> "Source":
-        """An archive or a workbook as a folder, or as its only entry. Anything else as it is."""
-        if (files := archive.members(self.data, self.path, self._room)) is None:
+        """Unpack an archive or workbook to a folder, or to its only entry. Other files stay."""
+        if (files := archive.members(self.data, self.path, self._budget)) is None:
             return self
-        limits.check_count(self._depth + 1, limits.MAX_PACKINGS, "nested archives", str(self.path))
-        if "mimetype" in files or ("[Content_Types].xml" in files and workbook.MARK not in files):
+        limits.check_count(self._depth + 1, limits.MAX_LAYERS, "nested archives", str(self.path))
+        is_workbook = workbook.MAIN_FILE in files
+        if "mimetype" in files or ("[Content_Types].xml" in files and not is_workbook):
             cause = "this document is no Excel workbook. Save it as .xlsx, or each sheet as CSV"
             raise InputError(f"{self.path}: {cause}.")
-        is_workbook = workbook.MARK in files
-        tree = workbook.sheets(self.data, files, self.path, self._room) if is_workbook else None
+        tree = workbook.sheets(self.data, files, self.path, self._budget) if is_workbook else None
         inner = Source(self.path, self.use, self._tree(files) if tree is None else tree, self)
         inner.is_workbook, inner._depth = is_workbook, self._depth + 1
-        while inner.is_dir and len(kept := inner._networks()) == 1 and kept[0].name != "v_nets":
+        while inner.is_dir and len(kept := inner._data_files()) == 1 and kept[0].name != "v_nets":
             inner = kept[0]
         if inner.is_dir and not kept:
             raise InputError(f"{self.path}: it holds no network.")
         return inner.opened()
 
-    def _networks(self) -> list["Source"]:
-        return [one for one in self.children() if not _BESIDE.fullmatch(one.name)]
+    def _data_files(self) -> list["Source"]:
+        return [one for one in self.children() if not _DOCUMENTATION.fullmatch(one.name)]
 
     def _member(self, name: str, content: bytes | Tree) -> "Source":
         path = f"{self.path}, sheet {name!r}" if self.is_workbook else f"{self.path}/{name}"
@@ -108,7 +109,7 @@ class Source:
         tree: Tree = {}
         for name, data in files.items():
             parts = [part for part in re.split(r"[/\\]", name) if part not in ("", ".", "..")]
-            if not (parts and all(map(_is_shown, parts))):
+            if not (parts and all(map(_is_visible, parts))):
                 continue
             limits.check_depth(len(parts), str(self.path))
             folder = tree
@@ -120,5 +121,5 @@ class Source:
         return tree
 
 
-def _is_shown(name: str) -> bool:
+def _is_visible(name: str) -> bool:
     return not name.startswith((".", "~", "__MACOSX"))

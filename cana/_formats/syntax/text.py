@@ -1,4 +1,4 @@
-"""From a file's bytes to text, and from a word to a number, however they were saved or typed."""
+"""Decode a file's bytes in any common encoding, and parse numbers in any common notation."""
 
 import codecs
 import os
@@ -9,7 +9,7 @@ from typing import NamedTuple
 from cana._formats.syntax import limits
 from cana._model.errors import InputError
 
-_MARKS = (  # UTF-32's begins with UTF-16's
+_BOMS = (  # byte-order marks; UTF-32's come first, because one starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
@@ -48,8 +48,8 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
 }
-_TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_PLAIN_SIGNS = {0x2212: "-", 0x221E: "inf"} | {0xFEE0 + ord(c): c for c in "0123456789+-.,"}
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_TO_ASCII = {0x2212: "-", 0x221E: "inf"} | {0xFEE0 + ord(c): c for c in "0123456789+-.,"}
 
 
 class Text(NamedTuple):
@@ -89,7 +89,7 @@ def read_bytes(path: Path | str, max_bytes: int | None = None) -> bytes:
 
 
 def _decode(data: bytes, file: str) -> Text:
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), _wide_encoding(data))
+    marked = next((name for mark, name in _BOMS if data.startswith(mark)), _unmarked_utf16(data))
     try:
         return Text(data.decode(marked or "utf-8"), [])
     except UnicodeDecodeError as error:
@@ -116,14 +116,14 @@ def _decode(data: bytes, file: str) -> Text:
 
 
 def _is_mostly_utf8(data: bytes) -> bool:
-    """A code page would garble the letters that are right."""
+    """Whether valid multi-byte characters outnumber bad bytes. Then no code page would fit."""
     text = data.decode("utf-8", "replace")
     broken = text.count("\ufffd")
     return len(text) - len(text.encode("ascii", "ignore")) >= 2 * broken
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    """Our formats are mostly ASCII, which leaves every other byte of UTF-16 zero."""
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Detect UTF-16 without a byte-order mark: in ASCII text, every other byte is zero."""
     even, odd = data[:512:2], data[1:512:2]
     for high, low, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) > len(high) / 2 and low.count(0) <= len(low) / 8:
@@ -150,28 +150,28 @@ def _line(before: str) -> int:
 
 
 def quoted(word: str) -> str:
-    """For a message, which must stay short whatever the file holds."""
+    """Quote a word for a message, cut to 40 characters."""
     return repr(word if len(word) <= 40 else f"{word[:40]}...")
 
 
-def plain_signs(word: str) -> str:
-    """With ASCII for full-width digits and typographic signs."""
-    return word if word.isascii() else word.translate(_PLAIN_SIGNS)
+def to_ascii(word: str) -> str:
+    """Replace full-width digits and typographic signs with ASCII."""
+    return word if word.isascii() else word.translate(_TO_ASCII)
 
 
 def has_two_readings(word: str) -> bool:
-    """Whether the one mark in `word` may set off either decimals or thousands, as in 1.234."""
-    return _TWO_READINGS.fullmatch(word) is not None
+    """Whether the separator in `word` could mark either decimals or thousands, as in 1.234."""
+    return _AMBIGUOUS.fullmatch(word) is not None
 
 
 def parse_number(word: str, where: str, decimal_comma: bool = False) -> float:
-    """`where` is "FILE, line N". NaN and infinities pass: the rules judge them by their use.
+    """Parse a number, or raise an error that starts with `where`, such as "FILE, line N".
 
-    The other mark may set off thousands, but only where it could not be a decimal mark.
+    Thousands separators are accepted where unambiguous. NaN and infinity pass: `rules` checks them.
     """
     if not decimal_comma and _NUMBER.fullmatch(word):
         return float(word)
-    number = plain_signs(word.strip())
+    number = to_ascii(word.strip())
     if _SPACED.fullmatch(number):
         number = re.sub(r"[^-+\d.,]", "", number)
     decimal, other = ",." if decimal_comma else ".,"

@@ -1,12 +1,12 @@
-"""XML as a tree that knows its line numbers, and that never expands an entity."""
+"""Parse XML into elements that know their line number. Entities are never expanded."""
 
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
 from xml.parsers import expat
 
 from cana._formats.syntax import limits
-from cana._formats.syntax.text import quoted, read_text
+from cana._formats.syntax.source import Source
+from cana._formats.syntax.text import quoted
 from cana._model.errors import InputError
 
 _FIRST_TAG = re.compile(r"<!--.*?(?:-->|\Z)|<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)", re.DOTALL)
@@ -22,16 +22,21 @@ class Element:
 
     tag: str
     attributes: dict[str, str]  # names in lower case, values stripped
+    file: str
     line: int
     text: str = ""  # stripped
     children: list["Element"] = field(default_factory=list)
 
+    @property
+    def where(self) -> str:
+        return f"{self.file}, line {self.line}"
+
     def get(self, name: str) -> str | None:
         return self.attributes.get(name.lower())
 
-    def require(self, name: str, file: str) -> str:
+    def require(self, name: str) -> str:
         if not (value := self.get(name)):
-            raise InputError(f"{file}, line {self.line}: <{self.tag}> has no {name}.")
+            raise InputError(f"{self.where}: <{self.tag}> has no {name}.")
         return value
 
     def find_all(self, path: str) -> list["Element"]:
@@ -52,15 +57,15 @@ def root_tag(text: str) -> str:
     return next(tags, "").lower() if head.startswith("<") else ""
 
 
-def parse_xml(path: Path | str, text: str | None = None) -> Element:
-    """The root element. Pass `text` if the file is already decoded."""
-    return _Builder(str(path)).parse(read_text(path).text if text is None else text)
+def parse_xml(source: Source) -> Element:
+    """The root element."""
+    return _Builder(str(source.path)).parse(source.text)
 
 
 class _Builder:
     def __init__(self, file: str) -> None:
         self.file = file
-        self.document = Element("", {}, 0)
+        self.document = Element("", {}, file, 0)
         self.open: list[tuple[Element, list[str]]] = [(self.document, [])]
         self.blank_lines = 0
         self.has_doctype = False
@@ -72,7 +77,7 @@ class _Builder:
         self.parser.StartDoctypeDeclHandler = self._doctype
 
     def parse(self, text: str) -> Element:
-        body = text.lstrip()  # XML allows nothing before its declaration, but editors do
+        body = text.lstrip()  # editors add blank lines, which XML forbids before the declaration
         self.blank_lines = text.count("\n", 0, len(text) - len(body))
         try:
             self.parser.Parse(body, True)
@@ -80,7 +85,7 @@ class _Builder:
             line, cause = error.lineno + self.blank_lines, expat.ErrorString(error.code)
             raise InputError(f"{self.file}, line {line}: this is not valid XML: {cause}.") from None
         finally:
-            del self.parser  # its handlers refer to us, which would keep the tree alive
+            del self.parser  # break a reference cycle that would keep the tree alive
         if self.has_doctype:
             self._refuse_entities(text)
         return self.document.children[0]
@@ -93,7 +98,7 @@ class _Builder:
         if len(self.open) > limits.MAX_DEPTH:
             limits.check_depth(len(self.open), f"{self.file}, line {self._line}")
         named = {name.lower(): value.strip() for name, value in attributes.items()}
-        element = Element(tag.rpartition(":")[2], named, self._line)
+        element = Element(tag.rpartition(":")[2], named, self.file, self._line)
         self.open[-1][0].children.append(element)
         self.open.append((element, []))
 

@@ -7,6 +7,7 @@ from typing import Any
 import yaml
 
 from cana._formats.syntax import limits
+from cana._formats.syntax.json_tree import plain_copy
 from cana._formats.syntax.text import quoted, read_text
 from cana._model.errors import InputError
 
@@ -15,7 +16,7 @@ _TAG = "tag:yaml.org,2002:"
 
 
 def load_yaml(file: Path, warnings: list[str]) -> Any:
-    """Plain data in which nothing is shared, so that a swept value reaches only its own key."""
+    """Load plain data. Aliases become copies, so that sweeping one key cannot change another."""
     text, notes = read_text(file, limits.MAX_CONFIG_BYTES)
     warnings += notes
     text = _with_plain_spaces(text, file)
@@ -34,11 +35,11 @@ def load_yaml(file: Path, warnings: list[str]) -> Any:
         raise InputError(f"{file}, line {line}: a control character.") from error
     if len(documents) > 1:
         raise InputError(f"{file} holds several documents. Remove the `---` between them.")
-    return _unshared(documents[0]) if documents else None
+    return plain_copy(documents[0]) if documents else None
 
 
 def _with_plain_spaces(text: str, file: Path) -> str:
-    """YAML forbids tabs, and text from a web page has no-break spaces."""
+    """Replace tabs, which YAML forbids, and the no-break spaces of text pasted from the web."""
     text = text.replace("\xa0", " ").replace("\u200b", "")
     if "\t" not in text:
         return text
@@ -55,7 +56,7 @@ def _with_plain_spaces(text: str, file: Path) -> str:
 
 def _check_size(text: str, file: Path) -> None:
     """Count on the parser's events, before anything is built or any alias expanded."""
-    anchored: dict[str | None, tuple[int, int]] = {}  # the values and levels of each
+    anchored: dict[str | None, tuple[int, int]] = {}  # by anchor: its value count and depth
     open_: list[tuple[str | None, int]] = []  # an anchor, and the count at its start
     deepest = [0]  # the deepest level reached within each open collection
     values = 0
@@ -70,7 +71,7 @@ def _check_size(text: str, file: Path) -> None:
             anchored[anchor] = values - start, level - len(open_)
             deepest[-1] = max(deepest[-1], level)
         elif isinstance(event, yaml.ScalarEvent):
-            weight = 1 + len(event.value) // 100  # or aliases could multiply one long text
+            weight = 1 + len(event.value) // 100  # so that aliases cannot multiply a long text
             anchored[event.anchor] = weight, 0
             values += weight
         elif isinstance(event, yaml.AliasEvent):
@@ -144,9 +145,3 @@ class _Loader(yaml.SafeLoader):
 _Loader.add_implicit_resolver(
     f"{_TAG}float", re.compile(r"[-+]?\d+(\.\d*)?[eE][-+]?\d+$"), list("-+0123456789")
 )
-
-
-def _unshared(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _unshared(item) for key, item in value.items()}
-    return [_unshared(item) for item in value] if isinstance(value, list) else value

@@ -9,7 +9,5 @@ def recognises(source: Source) -> bool:
     return xml.recognises(source) or native.recognises(source)
 
 
-def read(source: Source, role: Role | None) -> Parsed:
-    if xml.recognises(source):
-        return xml.read(source, role)
-    return native.read(source, role)
+def read(source: Source, _role: Role | None) -> Parsed:
+    return xml.read(source) if xml.recognises(source) else native.read(source)

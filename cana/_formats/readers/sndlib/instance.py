@@ -1,11 +1,10 @@
-"""What an SNDlib network means to us, whether it was written in the native form or in XML."""
+"""Build a network from SNDlib's records. The native and XML readers both fill an `Instance`."""
 
 from collections import Counter
 from dataclasses import dataclass, field
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.rules.attributes import identifier
-from cana._formats.syntax import limits
 from cana._formats.syntax.text import quoted
 
 _MEGABITS = {"BITPERSEC": 1e-6, "KBITPERSEC": 1e-3, "MBITPERSEC": 1.0, "GBITPERSEC": 1e3}
@@ -29,16 +28,13 @@ class Instance:
         self.network.links.append(link)
 
     def parsed(self, format_name: str) -> Parsed:
-        network = self.network
-        limits.check_count(len(network.nodes), limits.MAX_NODES, "nodes", network.file)
-        limits.check_count(len(network.links), limits.MAX_LINKS, "links", network.file)
         notes = [*self._place_nodes(), *self._convert_capacities(), *self._pair_links()]
         warnings = [
             f"SNDlib {what} ({count}) are not modelled, and are ignored."
             for what, count in sorted(self.unmodelled.items())
             if count
         ]
-        return Parsed(format_name, network, notes=notes, warnings=warnings)
+        return Parsed(format_name, self.network, notes=notes, warnings=warnings)
 
     def _place_nodes(self) -> list[str]:
         placed = [node.attributes for node in self.network.nodes if node.attributes]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cana._formats.raw import Parsed, RawNetwork
 from cana._formats.readers.sndlib.instance import Instance
 from cana._formats.syntax import limits
-from cana._formats.syntax.source import Role, Source
+from cana._formats.syntax.source import Source
 from cana._formats.syntax.text import parse_number, quoted
 from cana._model.errors import InputError
 
@@ -31,7 +31,7 @@ def recognises(source: Source) -> bool:
     return _START.match(source.text) is not None
 
 
-def read(source: Source, role: Role | None) -> Parsed:
+def read(source: Source) -> Parsed:
     file = str(source.path)
     instance = Instance(RawNetwork(file))
     for section, row in _records(source.text, file):

@@ -2,7 +2,7 @@
 
 from cana._formats.raw import Parsed, RawNetwork
 from cana._formats.readers.sndlib.instance import Instance
-from cana._formats.syntax.source import Role, Source
+from cana._formats.syntax.source import Source
 from cana._formats.syntax.text import parse_number
 from cana._formats.syntax.xml_tree import Element, parse_xml, root_tag
 from cana._model.errors import InputError
@@ -24,45 +24,42 @@ def recognises(source: Source) -> bool:
     return root_tag(source.text) == "network"
 
 
-def read(source: Source, role: Role | None) -> Parsed:
-    file = str(source.path)
-    root = parse_xml(file, source.text)
-    instance = Instance(RawNetwork(file))
+def read(source: Source) -> Parsed:
+    root = parse_xml(source)
+    instance = Instance(RawNetwork(root.file))
     if unit := root.find("meta/unit"):
         instance.unit = unit.text
-    nodes = _one(root, "networkStructure/nodes", file)
+    nodes = _one(root, "networkStructure/nodes")
     if kind := nodes.get("coordinatesType"):
         instance.geographic = kind.lower().startswith("geo")
     for node in nodes.find_all("node"):
         axes = "xy" if node.find("coordinates") else ""
-        position = [_number(node, f"coordinates/{axis}", file) for axis in axes]
-        instance.add_node(node.require("id", file), position, node.line)
+        position = [_number(node, f"coordinates/{axis}") for axis in axes]
+        instance.add_node(node.require("id"), position, node.line)
     for link in root.find_all("networkStructure/links/link"):
-        _add_link(instance, link, file)
+        _add_link(instance, link)
     for what, path in _UNMODELLED.items():
         instance.unmodelled[what] = len(root.find_all(path))
     return instance.parsed("SNDlib XML")
 
 
-def _add_link(instance: Instance, link: Element, file: str) -> None:
-    source, target = (_one(link, end, file).text for end in ("source", "target"))
+def _add_link(instance: Instance, link: Element) -> None:
+    source, target = (_one(link, end).text for end in ("source", "target"))
     installed = link.find("preInstalledModule")
-    capacity = _number(link, "preInstalledModule/capacity", file) if installed else 0.0
+    capacity = _number(link, "preInstalledModule/capacity") if installed else 0.0
     instance.add_link(source, target, capacity, link.line)
     for what, path in _COSTS.items():
         if link.find(path):
-            instance.unmodelled[what] += _number(link, path, file) != 0
+            instance.unmodelled[what] += _number(link, path) != 0
 
 
-def _one(parent: Element, path: str, file: str) -> Element:
+def _one(parent: Element, path: str) -> Element:
     found = parent.find_all(path)
     if len(found) != 1:
-        raise InputError(
-            f"{file}, line {parent.line}: <{parent.tag}> needs one {path}, but has {len(found)}."
-        )
+        raise InputError(f"{parent.where}: <{parent.tag}> needs one {path}, but has {len(found)}.")
     return found[0]
 
 
-def _number(parent: Element, path: str, file: str) -> float:
-    element = _one(parent, path, file)
-    return parse_number(element.text, f"{file}, line {element.line}")
+def _number(parent: Element, path: str) -> float:
+    element = _one(parent, path)
+    return parse_number(element.text, element.where)

@@ -10,13 +10,13 @@ from cana._formats.readers import matrix
 from cana._formats.readers.tables.columns import LISTS, NUMBERS, RESOURCES, TIMES
 from cana._formats.readers.tables.files import SUFFIXES, gather_tables, table_files
 from cana._formats.readers.tables.rows import Row, Table, find_header
-from cana._formats.readers.tables.values import Values, decimal_marks
+from cana._formats.readers.tables.values import RowReader, decimal_marks
 from cana._formats.syntax import limits
 from cana._formats.syntax.source import Role, Source
 from cana._model.errors import InputError
 
-_OF_REQUESTS = ("request", *TIMES, "max_delay", "radius", "hosts", *LISTS)
-_GROUPS = "groups by name"  # while the rows are read
+_REQUEST_COLUMNS = ("request", *TIMES, "max_delay", "radius", "hosts", *LISTS)
+_GROUPS = "groups by name"  # a temporary graph attribute, removed once all rows are read
 _KEYS = {"node": ("id",), "link": ("source", "target"), "request": ()}
 
 
@@ -26,7 +26,7 @@ def recognises(source: Source) -> bool:
     start = source.text[:1000].lstrip()[:1]
     if start in ("<", "{"):
         return False
-    # A table with no header is ours too, so that the message can say what it lacks.
+    # Accept a CSV file without a header too, so that the error can say what it lacks.
     return find_header(source.text) is not None or (
         source.name.lower().endswith(SUFFIXES) and source.text.partition("\n")[0].count(",") > 0
     )
@@ -55,7 +55,9 @@ def read(source: Source, role: Role | None) -> Parsed:
         if has_nodes:
             _match_ends(network, parsed)
         else:
-            _add_ends(network, parsed)
+            network.take_nodes_from_links()
+            _warn_of_similar_names((node.id for node in network.nodes), "nodes", parsed)
+            parsed.notes.append("There is no node table, so the nodes are the ends of the links.")
     if (role or _guess_role(tables, source)) == "substrate":
         parsed.substrate = networks[0]
     else:
@@ -65,7 +67,7 @@ def read(source: Source, role: Role | None) -> Parsed:
 
 
 def _take_index_as_id(tables: list[Table]) -> None:
-    """Beside a column of names, pandas' index is the id if the links use it."""
+    """Use pandas' index column as the node id, if links refer to it and not to the names."""
     ends = {
         cell
         for table in tables
@@ -85,26 +87,28 @@ def _take_index_as_id(tables: list[Table]) -> None:
 
 
 def _add_matrix(network: RawNetwork, found: Parsed, parsed: Parsed) -> None:
-    assert found.lone is not None
-    place = f" of {Path(found.lone.file).name}"
-    network.links = [link._replace(place=link.place + place) for link in found.lone.links]
-    network.directed, parsed.harmless = found.lone.directed, found.harmless
-    parsed.use, parsed.guess = found.use, found.guess
+    assert found.unassigned is not None
+    place = f" of {Path(found.unassigned.file).name}"
+    network.links = [link._replace(place=link.place + place) for link in found.unassigned.links]
+    network.directed, parsed.ignored = found.unassigned.directed, found.ignored
+    parsed.use, parsed.guessed_use = found.use, found.guessed_use
     parsed.notes += found.notes
-    if any(node.attributes for node in found.lone.nodes):
-        parsed.warnings.append(f"{found.lone.file}: the matrix's diagonal was left out.")
+    if any(node.attributes for node in found.unassigned.nodes):
+        parsed.warnings.append(f"{found.unassigned.file}: the matrix's diagonal was left out.")
 
 
 def _guess_role(tables: list[Table], source: Source) -> Role:
     named = any(word in source.path.name.lower() for word in ("request", "workload"))
-    return "workload" if named or any(t.has(*_OF_REQUESTS) for t in tables) else "substrate"
+    return "workload" if named or any(t.has(*_REQUEST_COLUMNS) for t in tables) else "substrate"
 
 
 def _resources(tables: list[Table]) -> tuple[str, ...]:
     others = set(NUMBERS["node"]) - set(RESOURCES)
     columns = [t.columns[index] for t in tables if t.kind == "node" for index in sorted(t.used())]
     names = [
-        c.name for c in columns if c.name and c.is_number and not c.is_free and c.name not in others
+        c.name
+        for c in columns
+        if c.name and c.is_number and not c.is_deferred and c.name not in others
     ]
     return tuple(dict.fromkeys(["cpu", *names]))
 
@@ -130,7 +134,7 @@ def _networks(tables: list[Table], source: Source, parsed: Parsed) -> list[RawNe
     marks = decimal_marks(tables)
     for table in tables:
         request: Hashable = None
-        for row, values in Values(table, marks, parsed):
+        for row, values in RowReader(table, marks, parsed):
             if table.has("request"):
                 request = _request_of(values, request, table.where(row), parsed)
             if request not in networks:
@@ -143,7 +147,7 @@ def _networks(tables: list[Table], source: Source, parsed: Parsed) -> list[RawNe
     for request, network in networks.items():
         if not network.nodes and not network.links:
             raise InputError(f"{file}: request {request!r} has no nodes.")
-    _warn_of_lookalikes(networks, "requests", parsed)
+    _warn_of_similar_names(networks, "requests", parsed)
     return list(networks.values())
 
 
@@ -222,17 +226,7 @@ def _match_ends(network: RawNetwork, parsed: Parsed) -> None:
     ]
 
 
-def _add_ends(network: RawNetwork, parsed: Parsed) -> None:
-    nodes: dict[Hashable, RawNode] = {}
-    for link in network.links:
-        for end in (link.source, link.target):
-            nodes.setdefault(end, RawNode(end, {}, link.place))
-    network.nodes = list(nodes.values())
-    _warn_of_lookalikes(nodes, "nodes", parsed)
-    parsed.notes.append("There is no node table, so the nodes are the ends of the links.")
-
-
-def _warn_of_lookalikes(names: Iterable[Hashable], things: str, parsed: Parsed) -> None:
+def _warn_of_similar_names(names: Iterable[Hashable], things: str, parsed: Parsed) -> None:
     spellings: dict[str, Hashable] = {}
     for name in names:
         if (first := spellings.setdefault(_folded(name).rstrip("."), name)) != name:

@@ -3,7 +3,7 @@
 import unicodedata
 from typing import NamedTuple
 
-from cana._formats.rules.names import USUAL_RESOURCES, meaning_of
+from cana._formats.rules.names import USUAL_RESOURCES, match_amount
 from cana._formats.rules.units import name_and_unit
 from cana._model.aliases import canonical, plain
 
@@ -32,8 +32,8 @@ _NAMES = {
     "bandwidth": "speed link_speed",
 }
 _ALIASES = {alias: name for name, aliases in _NAMES.items() for alias in aliases.split()}
-_INDEX = ("", "index", "unnamed:_0")  # as pandas heads one
-_LONGEST_HEADING = 80
+_INDEX = ("", "index", "unnamed:_0")  # pandas' headings for its index
+_MAX_HEADING_LENGTH = 80
 
 
 class Column(NamedTuple):
@@ -41,7 +41,7 @@ class Column(NamedTuple):
     name: str | None  # None where cana has no use for it
     unit: str = ""
     is_number: bool = False
-    is_free: bool = False  # it goes by its heading, which the shared rules interpret
+    is_deferred: bool = False  # passed on under its heading, for `rules` to interpret
 
     @property
     def may_be_index(self) -> bool:
@@ -60,12 +60,12 @@ def read_header(cells: list[str]) -> tuple[str, list[Column]] | None:
             names = {column.name for column in columns} - {None}
         if kind == "node" and names and "id" not in names and columns[0].may_be_index:
             columns[0], names = columns[0]._replace(name="id"), names | {"id"}
-        if _heads(kind, names, cells):
+        if _is_header_of(kind, names, cells):
             return kind, columns
     return None
 
 
-def _heads(kind: str, names: set[str | None], cells: list[str]) -> bool:
+def _is_header_of(kind: str, names: set[str | None], cells: list[str]) -> bool:
     if kind == "request":
         return "request" in names and not names.isdisjoint(("arrival", "max_delay", *LISTS))
     ends = {"source", "target"} <= {_column(cell, "link").name for cell in cells}
@@ -77,7 +77,7 @@ def _heads(kind: str, names: set[str | None], cells: list[str]) -> bool:
 
 def _column(heading: str, kind: str) -> Column:
     text = unicodedata.normalize("NFKC", heading).lstrip("# ").rstrip(":* ")
-    if len(text) > _LONGEST_HEADING:
+    if len(text) > _MAX_HEADING_LENGTH:
         return Column(heading, None)
     for words, unit in ((text, ""), name_and_unit(text)):
         name = canonical(words, kind)
@@ -86,7 +86,7 @@ def _column(heading: str, kind: str) -> Column:
         name = _ALIASES.get(name, name)
         if name in (*NUMBERS[kind], *_WORDS[kind], "request"):
             return Column(heading, name, unit, name in NUMBERS[kind])
-    meaning = meaning_of(text, "node" if kind == "node" else "link", RESOURCES)
-    if meaning and kind != "request":
-        return Column(heading, meaning.name, meaning.unit, is_number=True, is_free=True)
+    match = match_amount(text, "node" if kind == "node" else "link", RESOURCES)
+    if match and kind != "request":
+        return Column(heading, match.name, match.unit, is_number=True, is_deferred=True)
     return Column(heading, None)

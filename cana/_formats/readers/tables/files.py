@@ -24,12 +24,12 @@ def table_files(files: list[Source]) -> list[Source]:
 def gather_tables(source: Source, notes: list[str]) -> tuple[list[Table], list[Source]]:
     """The tables, and the matrices beside them."""
     if source.is_dir:
-        return _of_folder(source, notes)
+        return _read_folder(source, notes)
     tables = read_tables(source.text, str(source.path), notes, source.use)
     for kind in _KINDS:
         wanted = kind != "request" or _lack_times(tables)
         if wanted and all(table.kind != kind for table in tables):
-            tables += _of_sibling(source, kind, notes)
+            tables += _read_sibling(source, kind, notes)
     return tables, []
 
 
@@ -41,16 +41,16 @@ def _lack_times(tables: list[Table]) -> bool:
     return any(t.has("request") for t in tables) and not any(t.has("arrival") for t in tables)
 
 
-def _of_file(file: Source, notes: list[str]) -> tuple[list[Table], list[Source]]:
+def _read_file(file: Source, notes: list[str]) -> tuple[list[Table], list[Source]]:
     if (file := file.opened()).is_dir:
-        return _of_folder(file, notes)
+        return _read_folder(file, notes)
     notes += file.notes
     if matrix.recognises(file):
         return [], [file]
     return read_tables(file.text, str(file.path), notes, file.use), []
 
 
-def _of_folder(folder: Source, notes: list[str]) -> tuple[list[Table], list[Source]]:
+def _read_folder(folder: Source, notes: list[str]) -> tuple[list[Table], list[Source]]:
     files = kept = table_files(folder.children())
     if len(named := [one for one in files if _PART.search(_stem(one))]) > 1:
         kept = named + [one for one in files if re.fullmatch(_KINDS["request"], _stem(one).lower())]
@@ -60,7 +60,7 @@ def _of_folder(folder: Source, notes: list[str]) -> tuple[list[Table], list[Sour
         ]
     kept = kept or files
     notes += [f"{one.path} was not read." for one in files if one not in kept]
-    parts = [_of_file(one, notes) for one in kept]
+    parts = [_read_file(one, notes) for one in kept]
     tables = [table for found, _ in parts for table in found]
     matrices = [one for _, found in parts for one in found]
     for kind in _KINDS:
@@ -70,8 +70,8 @@ def _of_folder(folder: Source, notes: list[str]) -> tuple[list[Table], list[Sour
     return tables, matrices
 
 
-def _of_sibling(file: Source, kind: str, notes: list[str]) -> list[Table]:
-    """Its name differs in one word, as office_links.csv does from office_nodes.csv."""
+def _read_sibling(file: Source, kind: str, notes: list[str]) -> list[Table]:
+    """Read the missing table from a file named alike: office_links.csv for office_nodes.csv."""
     stem = _stem(file)
     patterns = [
         f"{re.escape(stem[: word.start()])}(?:{_KINDS[kind]}){re.escape(stem[word.end() :])}"
@@ -85,7 +85,7 @@ def _of_sibling(file: Source, kind: str, notes: list[str]) -> list[Table]:
     _require_one(file.path.parent, kind, [one.path.name for one in found])
     if not found:
         return []
-    if not (tables := [table for table in _of_file(found[0], notes)[0] if table.kind == kind]):
+    if not (tables := [table for table in _read_file(found[0], notes)[0] if table.kind == kind]):
         raise InputError(
             f"{found[0].path} goes with {file.path.name}, but has no {kind} table. If it is a "
             "matrix, give the folder that holds both."

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cana._formats.readers.tables.columns import Column, read_header
-from cana._formats.rules.names import chosen_as
+from cana._formats.rules.names import match_choices
 from cana._formats.syntax import limits
-from cana._formats.syntax.grid import is_number
+from cana._formats.syntax.delimited import is_number
 from cana._formats.syntax.text import quoted
 from cana._model.errors import InputError
 
@@ -50,7 +50,7 @@ class Table:
 
 
 def find_header(text: str) -> tuple[int, str] | None:
-    """The lines above the first header, and the delimiter: the one that makes most sense of it."""
+    """The number of lines above the first header, and the delimiter that finds most columns."""
     for above, line in enumerate(text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES]):
         known = {}
         for delimiter in ",;\t| ":
@@ -58,7 +58,7 @@ def find_header(text: str) -> tuple[int, str] | None:
             if len(cells) <= limits.MAX_COLUMNS and (header := read_header(_tidy(cells))):
                 columns = [column for column in header[1] if column.heading]
                 count = sum(column.name is not None for column in columns)
-                # A sentence or a line of another format may hold our words among others.
+                # With spaces, every word must be a heading, or a sentence could match.
                 if delimiter != " " or count == len(columns):
                     known[delimiter] = count
         if known:
@@ -92,7 +92,7 @@ def read_tables(text: str, file: str, notes: list[str], use: Mapping[str, str]) 
             if len(table.rows) > _MAX_ROWS[table.kind]:
                 limits.check_count(len(table.rows), _MAX_ROWS[table.kind], "rows", table.where(row))
     for table in tables:
-        _free_the_chosen(table, use)
+        _defer_chosen_columns(table, use)
         _take_units(table)
         _drop_footer(table, notes)
         _check_shape(table)
@@ -110,7 +110,7 @@ def _rows(text: str, file: str, above: int, delimiter: str) -> Iterator[Row]:
             cells = _tidy(cells)
             where = f"{file}, line {line}"
             limits.check_count(len(cells), limits.MAX_COLUMNS, "columns", where)
-            if above + reader.line_num > line and _swallows_rows(cells, delimiter):
+            if above + reader.line_num > line and _spans_rows(cells, delimiter):
                 raise InputError(f"{where}: a quotation mark is not closed.")
             if cells:
                 yield Row(line, cells, gap)
@@ -119,8 +119,8 @@ def _rows(text: str, file: str, above: int, delimiter: str) -> Iterator[Row]:
         raise InputError(f"{file}, line {line}: {error}. Is a quotation mark open?") from None
 
 
-def _swallows_rows(cells: list[str], delimiter: str) -> bool:
-    """A cell may hold a line break, but not a further row's worth of delimiters after it."""
+def _spans_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a multi-line cell holds a whole row, which suggests an unclosed quotation mark."""
     rest = (cell.partition("\n")[2] for cell in cells)
     return any(part.count(delimiter) >= max(len(cells) - 1, 1) for part in rest)
 
@@ -141,7 +141,7 @@ def _new_header(row: Row, table: Table | None) -> tuple[str, list[Column]] | Non
         return header
     if header[1][0].name == "id" and header[1][0].may_be_index and not row.after_gap:
         return None  # a row of units, such as `,cores`
-    # Nodes may be called `u` and `v`, or `node`.
+    # A data row may look like a header, since nodes can be named `u`, `v` or `node`.
     if sum(column.name is not None for column in header[1]) < 2:
         return header if row.after_gap and header[0] != table.kind else None
     if header[0] == table.kind == "link" and not any(column.is_number for column in header[1]):
@@ -160,10 +160,12 @@ def _is_comment(row: Row) -> bool:
     return first.startswith("#") and (first[1:2] in " #" or len(row.cells) == 1)
 
 
-def _free_the_chosen(table: Table, use: Mapping[str, str]) -> None:
+def _defer_chosen_columns(table: Table, use: Mapping[str, str]) -> None:
+    """Leave the columns that `use` names for `rules` to interpret."""
     for index, column in enumerate(table.columns):
-        if chosen := chosen_as(column.heading, "node" if table.kind == "node" else "link", use):
-            table.columns[index] = Column(column.heading, chosen[0].name, "", True, is_free=True)
+        if chosen := match_choices(column.heading, "node" if table.kind == "node" else "link", use):
+            name = chosen[0].name
+            table.columns[index] = Column(column.heading, name, is_number=True, is_deferred=True)
 
 
 def _take_units(table: Table) -> None:
@@ -182,7 +184,7 @@ def _take_units(table: Table) -> None:
 
 
 def _drop_title(table: Table, notes: list[str]) -> None:
-    """The next table's title looks like the last row of this one."""
+    """Drop the table's last row if it is really the title of the next table."""
     if table.rows and len(cells := _filled(row := table.rows[-1])) == 1:
         if _TITLE.fullmatch(cells[0][:80]):
             table.rows.pop()
@@ -207,10 +209,10 @@ def _skip_last(table: Table, what: str, notes: list[str]) -> None:
 
 
 def _check_shape(table: Table) -> None:
-    for name, count in Counter(c.name for c in table.columns if not c.is_free).items():
+    for name, count in Counter(c.name for c in table.columns if not c.is_deferred).items():
         if name and count > 1:
             first, second, *_ = (
-                quoted(c.heading) for c in table.columns if c.name == name and not c.is_free
+                quoted(c.heading) for c in table.columns if c.name == name and not c.is_deferred
             )
             raise InputError(f"{table.where()}: {first} and {second} both mean {name}. Keep one.")
     for row in table.rows:

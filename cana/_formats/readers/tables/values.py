@@ -9,8 +9,8 @@ from cana._formats.raw import Parsed
 from cana._formats.readers.tables.columns import DEGREES, LISTS, Column
 from cana._formats.readers.tables.rows import Row, Table
 from cana._formats.rules import side_constraints
-from cana._formats.rules.units import conversion, is_convertible, number_and_unit
-from cana._formats.syntax.text import has_two_readings, parse_number, plain_signs, quoted
+from cana._formats.rules.units import UNITS, conversion, number_and_unit
+from cana._formats.syntax.text import has_two_readings, parse_number, quoted, to_ascii
 from cana._model.errors import InputError
 
 _EMPTY = frozenset(("", "-", "\u2013", "\u2014", "n/a", "na", "null", "none"))
@@ -33,7 +33,7 @@ def _parse_hosts(cell: str) -> list[Hashable]:
 
 
 def decimal_marks(tables: list[Table]) -> set[str]:
-    """The marks that some number shows to be decimal. Degrees are often pasted from elsewhere."""
+    """The decimal marks of unambiguous numbers, except coordinates, which are often pasted in."""
     marks = set()
     for table in tables:
         for row in table.rows:
@@ -48,7 +48,7 @@ def _decimal_mark(word: str) -> str:
     return match[1] if match and word.count(match[1]) == 1 and not has_two_readings(word) else ""
 
 
-class Values:
+class RowReader:
     """Reads one table's rows, and reports each kind of decision once."""
 
     def __init__(self, table: Table, marks: set[str], parsed: Parsed) -> None:
@@ -59,22 +59,21 @@ class Values:
     def __iter__(self) -> Iterator[tuple[Row, dict[str, Any]]]:
         for row in self._table.rows:
             where, values = self._table.where(row), dict[str, Any]()
-            for place, (column, cell) in enumerate(
-                zip(self._table.columns, row.cells, strict=False)
-            ):
-                if column.name and not column.is_free:
+            cells = zip(self._table.columns, row.cells, strict=False)
+            for index, (column, cell) in enumerate(cells):
+                if column.name and not column.is_deferred:
                     if cell and (value := self._value(column, cell, where)) is not None:
                         values[column.name] = value
-                elif cell.casefold() not in _EMPTY and not (place == 0 and column.may_be_index):
-                    key = column.heading or f"column{place + 1}"
-                    values[key] = self._spelt(column, cell, where) if column.is_free else cell
+                elif cell.casefold() not in _EMPTY and not (index == 0 and column.may_be_index):
+                    key = column.heading or f"column{index + 1}"
+                    values[key] = self._as_text(column, cell, where) if column.is_deferred else cell
             yield row, values
 
-    def _spelt(self, column: Column, cell: str, where: str) -> str:
-        """With a decimal point, and with its unit."""
-        word, unit = number_and_unit(plain_signs(cell))
+    def _as_text(self, column: Column, cell: str, where: str) -> str:
+        """A deferred column's number as text for `rules`, with a decimal point and its unit."""
+        word, unit = number_and_unit(to_ascii(cell))
         number = self._number(word, str(column.name), f"{where}, column {quoted(column.heading)}")
-        return f"{number!r} {unit or column.unit * is_convertible(str(column.name))}".rstrip()
+        return f"{number!r} {unit or column.unit * (column.name in UNITS)}".rstrip()
 
     def _value(self, column: Column, cell: str, where: str) -> object:
         if column.name in ("hosting", *LISTS):
@@ -82,9 +81,8 @@ class Values:
             if cell.casefold() in _EMPTY:
                 return None
             if column.name == "hosting":
-                return side_constraints.truth(cell, where)
-            read = side_constraints.groups if column.name == "apart" else side_constraints.chains
-            return read(cell, where, parse_id)
+                return side_constraints.parse_bool(cell, where)
+            return side_constraints.PARSERS[str(column.name)](cell, where, parse_id)
         if not column.is_number and column.name != "hosts":
             return cell if column.name == "label" else parse_id(cell)
         if cell.casefold() in _EMPTY:
@@ -92,25 +90,27 @@ class Values:
         if column.name == "hosts":
             return None if cell.casefold() in ("any", "all", "*") else _parse_hosts(cell)
         name, where = str(column.name), f"{where}, column {quoted(column.heading)}"
-        word, unit = number_and_unit("inf" if cell.casefold() in _UNBOUNDED else plain_signs(cell))
+        word, unit = number_and_unit("inf" if cell.casefold() in _UNBOUNDED else to_ascii(cell))
         number = self._number(word, name, where)
         if name in DEGREES and unit.upper() in ("N", "E", "S", "W"):
             return -number if unit.upper() in "SW" else number
         factor = self._factor(name, unit, column, where)
         return number * factor.numerator / factor.denominator
 
-    def _factor(self, name: str, own: str, column: Column, where: str) -> Fraction:
-        if (factor := self._factors.get((name, own))) is None:
-            unit = own or column.unit
-            factor, ours = conversion(name, unit, where if own else self._table.where())
-            if own and not is_convertible(name) and own.casefold() not in _harmless(column):
-                raise InputError(f"{where}: expected a number, but {quoted(own)} follows it.")
+    def _factor(self, name: str, own_unit: str, column: Column, where: str) -> Fraction:
+        if (factor := self._factors.get((name, own_unit))) is None:
+            unit = own_unit or column.unit
+            factor, target = conversion(name, unit, where if own_unit else self._table.where())
+            allowed = (column.unit.casefold(), "°", "core", "cores", "units")
+            if own_unit and name not in UNITS and own_unit.casefold() not in allowed:
+                raise InputError(f"{where}: expected a number, but {quoted(own_unit)} follows it.")
             if factor != 1:
-                self._parsed.notes.append(f"{name} was converted from {unit} to {ours}.")
-            self._factors[name, own] = factor
+                self._parsed.notes.append(f"{name} was converted from {unit} to {target}.")
+            self._factors[name, own_unit] = factor
         return factor
 
     def _number(self, word: str, name: str, where: str) -> float:
+        """Parse a number. An ambiguous one, such as 1.234, follows the file's decimal mark."""
         if not has_two_readings(word):
             return parse_number(word, where, decimal_comma=_decimal_mark(word) == ",")
         mark = word[-4]
@@ -133,7 +133,3 @@ class Values:
             kind = "thousands" if meant == whole else "decimals"
             report.append(f"{where}: in {word}, {mark!r} was taken to set off {kind}, as {reason}.")
         return float(meant)
-
-
-def _harmless(column: Column) -> tuple[str, ...]:
-    return column.unit.casefold(), "°", "core", "cores", "units"

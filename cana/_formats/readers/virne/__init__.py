@@ -19,7 +19,7 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, role: Role | None) -> Parsed:
-    parsed = Parsed("Virne data set", is_catalogued=True)
+    parsed = Parsed("Virne data set", has_metadata=True)
     if (file := source.child(_SUBSTRATE)) and role != "workload":
         parsed.substrate = _network(file, parsed)
     if (folder := source.child(_REQUESTS)) and role != "substrate":
@@ -28,13 +28,12 @@ def read(source: Source, role: Role | None) -> Parsed:
 
 
 def _network(source: Source, parsed: Parsed) -> RawNetwork:
-    file = str(source.path)
-    one = gml.parsed_of(gml.graph_of(gml.parse_gml(source.text, file), file), file)
+    one = gml.read(source, None)
     parsed.notes += source.notes + one.notes
     parsed.resources = tuple(dict.fromkeys([*parsed.resources, *one.resources]))
     parsed.use |= one.use
-    assert one.lone is not None
-    return one.lone
+    assert one.unassigned is not None
+    return one.unassigned
 
 
 def _read_requests(folder: Source, events: Source | None, parsed: Parsed) -> None:
@@ -51,7 +50,7 @@ def _read_requests(folder: Source, events: Source | None, parsed: Parsed) -> Non
             raise InputError(f"{request.file}: it has the same id as {twin.file}.")
     parsed.requests = [requests[number] for number in sorted(requests)]
     if requests and events:
-        parsed.in_order = partial(in_event_order, text=events.text, file=str(events.path))
+        parsed.order_requests = partial(in_event_order, text=events.text, file=str(events.path))
         parsed.notes += [*events.notes, "Arrivals and departures keep the order of events.yaml."]
     elif requests:
         parsed.notes.append("There is no events.yaml, so at equal times departures come first.")

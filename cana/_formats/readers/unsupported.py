@@ -1,4 +1,4 @@
-"""Text that cana does not read, but knows well enough to say what it is and what to do."""
+"""Recognise formats that cana does not read, and tell the user how to convert them."""
 
 import re
 

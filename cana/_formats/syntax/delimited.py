@@ -1,4 +1,4 @@
-"""Lines of cells without a header that says what they are."""
+"""Split delimited text into cells, for formats without a header: edge lists and matrices."""
 
 import csv
 import re
@@ -23,7 +23,7 @@ def is_number(cell: str) -> bool:
 
 
 def lines_of(text: str, file: str, titles: int = 0) -> Iterator[Line]:
-    """Without comments, empty lines and so many `titles`. A last part in braces is one cell."""
+    """Skip comments, empty lines and the first `titles` lines. A trailing {...} is one cell."""
     delimiter = None
     for number, match in enumerate(_LINE.finditer(text), 1):
         line = match[0].strip(" ")
@@ -49,7 +49,7 @@ def lines_of(text: str, file: str, titles: int = 0) -> Iterator[Line]:
 
 
 def _delimiter(line: str) -> str:
-    """Rocketfuel's names hold commas, and a decimal mark may be one."""
+    """Guess the delimiter. A comma may also be a decimal mark, or part of a Rocketfuel name."""
     for mark in "\t;|":
         if mark in line.strip():
             return mark
