@@ -15,7 +15,7 @@ SAMPLES = Path(__file__).parent / "samples"
 NETWORKS = Path(__file__).parents[3] / "shared" / "networks"
 
 
-def test_a_format_is_told_by_content(tmp_path):
+def test_a_format_is_detected_by_content(tmp_path):
     files = [path for path in SAMPLES.iterdir() if path.is_file()]
     assert files
     for path in files:
@@ -93,7 +93,7 @@ def test_topohub_positions_are_geographic_only_where_they_are_degrees():
     assert not cana.read_substrate("sndlib/atlanta").graph["geographic"]
 
 
-def test_a_format_is_told_in_a_file_longer_than_any_sample(tmp_path):
+def test_a_format_is_detected_in_a_file_longer_than_any_sample(tmp_path):
     for name, lines in texts(2500):
         (tmp_path / "network").write_text("\n".join(lines))
         substrate = cana.read_substrate(tmp_path / "network")

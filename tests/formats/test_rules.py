@@ -35,8 +35,8 @@ def link(ends, bandwidth=1, **attributes):
     return *ends, {"bandwidth": bandwidth, **attributes}
 
 
-def said(remarks, words):
-    return any(words in remark for remark in remarks)
+def said(messages, words):
+    return any(words in remark for remark in messages)
 
 
 def test_a_capacity_missing_from_some_is_the_median_of_the_others(network):
@@ -133,7 +133,7 @@ def test_a_fault_is_named_with_its_file_and_line(network, node, links, message):
     assert str(error.value).startswith(f"{path}, {message}")
 
 
-def test_a_lone_request_arrives_at_once_and_stays(network):
+def test_a_single_request_arrives_at_once_and_stays(network):
     [request] = cana.read_workload(network(hosts("a")))
     assert request.graph == {"resources": ("cpu",), "arrival": 0, "lifetime": math.inf}
 

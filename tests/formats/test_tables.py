@@ -86,7 +86,7 @@ def test_a_workload_with_merged_cells_and_a_table_of_times(tmp_path):
         assert [list(hosts) for _, hosts in late.nodes(data="hosts")] == [[3, 7], ["New York"]]
 
 
-def test_a_mark_that_other_numbers_settle_is_reported(tmp_path):
+def test_a_decimal_mark_inferred_from_other_numbers_is_reported(tmp_path):
     contents = read(tmp_path, "from;to;bw\n1;2;1.234\n2;3;0,5\n")
     assert contents.substrate[1][2]["bandwidth"] == 1234
     assert "line 2" in contents.warnings[0] and "thousands" in contents.warnings[0]

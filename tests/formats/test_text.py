@@ -58,7 +58,7 @@ def test_numbers(word, comma, number):
 @pytest.mark.parametrize(
     ("word", "comma"), [("1,234", False), ("1.234", True), ("1_0", False), ("1,2,3", True)]
 )
-def test_a_doubtful_number_is_refused(word, comma):
+def test_an_ambiguous_number_is_refused(word, comma):
     with pytest.raises(InputError, match=f"here: .*{word}"):
         parse_number(word, "here", comma)
 

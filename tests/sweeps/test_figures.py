@@ -20,7 +20,7 @@ def curve(points, label="g-sp"):
     return Curve(label, BUILT_IN["g-sp"], points)
 
 
-def test_every_built_in_algorithm_keeps_its_style_in_any_company():
+def test_every_built_in_algorithm_keeps_its_style_beside_any_others():
     assert set(BUILT_IN) == set(SETTINGS)
     series = [Series("mine"), Series("g-sp"), Series("g-sp", "max_hops=2"), Series("cana-cf")]
     assert styles_of(series)[1::2] == [BUILT_IN["g-sp"], BUILT_IN["cana-cf"]]
@@ -60,7 +60,7 @@ def test_times_are_on_a_log_axis_unless_it_would_hide_a_mean():
 
 @pytest.mark.parametrize("rates", [(2, 3), (2,)])
 @pytest.mark.parametrize("variant", ["", " (scenario.request.radius_scale=10,solver=highs,seed=1)"])
-def test_thirteen_curves_fit_one_column(rates, variant):
+def test_all_built_in_curves_fit_one_column(rates, variant):
     curves = [curve(dict.fromkeys(rates, POINT), name + variant) for name in BUILT_IN]
     figure = draw(curves, TIME, "Requests per 100 time units", ["A long note. " * 8])
     ink = figure.get_tightbbox()
