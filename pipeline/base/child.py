@@ -1,5 +1,6 @@
-"""Processes of our own. Unlike multiprocessing's, they never run the caller's script."""
+"""Start and stop child processes. Unlike multiprocessing's, they never run the caller's script."""
 
+import signal
 import sys
 from collections.abc import Callable
 
@@ -15,7 +16,19 @@ getattr(import_module(module), function)(*sys.argv[1:])
 
 
 def command_for(function: Callable[..., object], *arguments: object) -> list[str]:
-    """It calls a function of this package with the arguments as text, on this process's path."""
+    """The command that calls a function of this package, with the arguments as text."""
     path = [str(entry) for entry in sys.path]
     words = [function.__module__, function.__name__, len(path), *path, *arguments]
     return [sys.executable, "-P", "-c", _PROGRAM, *map(str, words)]
+
+
+def interrupt_once(*signals: signal.Signals) -> None:
+    """The first such signal raises `KeyboardInterrupt`. Later ones are ignored during clean-up."""
+
+    def interrupt(*_: object) -> None:
+        for number in signals:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in signals:
+        signal.signal(number, interrupt)

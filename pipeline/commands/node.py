@@ -4,8 +4,6 @@ import argparse
 import signal
 from contextlib import suppress
 
-_ENDINGS = (signal.SIGINT, signal.SIGTERM)
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = (
@@ -20,17 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _node(arguments: argparse.Namespace) -> int:
+    from ..base.child import interrupt_once
     from ..running.node import serve_node
 
-    for number in _ENDINGS:
-        signal.signal(number, _end_once)
+    interrupt_once(signal.SIGINT, signal.SIGTERM)  # Slurm and the batch script may both signal
     with suppress(KeyboardInterrupt):  # the usual way to end
         serve_node(arguments.join)
     return 0
-
-
-def _end_once(*_: object) -> None:
-    """Slurm and the batch script may both signal, and the second must not stop the clean-up."""
-    for number in _ENDINGS:
-        signal.signal(number, signal.SIG_IGN)
-    raise KeyboardInterrupt

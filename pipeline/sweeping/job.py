@@ -25,8 +25,9 @@ from ..settings.paths import relative_to
 from ..settings.plan import Plan
 from ..settings.study import Study
 from ..storage.layout import GIVEN, Cell, write_atomically
+from ..storage.statistics import Point
 from ..storage.stored import StoredSweep, cells_of, read_manifest, series_of, tables_of
-from ..tracking.tracker import Tracker
+from ..tracking.tracker import Snapshot
 
 
 @dataclass
@@ -39,7 +40,6 @@ class Job:
     asked: list[Cell]  # the command's
     cells: list[Cell]  # left to run
     failures: list[Failure] = field(default_factory=list)
-    tracker: Tracker | None = None
 
     def store(self, result: Result) -> list[str]:
         """Returns the new warnings. What a result binds the folder to is recorded before it."""
@@ -51,14 +51,15 @@ class Job:
                 self.manifest |= {"undeclared": record, "warnings": told + warnings}
                 self.folder.write_manifest(with_progress(self.manifest, self.folder.rows, []))
         self.folder.write_result(result)
-        if self.tracker:
-            self.tracker.add(result.cell, result.row)
         return warnings
 
-    def fail(self, failure: Failure) -> None:
-        self.failures.append(failure)
-        if self.tracker:
-            self.tracker.fail(failure.cell, failure.message)
+    def snapshot(self) -> Snapshot:
+        """Another thread may call this while trials are stored."""
+        rows, failures = self.folder.rows.copy(), self.failures.copy()
+        ended = rows.keys() | {failure.cell for failure in failures}
+        running = {Point(*cell[:3]) for cell in self.cells if cell not in ended}
+        manifest = with_progress(self.manifest, rows, failures)
+        return Snapshot(list(rows.values()), manifest["failures"], running)
 
     def close(self) -> StoredSweep:
         """The manifest goes last: only once the tables are in place may it say `complete`."""

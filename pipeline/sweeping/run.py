@@ -6,7 +6,7 @@ import shutil
 import sys
 import time
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from ..settings.plan import Plan
 from ..settings.study import Study, study_of
 from ..storage.stored import StoredSweep
 from ..tracking.log import TrackingError
-from ..tracking.tracker import Tracker, tracking
+from ..tracking.tracker import Tracker
 from . import display
 from .heartbeat import Heartbeat, beating
 from .job import Job, prepare
@@ -77,14 +77,17 @@ def _run_study(
         try:
             job = prepare(study, path, manifest, kept, partial(display.reading, console))
             _show_start(console, plan, job)
-            job.tracker = end.enter_context(_tracking(console, plan.config, job))
+            tracker = _start_tracker(console, job, end)
             sweep = _run(console, job, end.enter_context(beating(path, job.failures)))
+            if tracker:
+                tracker.update_now()  # the runs can be logged while the report is drawn
             _show_end(console, plan, job, sweep)
             console.print(f"Results, after {duration(time.monotonic() - start)}: {path}")
             if job.failures:
                 console.print(f"To try the failed trials again:\n  {again}")
             reported = _report(console, plan.config, sweep)
-            _track(console, job)
+            if tracker:
+                _finish_tracking(console, tracker, path)
         except (KeyboardInterrupt, OSError) as error:
             if job:
                 console.print(
@@ -132,7 +135,7 @@ def _show_end(console: Console, plan: Plan, job: Job, sweep: StoredSweep) -> Non
 
 
 def _report(console: Console, config: SweepConfig, sweep: StoredSweep) -> bool:
-    rebuild = shlex.join([*_program(), "report", _argument(sweep.path)])
+    rebuild = _report_command(sweep.path)
     if not (config.report and len(sweep.trials)):
         if (sweep.path / "report.html").exists():
             console.print(f"report.html is from an earlier run. To rebuild it:\n  {rebuild}")
@@ -151,32 +154,30 @@ def _report(console: Console, config: SweepConfig, sweep: StoredSweep) -> bool:
     return True
 
 
-def _tracking(
-    console: Console, config: SweepConfig, job: Job
-) -> AbstractContextManager[Tracker | None]:
-    if not config.tracking.enabled:
-        return nullcontext()
-    return tracking(
-        job.folder.path,
-        job.folder.rows,
-        job.cells,
-        uri=config.tracking.uri,
-        experiment=config.tracking.experiment,
-        warn=lambda cause: console.print(f"Warning: the sweep goes on, but MLflow lags: {cause}"),
-    )
+def _start_tracker(console: Console, job: Job, stack: ExitStack) -> Tracker | None:
+    def warn(cause: str) -> None:
+        console.print(f"Warning: the sweep goes on, but MLflow lags: {cause}")
+
+    settings = job.study.plan.config.tracking
+    if not settings.enabled:
+        return None
+    tracker = stack.enter_context(closing(Tracker(settings.uri, job.snapshot, warn)))
+    tracker.start(job.folder.path, settings.experiment)
+    return tracker
 
 
-def _track(console: Console, job: Job) -> None:
-    if not job.tracker:
-        return
+def _finish_tracking(console: Console, tracker: Tracker, path: Path) -> None:
     try:
-        tracked = job.tracker.finish()
+        tracked = tracker.finish()
     except TrackingError as error:  # Parquet is the record, so the sweep still succeeds
-        later = shlex.join([*_program(), "report", _argument(job.folder.path)])
         console.print(f"Warning: the results are stored, but not in MLflow: {error}")
-        console.print(f"To log them later:\n  {later}")
+        console.print(f"To log them later:\n  {_report_command(path)}")
     else:
         console.print(f"MLflow: run {tracked.run_id} in {tracked.uri}")
+
+
+def _report_command(path: Path) -> str:
+    return shlex.join([*_program(), "report", _argument(path)])
 
 
 def _command(path: Path, *, named: bool) -> str:

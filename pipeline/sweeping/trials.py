@@ -42,7 +42,7 @@ def _store_outcomes(console: Console, job: Job, backend: Backend, heartbeat: Hea
     ):
         for outcome in outcomes:
             if isinstance(outcome, Failure):
-                job.fail(outcome)
+                job.failures.append(outcome)
                 display.show_failure(console, outcome, len(job.failures))
                 advance(outcome.cell, None)
             else:

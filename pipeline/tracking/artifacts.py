@@ -1,4 +1,4 @@
-"""Copy a sweep's report and summary to its run, so that no old file passes for a current one."""
+"""Copy a sweep's report and summary to its run, and withdraw the files that it has lost."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def _files(store: Any, entries: Iterable[Any]) -> Iterator[str]:
 def _withdraw(store: Any, name: PurePosixPath) -> None:
     try:
         store.delete_artifacts(str(name))
-    except Exception:  # each kind of store refuses in its own way; overwriting takes fewer rights
+    except Exception:  # a user who may not delete a file may still overwrite it
         with TemporaryDirectory() as aside:
             note = Path(aside, name.name)
             note.write_text(WITHDRAWN)

@@ -3,12 +3,10 @@
 import json
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..base.privacy import without_password
 from ..storage.layout import Cell, Series
@@ -21,43 +19,36 @@ CURVES = "by_rate"  # the group of the curves' metrics
 TRIALS = "trials/"
 FINISHED, FAILED, PLANNED = (f"progress/{name}" for name in ("finished", "failed", "planned"))
 COLOUR_TAG, FAILURES_TAG = "mlflow.runColor", "cana.failures"
+FOLDER_TAG, STARTED_TAG = "cana.folder", "cana.started"
 ESTIMATE_SUFFIXES = {"mean": "", "ci_low": "_ci_low", "ci_high": "_ci_high", "n": "_n"}
 MOST_STEPS = 5_000  # trials of a sweep that are logged one by one; a store takes some 500 a second
 
 _MAX_TEXT_LENGTH = 6000
 _FAILURES_LISTED, _FAILURE_LENGTH = 10, 400
-# A parameter can never change, so these are left out: the first three grow when a sweep is
-# extended, and the others say nothing about the results. The tracking URI may hold a password.
-_NOT_PARAMETERS = (
-    "algorithms",
-    "rates",
-    "trials",
-    "workers",
-    "trial_timeout",
-    "ray",
-    "report",
-    "tracking",
-    "sweep",
-)
+# MLflow cannot change a parameter, so the settings that may change on resuming are left out.
+_GRID_SETTINGS = {"algorithms", "rates", "trials", "sweep"}
+_RUNNING_SETTINGS = {"workers", "trial_timeout", "ray", "report", "tracking"}
 
-Metrics = Mapping[str, float]
+Metrics = dict[str, float]
 
 
 class Run(NamedTuple):
     """What one MLflow run should hold."""
 
     kind: str  # sweep, curve or point
-    place: Sequence[Any]  # tells it from the sweep's other runs
+    key: Sequence[Any]  # tells it from the sweep's other runs of its kind
     name: str
     status: str
     params: dict[str, str]
     tags: dict[str, str]
-    steps: Mapping[int, Metrics] = {}
-    marker: str = ""  # a metric that every step has
-    overall: Mapping[str, float] = {}  # over all the finished trials, so one more changes it
     progress: Mapping[str, float] = {}
-    # The true values at any steps, for a run may hold more of them than `steps` asks for.
-    values_at: Callable[[Collection[int]], Mapping[int, Metrics]] = lambda _: {}
+    means: Mapping[str, float] = {}  # with their intervals; each further trial changes them
+    steps: Mapping[int, Metrics] = {}  # values that never change: by trial, or by rate
+    in_every_step: str = ""  # the name of a metric that every step has
+    step_limit: float = math.inf  # steps from here on are not logged, but may be there already
+
+    def wanted_steps(self) -> dict[int, Metrics]:
+        return {step: values for step, values in self.steps.items() if step < self.step_limit}
 
 
 def sweep_run(sweep: StoredSweep) -> Run:
@@ -67,13 +58,15 @@ def sweep_run(sweep: StoredSweep) -> Run:
         "cana.algorithms": list(dict.fromkeys(series.algorithm for series in sweep.series)),
         "cana.rates": sweep.manifest["rates"],
         "cana.trials": f"{finished} of {planned}",
+        FOLDER_TAG: str(sweep.path.resolve()),
+        STARTED_TAG: str(sweep.manifest.get("started")),
     }
     for axis in sweep.axes:
         values = (_text(one.settings[axis]) for one in sweep.series if axis in one.settings)
         tags[f"cana.swept.{axis}"] = ", ".join(dict.fromkeys(values))
     return Run(
         kind="sweep",
-        place=(),
+        key=(),
         name=sweep.path.resolve().name,
         status=_status(sweep, finished, planned),
         params=_texts(_fixed_settings(sweep)),
@@ -83,21 +76,20 @@ def sweep_run(sweep: StoredSweep) -> Run:
 
 
 def child_runs(sweep: StoredSweep, running: Collection[Point] = ()) -> Iterator[Run]:
-    """A run for each series and rate, then one for each series against the rate.
+    """A point for each series and rate, then a curve for each series.
 
     A curve leaves out the points that are `running`, since it could never correct their means.
     """
     settings, each = _fixed_settings(sweep), sweep.manifest["trials"]["each"]
+    rates = [None if rate is None else float(rate) for rate in sweep.manifest["rates"]]
     rows_at, estimates_at = _rows_by_point(sweep.trials), by_point(sweep.summary)
     failures_at: dict[Point, list[Row]] = {}
     for failure in sweep.manifest.get("failures", ()):
-        failures_at.setdefault(Point(*map(failure.get, Point._fields)), []).append(failure)
-    rates, first = sweep.manifest["rates"], range(min(each, max(1, MOST_STEPS // _points(sweep))))
-    curves = []
+        failures_at.setdefault(Point(*(failure[key] for key in Point._fields)), []).append(failure)
+    curves, scale = [], _step_scale(rates)
     # Backwards, since MLflow lists the newest run first.
     for series, style in reversed(list(zip(sweep.series, styles_of(sweep.series), strict=True))):
-        tags = {COLOUR_TAG: style.colour.lower()}
-        params = _texts(_settings_of(series, settings))
+        params, tags = _texts(_settings_of(series, settings)), {COLOUR_TAG: style.colour.lower()}
         curve, finished, waiting = {}, 0, False
         for rate in sorted(rates, key=lambda rate: -(rate or 0)):
             point = Point(series.algorithm, series.variant, rate)
@@ -105,20 +97,28 @@ def child_runs(sweep: StoredSweep, running: Collection[Point] = ()) -> Iterator[
             finished, waiting = finished + len(rows), waiting or point in running
             if not (rows or failures):
                 continue
-            trials = sweep.trials.take(pa.array(rows, pa.int64()))
-            run = _point_run(series, rate, params, trials, estimates_at.get(point, []))
-            yield run._replace(
+            estimates = estimates_at.get(point, [])
+            means = _means(estimates)
+            yield Run(
+                kind="point",
+                key=point,
+                name=series.label + ("" if rate is None else f" rate={rate:.12g}"),
                 status="RUNNING" if point in running else _status(sweep, len(rows), each),
+                params=params | {"rate": _text(rate)},
                 tags=tags | _failure_tags(failures),
-                steps=run.values_at(first),
                 progress={FINISHED: len(rows), FAILED: len(failures), PLANNED: each},
+                means=means,
+                steps=_trial_steps(sweep.trials.take(pa.array(rows, pa.int64())), estimates),
+                in_every_step=f"{TRIALS}n_requests",
+                step_limit=max(1, MOST_STEPS // _points(sweep)),
             )
             if rows and rate is not None and point not in running:
-                curve[float(rate)] = run.overall
+                values = {f"{CURVES}/{name}": value for name, value in means.items()}
+                curve[round(rate * scale)] = {"rate": rate} | values
         if curve:
             status = "RUNNING" if waiting else _status(sweep, finished, each * len(rates))
-            run = _curve_run(series, params, status, curve, _step_scale(rates))
-            curves.append(run._replace(tags=tags))
+            run = Run("curve", series[:2], series.label, status, params, tags)
+            curves.append(run._replace(steps=curve, in_every_step="rate"))
     yield from curves
 
 
@@ -131,6 +131,22 @@ def _rows_by_point(trials: pa.Table) -> dict[Point, list[int]]:
     for row, key in enumerate(zip(*(trials[k].to_pylist() for k in Point._fields), strict=True)):
         rows.setdefault(key, []).append(row)
     return rows
+
+
+def _means(estimates: Sequence[Row]) -> Metrics:
+    return _defined(
+        (estimate["metric"] + suffix, estimate[column])
+        for estimate in estimates
+        for column, suffix in ESTIMATE_SUFFIXES.items()
+    )
+
+
+def _trial_steps(trials: pa.Table, estimates: Sequence[Row]) -> dict[int, Metrics]:
+    names = ["n_requests", *(estimate["metric"] for estimate in estimates)]
+    return {
+        row["trial"]: _defined((TRIALS + name, row[name]) for name in names)
+        for row in trials.select(["trial", *names]).to_pylist()
+    }
 
 
 def _failure_tags(failures: Sequence[Row]) -> dict[str, str]:
@@ -155,55 +171,6 @@ def _step_scale(rates: Sequence[float | None]) -> int:
     return int(scale)
 
 
-def _point_run(
-    series: Series,
-    rate: float | None,
-    params: dict[str, str],
-    trials: pa.Table,
-    estimates: list[Row],
-) -> Run:
-    rate = None if rate is None else float(rate)
-    names = ["n_requests", *(estimate["metric"] for estimate in estimates)]
-    overall = {
-        estimate["metric"] + suffix: estimate[column]
-        for estimate in estimates
-        for column, suffix in ESTIMATE_SUFFIXES.items()
-    }
-    return Run(
-        kind="point",
-        place=(series.algorithm, series.variant, rate),
-        name=series.label + ("" if rate is None else f" rate={rate:.12g}"),
-        status="",
-        params=params | {"rate": _text(rate)},
-        tags={},
-        marker=f"{TRIALS}n_requests",
-        overall=_defined(overall),
-        values_at=partial(_trial_values, trials, names),
-    )
-
-
-def _trial_values(
-    trials: pa.Table, names: Sequence[str], numbers: Collection[int]
-) -> dict[int, Metrics]:
-    chosen = trials.filter(pc.is_in(trials["trial"], pa.array(list(numbers), pa.int64())))
-    return {
-        trial["trial"]: _defined({TRIALS + name: trial[name] for name in names})
-        for trial in chosen.select(["trial", *names]).to_pylist()
-    }
-
-
-def _curve_run(
-    series: Series, params: dict[str, str], status: str, curve: dict[float, Metrics], scale: int
-) -> Run:
-    steps = {
-        round(rate * scale): {"rate": rate} | {f"{CURVES}/{name}": means[name] for name in means}
-        for rate, means in curve.items()
-    }
-    place = (series.algorithm, series.variant)
-    run = Run("curve", place, series.label, status, params, {}, steps, "rate")
-    return run._replace(values_at=lambda numbers: {n: steps[n] for n in numbers if n in steps})
-
-
 def _status(sweep: StoredSweep, finished: int, planned: int) -> str:
     if finished == planned:
         return "FINISHED"
@@ -211,7 +178,8 @@ def _status(sweep: StoredSweep, finished: int, planned: int) -> str:
 
 
 def _fixed_settings(sweep: StoredSweep) -> dict[str, Any]:
-    config = {key: value for key, value in sweep.config.items() if key not in _NOT_PARAMETERS}
+    changeable = _GRID_SETTINGS | _RUNNING_SETTINGS
+    config = {key: value for key, value in sweep.config.items() if key not in changeable}
     return {key: value for key, value in _flatten(config) if key not in sweep.axes}
 
 
@@ -235,9 +203,9 @@ def _settings_of(series: Series, settings: Mapping[str, Any]) -> dict[str, Any]:
     return {**shared, **series.settings, "algorithm": series.algorithm, "variant": series.variant}
 
 
-def _defined(metrics: Mapping[str, Any]) -> Metrics:
+def _defined(metrics: Iterable[tuple[str, Any]]) -> Metrics:
     """MLflow refuses None, and would store infinity as a finite number."""
-    return {name: float(value) for name, value in metrics.items() if is_defined(value)}
+    return {name: float(value) for name, value in metrics if is_defined(value)}
 
 
 def _texts(settings: Mapping[str, Any]) -> dict[str, str]:

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import logging
 import os
-import shutil
 import sqlite3
-import uuid
-from contextlib import closing, suppress
-from functools import cache
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from ssl import SSLError
@@ -18,7 +16,7 @@ from urllib.error import HTTPError
 from urllib.parse import quote, unquote, urlsplit
 from urllib.request import urlopen
 
-from ..base.privacy import mlflow_environment
+from ..base.privacy import mlflow_environment, without_password
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -30,6 +28,22 @@ _DATABASE_SERVERS = ("postgresql", "mysql", "mssql")
 _PROBE_SECONDS = 5
 # Without this tag, MLflow's UI opens on its view for language models.
 _EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+
+
+class TrackingError(Exception):
+    """MLflow did not take the sweep. Its folder is unharmed."""
+
+    @classmethod
+    def at(cls, uri: str, cause: object) -> TrackingError:
+        return cls(without_password(f"could not log to MLflow at {uri}: {cause}"))
+
+
+@contextmanager
+def tracking_errors(uri: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # each kind of store raises the errors of its own driver
+        raise TrackingError.at(uri, error) from error
 
 
 def sqlite_uri(database: Path) -> str:
@@ -59,7 +73,10 @@ def probe(uri: str) -> None:
     if is_server(uri):
         _probe_server(uri)
     elif uri.startswith(_DATABASE_SERVERS):
-        _probe_database(uri)
+        from sqlalchemy import NullPool, create_engine
+
+        limit = {} if uri.startswith("mssql") else {"connect_timeout": _PROBE_SECONDS}
+        create_engine(uri, poolclass=NullPool, connect_args=limit).connect().close()
 
 
 def connect(uri: str) -> MlflowClient:
@@ -117,13 +134,6 @@ def _probe_server(uri: str, tries: int = 3) -> None:
             raise ConnectionError(f"the server does not answer ({cause})") from error
 
 
-def _probe_database(uri: str) -> None:
-    from sqlalchemy import NullPool, create_engine
-
-    limit = {} if uri.startswith("mssql") else {"connect_timeout": _PROBE_SECONDS}
-    create_engine(uri, poolclass=NullPool, connect_args=limit).connect().close()
-
-
 def database_file(uri: str) -> Path | None:
     """The file behind an SQLite URI."""
     path = unquote(uri.removeprefix(_SQLITE).partition("?")[0])
@@ -131,14 +141,11 @@ def database_file(uri: str) -> Path | None:
 
 
 def _create(database: Path) -> None:
-    """Build the tables aside: an interrupted or concurrent first migration ruins a database."""
+    """Build it under another name: an interrupted or concurrent migration ruins a database."""
     from mlflow import MlflowClient
 
     database.parent.mkdir(parents=True, exist_ok=True)
-    prefix = _draft_prefix()
-    with TemporaryDirectory(
-        dir=database.parent, prefix=prefix, ignore_cleanup_errors=True
-    ) as aside:
+    with TemporaryDirectory(dir=database.parent, prefix=".", ignore_cleanup_errors=True) as aside:
         draft = Path(aside, database.name)
         MlflowClient(sqlite_uri(draft))
         # If another sweep was quicker, its database stays. If the file system has no hard links,
@@ -147,20 +154,8 @@ def _create(database: Path) -> None:
             database.hardlink_to(draft)
 
 
-def discard_draft(uri: str) -> None:
-    """For a process that is about to end while another of its threads may be in `connect`."""
-    if database := database_file(uri):
-        for draft in database.parent.glob(f"{_draft_prefix()}*"):
-            shutil.rmtree(draft, ignore_errors=True)
-
-
-@cache
-def _draft_prefix() -> str:
-    return f".{uuid.uuid4().hex}-"
-
-
 def _artifact_location(uri: str) -> str | None:
-    """A server chooses for itself. A bare database would use ./mlruns, wherever that may be."""
+    """Beside the database, in place of ./mlruns. A tracking server chooses for itself."""
     if not uri.startswith(("sqlite", *_DATABASE_SERVERS)):
         return None
     return ((database_file(uri) or DEFAULT_DATABASE).resolve().parent / "mlflow-artifacts").as_uri()

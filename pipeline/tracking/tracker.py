@@ -1,51 +1,52 @@
-"""The driver's end of tracking. MLflow runs in another process, so no store can hold a sweep up."""
+"""Log a running sweep from a background process, so that no store can hold up a trial.
+
+Now and then a thread of the driver sends the process what is new, and waits for its answer.
+"""
 
 import os
 import pickle
+import signal
 import subprocess
-from collections import Counter, deque
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
-from itertools import islice
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from threading import Event, Thread
+from typing import Any, NamedTuple
 
-from ..base.child import command_for
-from ..base.privacy import without_password
-from ..storage.layout import Cell
+from ..base.child import command_for, interrupt_once
 from ..storage.statistics import Point, Row
-from .follower import GRACE, serve
-from .log import Tracked, TrackingError
-from .store import database_file, resolve_uri
+from ..storage.stored import StoredSweep, read_settings, read_table, series_of, tables_of
+from .log import SweepLog, Tracked, log_sweep
+from .store import TrackingError, database_file, probe, resolve_uri, tracking_errors
 
-PATIENCE = 60.0  # seconds that a finished sweep waits for a server
+FINISH_SECONDS = 60.0  # how long a finished sweep waits for a server
+STOP_SECONDS = 5.0  # how long the process may take to mark a stopped sweep's runs as killed
+SHORTEST_PAUSE, LONGEST_PAUSE = 2.0, 60.0  # seconds between updates
 
-_SEND_EVERY = 0.5  # seconds; waking a thread for each trial would cost more than all the rest
-_ROWS_AT_ONCE = 1024
+
+class Snapshot(NamedTuple):
+    """How a running sweep stands."""
+
+    rows: list[Row]  # of all finished trials; a later snapshot only appends to them
+    failures: list[Row]  # as in the manifest
+    running: set[Point]  # the points that await trials
 
 
 class Tracker:
-    """Until `finish`, no method waits or fails, whatever becomes of the store or the process."""
+    """`snapshot` and `warn` are called from a thread; `warn` only for the first failed update."""
 
-    def __init__(self, uri: str, warn: Callable[[str], None]) -> None:
-        self._uri, self._warn = uri, warn
-        self._process: subprocess.Popen[bytes] | None = None
-        self._threads: list[Thread] = []
-        self._awaited: set[Cell] = set()
-        self._outbox: deque[bytes] = deque()
-        self._urgent, self._listening, self._over = Event(), Event(), Event()
-        self._outcome: Tracked | str = self._fault("its process ended early")
-
-    def start(
-        self, path: Path, experiment: str, rows: Mapping[Cell, Row], cells: Iterable[Cell]
+    def __init__(
+        self, uri: str | None, snapshot: Callable[[], Snapshot], warn: Callable[[str], None]
     ) -> None:
-        self._awaited = {cell for cell in cells if cell not in rows}
-        pending = Counter(Point(*cell[:3]) for cell in self._awaited)
-        self._send(path.resolve(), self._uri, experiment, pending)  # a password must not be in argv
-        kept = iter(rows.values() if pending else ())
-        while part := list(islice(kept, _ROWS_AT_ONCE)):
-            self._send("keep", part)
-        self._send("begin")
+        self._uri, self._snapshot, self._warn = resolve_uri(uri), snapshot, warn
+        self._process: subprocess.Popen[bytes] | None = None
+        self._wake, self._ending, self._done = Event(), Event(), Event()
+        self._outcome: Tracked | TrackingError
+
+    def start(self, path: Path, experiment: str) -> None:
+        """Call this before Ray starts, since the clean-up after Ray spares only older processes."""
         try:
             self._process = subprocess.Popen(
                 command_for(serve, os.getpid()),
@@ -55,103 +56,144 @@ class Tracker:
                 start_new_session=True,  # out of reach of Ctrl-C
             )
         except OSError as error:
-            self._outcome = self._fault(f"its process did not start: {error}")
-            self._over.set()
-            return
-        self._threads = [Thread(target=job, daemon=True) for job in (self._write, self._read)]
-        for thread in self._threads:
-            thread.start()
+            self._end(TrackingError.at(self._uri, f"its process did not start: {error}"))
+        else:
+            Thread(target=self._run, args=[path.resolve(), experiment], daemon=True).start()
 
-    def add(self, cell: Cell, row: Row) -> None:
-        if cell in self._awaited:  # not one that ran for its inputs alone
-            self._awaited.remove(cell)
-            self._send("add", row)
-
-    def fail(self, cell: Cell, message: str) -> None:
-        if cell in self._awaited:
-            self._awaited.remove(cell)
-            self._send("fail", cell, message)
+    def update_now(self) -> None:
+        self._wake.set()
 
     def finish(self) -> Tracked:
         """Log the sweep from its folder, whose tables and report must be in place."""
-        self._send("finish")
-        self._urgent.set()
-        if not self._over.wait(None if database_file(self._uri) else PATIENCE):
-            raise TrackingError(self._fault(f"the server was not done after {PATIENCE:g} s"))
-        if isinstance(self._outcome, str):
-            raise TrackingError(self._outcome)
+        self._ending.set()
+        self._wake.set()
+        with tracking_errors(self._uri):
+            try:
+                probe(self._uri)
+            except Exception:
+                if self._process:  # it would wait for that server too, and delay `close`
+                    self._process.kill()
+                raise
+            if not self._done.wait(None if database_file(self._uri) else FINISH_SECONDS):
+                raise TimeoutError(f"the server was not done after {FINISH_SECONDS:g} s")
+        if isinstance(self._outcome, TrackingError):
+            raise self._outcome
         return self._outcome
 
     def close(self) -> None:
-        """Only here is the process reaped, or its CPU time could count as an algorithm's."""
+        """Without `finish`, this marks the runs as killed.
+
+        The process is reaped only here, or its CPU time could count as an algorithm's.
+        """
         if self._process is None:
             return
         try:
-            if self._listening.is_set():  # before that, it has touched nothing
-                self._send("stop")
-                self._urgent.set()
-                self._over.wait(GRACE)
+            self._process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(STOP_SECONDS)
         finally:
             self._process.kill()
             self._process.wait()
-            self._over.set()
-            self._urgent.set()
-            for thread in self._threads:
-                thread.join(GRACE)
+            self._ending.set()
+            self._wake.set()
+            self._done.wait(STOP_SECONDS)
 
-    def _send(self, *message: object) -> None:
-        if not self._over.is_set():
-            self._outbox.append(pickle.dumps(message))
+    def _run(self, path: Path, experiment: str) -> None:
+        assert self._process and self._process.stdin and self._process.stdout
+        requests, replies = self._process.stdin, self._process.stdout
 
-    def _write(self) -> None:
-        assert self._process is not None and self._process.stdin is not None
-        with suppress(OSError), self._process.stdin as pipe:
-            while not self._over.is_set():
-                self._urgent.clear()
-                while self._outbox:
-                    pipe.write(self._outbox.popleft())
-                pipe.flush()
-                self._urgent.wait(_SEND_EVERY)
+        def ask(message: object) -> Any:
+            pickle.dump(message, requests)
+            requests.flush()
+            return pickle.load(replies)
 
-    def _read(self) -> None:
-        assert self._process is not None and self._process.stdout is not None
-        warned = False
-        with suppress(EOFError, OSError, pickle.UnpicklingError), self._process.stdout as pipe:
-            while True:
-                kind, value = pickle.load(pipe)
-                if kind == "listening":
-                    self._listening.set()
-                elif kind != "behind":
-                    self._outcome = value
-                    break
-                elif not warned:
+        outcome = TrackingError.at(self._uri, "its process ended early")
+        try:
+            with suppress(EOFError, OSError, pickle.UnpicklingError), requests, replies:
+                ask((path, self._uri, experiment))  # a password must not be on the command line
+                self._update_until_ending(ask)
+                outcome = ask(None)
+        finally:
+            self._end(outcome)
+
+    def _update_until_ending(self, ask: Callable[[object], Any]) -> None:
+        start, sent, logged, warned = time.monotonic(), 0, None, False
+        while not self._ending.is_set():
+            rows, failures, running = self._snapshot()
+            # An older sweep gets longer pauses, which bounds the history of its means.
+            pause = max(SHORTEST_PAUSE, (time.monotonic() - start) / 50)
+            if (state := (len(rows), failures, running)) != logged:
+                reply = ask(([pickle.dumps(row) for row in rows[sent:]], failures, running))
+                sent = len(rows)
+                if not isinstance(reply, TrackingError):
+                    # The store is left alone for nine tenths of the time.
+                    logged, pause = state, max(pause, 9 * reply)
+                elif not (warned or self._ending.is_set()):
                     warned = True
                     with suppress(OSError):
-                        self._warn(value)
-        self._over.set()
+                        self._warn(str(reply))
+            self._wake.wait(min(pause, LONGEST_PAUSE))
+            self._wake.clear()
 
-    def _fault(self, cause: str) -> str:
-        return without_password(f"could not log to MLflow at {self._uri}: {cause}")
+    def _end(self, outcome: Tracked | TrackingError) -> None:
+        self._outcome = outcome
+        self._done.set()
 
 
-@contextmanager
-def tracking(
-    path: Path,
-    rows: Mapping[Cell, Row],
-    cells: Collection[Cell],
-    *,
-    uri: str | None,
-    experiment: str,
-    warn: Callable[[str], None],
-) -> Iterator[Tracker]:
-    """Follow the locked folder, which holds `rows`, while `cells` run.
+def serve(driver: str) -> None:
+    """The background process. SIGTERM or the driver's death makes it mark the runs as killed."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a library prints stays out of the replies
+    interrupt_once(signal.SIGINT, signal.SIGTERM)
+    Thread(target=_stop_when_orphaned, args=[int(driver)], daemon=True).start()
 
-    Leaving before `finish` marks the runs as killed. Enter before Ray starts, since its reaper
-    spares only older processes. `warn` hears, from a thread, of the first update that fails.
-    """
-    tracker = Tracker(resolve_uri(uri), warn)
+    def reply(answer: object) -> None:
+        pickle.dump(answer, replies)
+        replies.flush()
+
+    log = None
     try:
-        tracker.start(path, experiment, rows, cells)
-        yield tracker
+        path, uri, experiment = pickle.load(sys.stdin.buffer)
+        config, manifest = read_settings(path)
+        reply(None)
+        rows: list[bytes] = []  # as dictionaries, they would take several times the memory
+        while update := pickle.load(sys.stdin.buffer):
+            new_rows, manifest["failures"], running = update
+            rows += new_rows
+            try:
+                with tracking_errors(uri):
+                    tables = tables_of(manifest, map(pickle.loads, rows))
+                    sweep = StoredSweep(path, config, manifest, series_of(manifest), *tables)
+                    log = log or SweepLog(sweep, uri, experiment)
+                    start = time.monotonic()
+                    log.update(sweep, running)
+                reply(time.monotonic() - start)
+            except TrackingError as error:
+                reply(error)
+        try:
+            outcome = log_sweep(_read_finished(path), uri=uri, experiment=experiment)
+            log = None
+            reply(outcome)
+        except TrackingError as error:
+            reply(error)
     finally:
-        tracker.close()
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        if log:
+            log.abandon("KILLED")
+        os._exit(0)  # unloading MLflow would take a second
+
+
+def _read_finished(path: Path) -> StoredSweep:
+    """From the tables that the driver has just written, which is quicker than `read_sweep`."""
+    config, manifest = read_settings(path)
+    tables = (read_table(path / f"{name}.parquet") for name in ("trials", "summary"))
+    return StoredSweep(path, config, manifest, series_of(manifest), *tables)
+
+
+def _stop_when_orphaned(driver: int) -> None:
+    """The end of the pipe is not enough: a process that the driver forked may hold it open."""
+    while os.getppid() == driver:
+        time.sleep(1)
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(STOP_SECONDS)
+    os._exit(1)

@@ -1,4 +1,4 @@
-"""Serve MLflow's UI on loopback, in this very process, so that nothing can be left behind."""
+"""Serve MLflow's UI on loopback, in this process, so that no server outlives the command."""
 
 from __future__ import annotations
 

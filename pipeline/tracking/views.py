@@ -1,6 +1,6 @@
 """Saved views of MLflow's UI, so that a link opens on one sweep's table or charts.
 
-A view is a tag of the experiment. Its form is the UI's own, so a browser test holds it in place.
+A view is a tag of the experiment. MLflow does not document its format, so browser tests check it.
 """
 
 from __future__ import annotations
@@ -11,9 +11,7 @@ import time
 import zlib
 from typing import TYPE_CHECKING, Any
 
-from cana._seam import METRICS
-
-from ..storage.stored import StoredSweep, own_metrics
+from ..storage.stored import StoredSweep
 from .runs import CURVES, FAILED, FINISHED, PLANNED, TRIALS, parameter_name
 from .sync import KIND_TAG, SWEEP_TAG
 
@@ -25,13 +23,13 @@ _VIEW_TAG = "mlflow.sharedViewState."
 
 
 def save_views(client: MlflowClient, experiment_id: str, sweep_id: str, sweep: StoredSweep) -> None:
-    metrics = [*METRICS, *own_metrics(sweep.manifest)]
+    metrics = _metric_names(sweep)
     views = {
-        "runs": _only(sweep_id, "point") | _table(sweep, metrics),
-        "live": _only(sweep_id, "point") | _live(metrics),
+        "runs": _filter(sweep_id, "point") | _table(sweep, metrics),
+        "live": _filter(sweep_id, "point") | _live(metrics),
     }
     if any(rate is not None for rate in sweep.manifest["rates"]):
-        views["charts"] = _only(sweep_id, "curve") | _charts(metrics)
+        views["charts"] = _filter(sweep_id, "curve") | _charts(metrics)
     for name, view in views.items():
         packed = base64.b64encode(zlib.compress(json.dumps(view).encode())).decode()
         saved = {
@@ -57,7 +55,15 @@ def links_to(client: MlflowClient, address: str, run: LoggedRun) -> dict[str, st
     return links
 
 
-def _only(sweep_id: str, kind: str) -> dict[str, Any]:
+def _metric_names(sweep: StoredSweep) -> list[str]:
+    """Before the first trial the summary has no rows, so the trials' columns name the metrics."""
+    if len(sweep.summary):
+        return list(dict.fromkeys(sweep.summary["metric"].to_pylist()))
+    floats = (column.name for column in sweep.trials.schema if column.type == "double")
+    return [name for name in floats if name not in ("rate", *sweep.axes)]
+
+
+def _filter(sweep_id: str, kind: str) -> dict[str, Any]:
     return {
         "searchFilter": f"tags.`{KIND_TAG}` = '{kind}' and tags.`{SWEEP_TAG}` = '{sweep_id}'",
         # In order of date, the UI would fold the runs away under their parent.
@@ -78,25 +84,25 @@ def _charts(metrics: list[str]) -> dict[str, Any]:
     """For each metric, its mean and both ends of its interval against the rate."""
     by_rate = {"xAxisKey": "metric", "selectedXAxisMetricKey": "rate"}
     keys = [f"{CURVES}/{metric}" for metric in metrics]
-    charts = [_chart(CURVES, key, *_ends(key)) | by_rate for key in keys]
-    return _section(CURVES, charts, ["rate", *_parts(keys)])
+    charts = [_chart(CURVES, key, *_interval_keys(key)) | by_rate for key in keys]
+    return _section(CURVES, charts, ["rate", *_secondary_keys(keys)])
 
 
 def _live(metrics: list[str]) -> dict[str, Any]:
     """The same against the number of finished trials, and the progress against time."""
     name = "so far"
-    charts = [_chart(name, key, *_ends(key)) for key in metrics]
+    charts = [_chart(name, key, *_interval_keys(key)) for key in metrics]
     charts.insert(1, _chart(name, FINISHED, FAILED) | {"xAxisKey": "time"})
     trials = [TRIALS + key for key in ("n_requests", *metrics)]
-    return _section(name, charts, [FAILED, PLANNED, *_parts(metrics), *trials])
+    return _section(name, charts, [FAILED, PLANNED, *_secondary_keys(metrics), *trials])
 
 
-def _ends(key: str) -> list[str]:
+def _interval_keys(key: str) -> list[str]:
     return [f"{key}_ci_low", f"{key}_ci_high"]
 
 
-def _parts(keys: list[str]) -> list[str]:
-    return [part for key in keys for part in (*_ends(key), f"{key}_n")]
+def _secondary_keys(keys: list[str]) -> list[str]:
+    return [part for key in keys for part in (*_interval_keys(key), f"{key}_n")]
 
 
 def _section(name: str, charts: list[dict[str, Any]], hidden: list[str]) -> dict[str, Any]:

@@ -159,7 +159,7 @@ def test_a_stopped_sweep_is_marked_as_killed_and_leaves_no_tracker(gateway, stop
 
 def test_a_server_that_hangs_gets_a_bounded_wait(gateway, monkeypatch):
     gateway.mode = "hanging"
-    monkeypatch.setattr(tracker, "PATIENCE", 0.5)
+    monkeypatch.setattr(tracker, "FINISH_SECONDS", 0.5)
     client_of(gateway)
     before = psutil.Process().children()
     words = ["tracking.enabled=true", f"tracking.uri=http://{gateway.address}"]

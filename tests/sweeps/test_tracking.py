@@ -1,18 +1,21 @@
+import base64
 import json
 import math
 import shutil
 import socket
+import zlib
 from pathlib import Path
 
+import pyarrow as pa
 import pytest
 
 from pipeline.storage.layout import Cell, Series
-from pipeline.storage.statistics import Point
+from pipeline.storage.statistics import Point, summarise
 from pipeline.storage.stored import lock_folder
 from pipeline.styles import BUILT_IN
 from pipeline.tracking import runs as tracking_runs
 from pipeline.tracking import store as tracking_store
-from pipeline.tracking.log import Logbook, TrackingError, log_sweep
+from pipeline.tracking.log import SweepLog, TrackingError, log_sweep
 from pipeline.tracking.store import connect, resolve_uri, sqlite_uri
 from tests.sweeps.running import SMALL, sweep_here
 from tests.sweeps.tracked import AWKWARD, CONFIG, GAMMA, SERIES, cana_here, made_up
@@ -218,7 +221,7 @@ def test_a_superseded_run_keeps_its_notes_and_history_but_shows_no_value(uri):
 
 
 def test_a_running_sweep_grows_its_runs_and_supersedes_none(uri):
-    book, folder, client = Logbook(uri, "cana"), Path("sweep"), connect(uri)
+    folder, client = Path("sweep"), connect(uri)
     grid = {"series": [Series("g-sp")], "rates": [2.0, 5.0]}
     seen = []
     for done in ({2: [2]}, {2: [2, 0], 5: [1]}, {2: [0, 1, 2], 5: [1]}):
@@ -226,11 +229,11 @@ def test_a_running_sweep_grows_its_runs_and_supersedes_none(uri):
             folder, **grid, edit=lambda r, done=done: r["trial"] in done.get(r["rate"], ()) and r
         )
         running = [Point("g-sp", "default", at) for at in (2, 5) if len(done.get(at, ())) < 3]
-        book.show(sweep, running, until=lambda: False)
+        SweepLog(sweep, uri, "cana").update(sweep, running)
         seen.append({run.info.run_name: run.info.status for run in client.search_runs(["1"])})
     assert seen[0] == {"sweep": "RUNNING", "g-sp rate=2": "RUNNING"}
     assert seen[2] == seen[1] | {"g-sp rate=2": "FINISHED", "g-sp": "RUNNING"}
-    tracked = book.finish(made_up(folder, **grid))
+    tracked = log(uri, **grid)
     assert [run.info.status for run in client.search_runs(["1"])] == ["FINISHED"] * 4
     assert history(tracked, "g-sp rate=2", "cost") == [(1, 22), (2, 21), (3, 21)]
     assert history(tracked, "g-sp rate=5", "trials/cost") == [(0, 50), (1, 51), (2, 52)]
@@ -262,6 +265,21 @@ def test_a_write_that_was_cut_short_is_completed(uri):
     assert ids(log(uri, **ONE))["g-sp rate=2"] == point
     assert history(first, "g-sp rate=2", "trials/cost") == [(0, 20), (1, 21), (2, 22)]
     assert history(first, "g-sp rate=2", "trials/n_requests") == [(0, 7), (1, 7), (2, 7)]
+
+
+def test_a_metric_that_only_the_folder_knows_joins_the_runs_and_views(uri):
+    first, sweep = log(uri, **ONE), made_up(Path("sweep"), **ONE)
+    before = ids(first)
+    trials = sweep.trials.append_column("waiting", pa.array([1.0, 2.0, 6.0]))
+    summary = summarise(trials, [*sweep.summary["metric"].to_pylist(), "waiting"])
+    log_sweep(sweep._replace(trials=trials, summary=summary), uri=uri, experiment="cana")
+    assert ids(first) == before
+    assert history(first, "g-sp rate=2", "trials/waiting") == [(0, 1), (1, 2), (2, 6)]
+    assert history(first, "g-sp rate=2", "waiting") == [(3, 3)]
+    assert history(first, "g-sp", "by_rate/waiting") == [(2, 3)]
+    tags = connect(uri).get_experiment(first.experiment_id).tags
+    (view,) = (json.loads(tags[key])["state"] for key in tags if key.endswith("-charts"))
+    assert b"by_rate/waiting" in zlib.decompress(base64.b64decode(view.removeprefix("deflate;")))
 
 
 def test_a_large_sweep_has_steps_for_its_first_trials_and_means_over_all(uri, monkeypatch):
