@@ -1,1 +1,1 @@
-"""What every room may use. It knows nothing of sweeps."""
+"""Processes, resource limits and privacy. Every layer may use this, and it knows of no sweep."""

@@ -1,4 +1,4 @@
-"""Leave the caller's process as it was found. Ray and MLflow are steered by global state."""
+"""Restore the global state that Ray and MLflow change in the caller's process."""
 
 import faulthandler
 import os
@@ -15,7 +15,7 @@ _RAY_SETTINGS = ("ray._private.ray_constants", "ray._private.auto_init_hook")
 
 
 @contextmanager
-def as_found() -> Iterator[None]:
+def restoring_globals() -> Iterator[None]:
     environment, on_error, dumps = dict(os.environ), sys.excepthook, faulthandler.is_enabled()
     on_terminate, had_ray = signal.getsignal(signal.SIGTERM), "ray" in sys.modules
     try:
@@ -25,7 +25,7 @@ def as_found() -> Iterator[None]:
             del os.environ[name]
         os.environ.update({k: v for k, v in environment.items() if os.environ.get(k) != v})
         sys.excepthook = on_error
-        handle_terminate(on_terminate)
+        set_sigterm_handler(on_terminate)
         if not dumps:
             faulthandler.disable()
         for name in () if had_ray else _RAY_SETTINGS:
@@ -33,8 +33,8 @@ def as_found() -> Iterator[None]:
                 reload(sys.modules[name])
 
 
-def handle_terminate(handler: Any) -> None:
-    """Only the main thread may, and a handler that was not Python's cannot be put back."""
+def set_sigterm_handler(handler: Any) -> None:
+    """Only the main thread may set it. None stands for a native handler, which cannot be set."""
     if handler is not None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, handler)
 

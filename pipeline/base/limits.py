@@ -20,14 +20,14 @@ _SELF = Path("/proc/self")
 
 
 def usable_workers() -> int:
-    """One for each usable core, unless a memory limit holds fewer."""
+    """One for each usable core, or as many as fit within a memory limit."""
     cores, memory = usable_cores(), memory_limit()
     if memory is None:
         return cores
     return max(1, min(cores, (memory - RESERVED_BYTES) // WORKER_BYTES))
 
 
-def shortage() -> str | None:
+def memory_warning() -> str | None:
     """A sentence for the user, if cores stay idle for lack of memory."""
     cores, workers = usable_cores(), usable_workers()
     if workers == cores:
@@ -69,7 +69,7 @@ def _variable(name: str) -> int:
 
 
 def _numbers(group: Path, *files: str) -> list[int]:
-    """Empty if a file is absent or sets no limit, which it spells max or -1."""
+    """Empty if a file is absent or sets no limit, which is spelt max or -1."""
     with suppress(OSError, ValueError):
         numbers = [int(word) for file in files for word in (group / file).read_text().split()]
         if all(number > 0 for number in numbers):

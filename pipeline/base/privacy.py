@@ -20,7 +20,7 @@ def ray_environment(local: bool) -> None:
     os.environ["RAY_USAGE_STATS_REPORT_URL"] = "disabled:"
     # Under `uv run`, Ray would otherwise have every worker install the project again.
     os.environ["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
-    # Or a stray call after the shutdown would start a new Ray, with Ray's own defaults.
+    # Otherwise a stray call after the shutdown would start a new Ray, with Ray's own defaults.
     os.environ["RAY_ENABLE_AUTO_CONNECT"] = "0"
     if local:
         os.environ[_RAY_CLUSTER_SWITCH] = "0"

@@ -14,8 +14,8 @@ from typing import Any, Protocol
 
 from cana import InputError
 
-from ..base.caller import handle_terminate, patched
-from ..base.limits import memory_limit, shortage, usable_workers
+from ..base.caller import patched, set_sigterm_handler
+from ..base.limits import memory_limit, memory_warning, usable_workers
 from ..base.privacy import on_loopback, ray_environment, without_api_server
 from ..settings.config import SweepConfig
 from ..settings.study import Study
@@ -60,13 +60,13 @@ class InProcess:
         with closing(Runner(study)) as runner:
             while queue:
                 cell = queue.pop()
-                outcome = runner.run(Task(cell, needs_inputs(cell)), partial(self._starts, cell))
+                outcome = runner.run(Task(cell, needs_inputs(cell)), partial(self._on_start, cell))
                 self._current = None
                 if isinstance(outcome, Result):
-                    queue.record(cell, outcome.seconds)
+                    queue.durations.record(cell, outcome.seconds)
                 yield outcome
 
-    def _starts(self, cell: Cell) -> None:
+    def _on_start(self, cell: Cell) -> None:
         self._current = cell, time.monotonic()
 
 
@@ -89,7 +89,7 @@ def open_backend(config: SweepConfig) -> Iterator[Backend]:
 
 
 def callers_ray(config: SweepConfig) -> str | None:
-    """The address of the Ray session that this process has already. The sweep is a guest there."""
+    """The address of the Ray session that the caller has started, if any. We never stop it."""
     ray = sys.modules.get("ray")
     if not (config.ray.enabled and ray and ray.is_initialized()):
         return None
@@ -106,13 +106,13 @@ def _connect(config: SweepConfig, session: ExitStack) -> str | None:
     """Returns the head's address if it is a cluster's."""
     address = config.ray.address
     ray_environment(local=address is None)
-    os.environ["RAY_DISABLE_FAILURE_SIGNAL_HANDLER"] = "1"  # it would outlive the session
+    os.environ["RAY_DISABLE_FAILURE_SIGNAL_HANDLER"] = "1"  # Ray never removes that handler
     if address is not None:  # Ray reads this on import, and would wait for 30 s
         os.environ.setdefault("RAY_py_gcs_connect_timeout_s", str(CONNECT_SECONDS))
     import ray
     from ray._private import worker
 
-    shown = partial(_users_lines_only, worker.print_worker_logs)
+    shown = partial(_show_worker_output, worker.print_worker_logs)
     session.enter_context(patched(worker, "print_worker_logs", shown))
     on_terminate = signal.getsignal(signal.SIGTERM)
     session.callback(ray.shutdown)
@@ -121,11 +121,11 @@ def _connect(config: SweepConfig, session: ExitStack) -> str | None:
         _start_ray(_local_workers(config))
     else:
         address = join_cluster(address, session)
-    handle_terminate(on_terminate)  # Ray's own handler exits at once
+    set_sigterm_handler(on_terminate)  # Ray's own handler exits at once
     return address
 
 
-def _users_lines_only(show: Callable[..., None], data: Any, *given: Any, **named: Any) -> None:
+def _show_worker_output(show: Callable[..., None], data: Any, *given: Any, **named: Any) -> None:
     """What a user's function prints is shown. Ray's own daemons keep to their log files."""
     if str(data.get("pid")).isdigit():
         show(data, *given, **named)
@@ -133,7 +133,7 @@ def _users_lines_only(show: Callable[..., None], data: Any, *given: Any, **named
 
 def _local_workers(config: SweepConfig) -> int:
     if config.workers is None:
-        if note := shortage():
+        if note := memory_warning():
             print(f"cana: warning: {note}", file=sys.stderr)
         return usable_workers()
     # Ray starts a process for each at once, so a huge number must not reach it.

@@ -1,6 +1,6 @@
 """The first code that a worker runs: it refuses to work with other code than the driver's.
 
-This module travels with the tasks and imports only the standard library, so it also runs on a
+This module is pickled with the tasks, and imports only the standard library, so it also runs on a
 node that has another cana, or none.
 """
 
@@ -30,7 +30,7 @@ WORKER_MODULES = (
     "settings/study",
 )
 
-MARKS = b"cana"  # the namespace in Ray's key-value store where tasks say which trial they are at
+NAMESPACE = b"cana"  # of Ray's key-value store, where each task says which trial it is running
 
 _runners: dict[str, Any] = {}  # so that a worker checks and unpacks only once
 
@@ -42,13 +42,13 @@ def installation() -> dict[str, str]:
 
 
 class Shared(NamedTuple):
-    """What each task of a sweep brings along."""
+    """The arguments that all tasks of a sweep share."""
 
     installation: dict[str, str]
     package: str  # the name under which the driver has `pipeline`
     user_folders: list[str]  # which Ray puts first on a worker's path
-    key: str
-    study: list[Any]  # its reference: in a list, Ray does not fetch the pickle each time
+    key: str  # unique to the sweep
+    study: list[Any]  # a reference to its pickle, in a list so that Ray does not fetch it each time
 
 
 def user_folders() -> list[str]:
@@ -57,17 +57,17 @@ def user_folders() -> list[str]:
     return [str(folder) for folder in folders if folder / "cana" != _folder("cana")]
 
 
-def run_guarded(shared: tuple[Any, ...], mark: bytes, tasks: bytes, seconds: float) -> Any:
-    """The outcomes of the first tasks, or a text that says how this node differs."""
+def run_guarded(shared: tuple[Any, ...], status_key: bytes, tasks: bytes, seconds: float) -> Any:
+    """The outcomes of the tasks that start within `seconds`, or a text on how this node differs."""
     given, path = Shared(*shared), sys.path[:]
-    sys.path.sort(key=given.user_folders.__contains__)  # a user's yaml.py must hide no library
+    sys.path.sort(key=given.user_folders.__contains__)  # last, so that they shadow no library
     try:
-        return _run(given, mark, tasks, seconds)
+        return _run(given, status_key, tasks, seconds)
     finally:
         sys.path[:] = path  # the worker may belong to the user's own session
 
 
-def _run(shared: Shared, mark: bytes, tasks: bytes, seconds: float) -> Any:
+def _run(shared: Shared, status_key: bytes, tasks: bytes, seconds: float) -> Any:
     if shared.key not in _runners:
         found = installation()
         if differences := [
@@ -84,20 +84,18 @@ def _run(shared: Shared, mark: bytes, tasks: bytes, seconds: float) -> Any:
         study = pickle.loads(import_module("ray").get(shared.study[0]))
         _runners[shared.key] = import_module(".running.runner", shared.package).Runner(study)
     store = import_module("ray.experimental.internal_kv").internal_kv_get_gcs_client()
-
     node = import_module("ray").get_runtime_context().get_node_id()
 
     def on_start(index: int) -> None:
-        with suppress(Exception):  # it only informs
-            store.internal_kv_put(
-                mark, f"{index} {node} {platform.node()}".encode(), True, MARKS, 1
-            )
+        with suppress(Exception):  # a trial must not fail for want of a status
+            status = f"{index} {node} {platform.node()}".encode()
+            store.internal_kv_put(status_key, status, True, NAMESPACE, 1)
 
     try:
         return _runners[shared.key].run_batch(pickle.loads(tasks), seconds, on_start)
     finally:
         with suppress(Exception):
-            store.internal_kv_del(mark, False, MARKS, 1)
+            store.internal_kv_del(status_key, False, NAMESPACE, 1)
 
 
 def _version(distribution: str) -> str:

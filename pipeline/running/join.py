@@ -22,7 +22,7 @@ def join_cluster(address: str, session: ExitStack) -> str:
     from ray._private.services import find_node_ids
 
     if address == "auto":
-        address = _running_here()
+        address = _local_address()
     if _is_loopback(_split(address, _SETTING)[0]):
         session.enter_context(on_loopback())
     nodes = check_head(address, _SETTING)
@@ -31,7 +31,7 @@ def join_cluster(address: str, session: ExitStack) -> str:
             f"ray.address: this machine is not a node of the cluster at {address}. Run cana on "
             f"one, or join first: ray start --address={address} --num-cpus=0"
         )
-    with _explained(address, _SETTING):
+    with _as_input_error(address, _SETTING):
         ray.init(address=address, logging_level=logging.ERROR)
     return address
 
@@ -47,7 +47,7 @@ def check_head(address: str, setting: str) -> set[str]:
     from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
     from ray._raylet import GcsClient  # type: ignore[attr-defined]
 
-    with _explained(address, setting):
+    with _as_input_error(address, setting):
         ensure_token_if_auth_enabled(create_token_if_missing=False)
         head = GcsClient(address=address)
         if theirs := get_cluster_metadata(head):
@@ -64,7 +64,7 @@ def why_unreachable(address: str) -> str | None:
 
 
 @contextmanager
-def _explained(address: str, setting: str) -> Iterator[None]:
+def _as_input_error(address: str, setting: str) -> Iterator[None]:
     import ray
 
     try:
@@ -106,7 +106,7 @@ def _is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def _running_here() -> str:
+def _local_address() -> str:
     from ray._private.services import get_ray_address_from_environment
 
     try:

@@ -1,4 +1,4 @@
-"""A node of a cluster, fit to share its machine: `ray start --block` with other defaults.
+"""A cluster node for a shared machine: `ray start --block` with other defaults.
 
 It keeps to the job's cores and memory, takes free ports and a folder of its own, and starts no API
 server, which would probe the cloud providers' metadata addresses.
@@ -16,14 +16,14 @@ from typing import Any
 
 from cana import InputError
 
-from ..base.limits import memory_limit, shortage, usable_workers
+from ..base.limits import memory_limit, memory_warning, usable_workers
 from ..base.privacy import ray_environment, without_api_server
 from .backends import MAX_TEMP_BYTES, OBJECT_STORE_BYTES
 from .join import CONNECT_SECONDS, check_head
 from .reaper import reaping
 
 POLL_SECONDS = 0.5
-_VITAL = ("gcs_server", "raylet")
+_ESSENTIAL_PROCESSES = ("gcs_server", "raylet")
 _PREFIX = "cana-"
 
 
@@ -35,10 +35,9 @@ def serve_node(head: str | None) -> None:
         _require_token()
     else:
         check_head(head, "--join")
-    if note := shortage():
+    if note := memory_warning():
         print(f"cana: warning: {note}", file=sys.stderr)
-    with _own_folder() as folder, ExitStack() as stack:
-        started = stack.enter_context(reaping())
+    with _temp_folder() as folder, reaping() as started, ExitStack() as stack:
         try:
             with without_api_server():
                 node = _start(head, folder)
@@ -48,7 +47,9 @@ def serve_node(head: str | None) -> None:
         stack.callback(node.kill_all_processes, check_alive=False, allow_graceful=False, wait=True)
         started()
         print(node.gcs_address, flush=True)
-        while not (dead := [name for name, _ in node.dead_processes() if name in _VITAL]):
+        while not (
+            dead := [name for name, _ in node.dead_processes() if name in _ESSENTIAL_PROCESSES]
+        ):
             time.sleep(POLL_SECONDS)
         raise ConnectionError(
             f"this node has left the cluster: its {dead[0]} ended (logs: {folder})"
@@ -68,8 +69,8 @@ def _require_token() -> None:
 
 
 @contextmanager
-def _own_folder() -> Iterator[Path]:
-    """Stays after an error, for its logs."""
+def _temp_folder() -> Iterator[Path]:
+    """A temporary folder, which is kept after an error because it holds the logs."""
     base = Path(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()).absolute()
     if len(os.fsencode(base / f"{_PREFIX}12345678")) > MAX_TEMP_BYTES:
         base = Path("/tmp")
@@ -94,7 +95,7 @@ def _start(head: str | None, folder: Path) -> Any:
         num_gpus=0,
         memory=memory_limit(),
         object_store_memory=OBJECT_STORE_BYTES,
-        temp_dir=str(folder / "ray"),  # Ray opens this one to all users
+        temp_dir=str(folder / "ray"),  # a subfolder, since Ray opens it to all users
         include_dashboard=False,
         no_monitor=True,
         dashboard_agent_listen_port=0,

@@ -1,92 +1,71 @@
 """The order of the trials: longest first, so that no core is left with a long one at the end."""
 
+from collections import Counter
 from collections.abc import Container, Iterable
-from dataclasses import dataclass, field
 
 from ..settings.study import Study
 from ..storage.layout import Cell
-
-Key = tuple[str, str]  # of a series: its algorithm and variant
-
-
-@dataclass
-class _Line:
-    """The waiting cells of one series, and what its finished ones cost."""
-
-    periods: float  # a trial's length, in the units of its rate
-    cells: list[Cell] = field(default_factory=list)  # the longest is last
-    started: int = 0
-    requests: float = 0.0
-    seconds: float = 0.0
-
-    def requests_of(self, cell: Cell) -> float:
-        return 1.0 if cell.rate is None else cell.rate * self.periods
-
-    def price(self) -> float | None:
-        return self.seconds / self.requests if self.requests else None
+from .estimate import Durations, SeriesKey
 
 
 class LongestFirst:
-    """A trial's length is its expected number of requests, times its series' measured price.
+    """The waiting trials, by the rule of the longest processing time first (LPT).
 
-    Each series starts one trial early, to be measured. Until then it counts as the slowest.
+    The times are not known in advance, so each series starts one trial early, to be measured.
     """
 
     def __init__(self, study: Study, cells: Iterable[Cell]) -> None:
-        self._lines: dict[Key, _Line] = {}
-        self._singly: set[Cell] = set()
-        self._waiting = 0
-        for cell in sorted(cells, key=lambda cell: (cell.rate or 0, -cell.trial)):
-            key = (cell.algorithm, cell.variant)
-            if key not in self._lines:
+        self._waiting: dict[SeriesKey, list[Cell]] = {}  # the longest of each is last
+        self._periods: dict[SeriesKey, float] = {}  # the horizon, in the unit of the rate
+        self._started: Counter[SeriesKey] = Counter()
+        self._unbatched: set[Cell] = set()
+        ordered = sorted(cells, key=lambda cell: (cell.rate or 0, -cell.trial))
+        for cell in ordered:
+            if cell[:2] not in self._waiting:
                 scenario = study.config_of(cell).scenario
-                self._lines[key] = _Line(scenario.horizon / scenario.rate_period)
-            self._lines[key].cells.append(cell)
-            self._waiting += 1
+                self._periods[cell[:2]] = scenario.horizon / scenario.rate_period
+            self._waiting.setdefault(cell[:2], []).append(cell)
+        self.durations = Durations(ordered, self._requests)
 
     def __len__(self) -> int:
-        return self._waiting
+        return sum(map(len, self._waiting.values()))
 
     def pop(self) -> Cell:
         return self.pop_batch(0.0, 1)[0]
 
-    def pop_batch(self, seconds: float, most: int, avoided: Container[Key] = ()) -> list[Cell]:
+    def pop_batch(
+        self, seconds: float, most: int, avoided: Container[SeriesKey] = ()
+    ) -> list[Cell]:
         """Cells of one series that should take about so long; none if only `avoided` ones wait."""
-        slowest = max(line.price() or 0 for line in self._lines.values()) or 1.0
-
-        def urgency(line: _Line) -> tuple[bool, float, int]:
-            seconds = line.requests_of(line.cells[-1]) * (line.price() or slowest)
-            return not line.started, seconds, -line.started
-
-        lines = [line for key, line in self._lines.items() if line.cells and key not in avoided]
-        if not lines:
+        allowed = [key for key, cells in self._waiting.items() if cells and key not in avoided]
+        if not allowed:
             return []
-        line = max(lines, key=urgency)
-        batch = [line.cells.pop()]
-        if (price := line.price()) and batch[0] not in self._singly:
-            count = min(most, int(seconds / (price * line.requests_of(batch[0]))))
-            while line.cells and len(batch) < count and line.cells[-1] not in self._singly:
-                batch.append(line.cells.pop())
-        line.started += len(batch)
-        self._waiting -= len(batch)
+        series = max(allowed, key=self._priority)
+        waiting = self._waiting[series]
+        batch = [waiting.pop()]
+        if (each := self.measured(batch[0])) and batch[0] not in self._unbatched:
+            count = min(most, int(seconds / each))
+            while waiting and len(batch) < count and waiting[-1] not in self._unbatched:
+                batch.append(waiting.pop())
+        self._started[series] += len(batch)
         return batch
 
-    def expected(self, cell: Cell) -> float | None:
-        """Its seconds, once its series is measured."""
-        line = self._lines[cell.algorithm, cell.variant]
-        return None if (price := line.price()) is None else price * line.requests_of(cell)
+    def measured(self, cell: Cell) -> float | None:
+        """Its expected seconds, once a trial of its own series has finished."""
+        return self.durations.expected(cell) if self.durations.is_measured(cell) else None
 
     def series_waiting(self) -> int:
-        return sum(bool(line.cells) for line in self._lines.values())
+        return sum(map(bool, self._waiting.values()))
 
-    def put_back(self, cell: Cell, *, singly: bool = True) -> None:
-        """It was the longest of its series when it left. `singly` keeps it out of any batch."""
-        if singly:
-            self._singly.add(cell)
-        self._lines[cell.algorithm, cell.variant].cells.append(cell)
-        self._waiting += 1
+    def put_back(self, cells: list[Cell], *, unbatched: bool = False) -> None:
+        """They become the next of their series. With `unbatched`, each gets a task of its own."""
+        for cell in reversed(cells):
+            self._waiting[cell[:2]].append(cell)
+        self._unbatched.update(cells if unbatched else ())
 
-    def record(self, cell: Cell, seconds: float) -> None:
-        line = self._lines[cell.algorithm, cell.variant]
-        line.requests += line.requests_of(cell)
-        line.seconds += seconds
+    def _requests(self, cell: Cell) -> float:
+        return 1.0 if cell.rate is None else cell.rate * self._periods[cell[:2]]
+
+    def _priority(self, series: SeriesKey) -> tuple[bool, float, int]:
+        cell, started = self._waiting[series][-1], self._started[series]
+        return not started, self.durations.expected(cell) or self._requests(cell), -started

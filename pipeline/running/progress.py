@@ -10,15 +10,17 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ..storage.layout import Cell
-from .estimate import TimeLeft, is_overdue
+from .estimate import Durations, is_overdue
 from .worker import Running
 
 LOG_INTERVAL = 10.0  # seconds between lines; a tenth of the time so far once that is longer
 TICK = 1.0
-OVERDUE_NAMED = 5  # series; each is named once
+MOST_WARNINGS = 5  # about overdue trials, with one at most for each series
 
 
 class Outlook(NamedTuple):
+    """The time left, or the trials that hold the sweep up."""
+
     seconds_left: float | None  # None while unknown, or while a trial is overdue
     running: list[Running]  # the longest first
     overdue: list[Running]
@@ -47,7 +49,7 @@ def show_progress(
 
     def tick() -> None:
         while not stopped.wait(TICK):
-            with suppress(OSError):  # a full disk under the log is the writer's to report
+            with suppress(OSError):  # if the disk is full, storing a result will report it
                 publish(display.update(running()))
 
     thread = Thread(target=tick, daemon=True)
@@ -73,15 +75,15 @@ class _Display:
         )
         self._row = self.bar.add_task("", total=len(cells))
         self._console, self._workers, self._lock = console, workers, Lock()
-        self._estimate, self._total, self._done = TimeLeft(cells), len(cells), 0
+        self._durations, self._total, self._done = Durations(cells), len(cells), 0
         self._start = time.monotonic()
         self._next_line = self._start + LOG_INTERVAL
-        self._named: set[tuple[str, str]] = set()
+        self._warned: set[tuple[str, str]] = set()
 
     def advance(self, cell: Cell, seconds: float | None) -> None:
         with self._lock:
             self._done += 1
-            self._estimate.record(cell, seconds)
+            self._durations.record(cell, seconds)
             if self._done in (1, self._total):
                 self._next_line = 0.0
                 self._show(self._outlook([]))
@@ -90,16 +92,17 @@ class _Display:
         with self._lock:
             outlook = self._outlook(sorted(running, key=lambda one: -one.seconds))
             for one in outlook.overdue:
-                if one.cell[:2] not in self._named and len(self._named) < OVERDUE_NAMED:
-                    self._named.add(one.cell[:2])
-                    self._console.print(_slow(one, self._estimate.expected(one.cell)))
+                if one.cell[:2] not in self._warned and len(self._warned) < MOST_WARNINGS:
+                    self._warned.add(one.cell[:2])
+                    self._console.print(_overdue_warning(one, self._durations.expected(one.cell)))
             self._show(outlook)
         return outlook
 
     def _outlook(self, running: list[Running]) -> Outlook:
-        overdue = [r for r in running if is_overdue(r.seconds, self._estimate.expected(r.cell))]
+        overdue = [r for r in running if is_overdue(r.seconds, self._durations.expected(r.cell))]
         known = self._done < self._total and not overdue
-        return Outlook(self._estimate.seconds(self._workers()) if known else None, running, overdue)
+        left = self._durations.seconds_left(self._workers()) if known else None
+        return Outlook(left, running, overdue)
 
     def _show(self, outlook: Outlook) -> None:
         self.bar.update(self._row, completed=self._done, description=str(outlook))
@@ -109,7 +112,7 @@ class _Display:
             self._next_line = now + max(LOG_INTERVAL, (now - self._start) / 10)
 
 
-def _slow(trial: Running, expected: float | None) -> str:
+def _overdue_warning(trial: Running, expected: float | None) -> str:
     peers = "none has finished yet" if expected is None else f"its peers take {expected:.2g} s"
     if expected is not None and expected >= 10:
         peers = f"its peers take {duration(expected)}"

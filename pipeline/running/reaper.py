@@ -1,6 +1,6 @@
-"""End our own Ray's processes when the driver ends, however it ends.
+"""A watchdog process that kills our own Ray's processes when the driver ends, however it ends.
 
-After `kill -9`, or Ctrl-C while Ray starts, its agents would go on calling a server that is gone.
+After `kill -9`, or Ctrl-C while Ray starts, Ray's agents would otherwise keep running.
 """
 
 import signal
@@ -17,7 +17,7 @@ POLL_SECONDS = 0.2
 
 @contextmanager
 def reaping() -> Iterator[Callable[[], None]]:
-    """Dooms every process that this one starts, until it calls the function that is yielded."""
+    """Yields a function. Processes that start before its call are killed when the block ends."""
     driver = psutil.Process()
     spared = [child.pid for child in driver.children(recursive=True)]
     with subprocess.Popen(
@@ -39,7 +39,7 @@ def reaping() -> Iterator[Callable[[], None]]:
 def _reap(driver_id: int, *spared: int) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):  # a scheduler sends these to all
         signal.signal(number, signal.SIG_IGN)
-    doomed: set[psutil.Process] = set()
+    to_kill: set[psutil.Process] = set()
     starting = Thread(target=sys.stdin.readline)
     starting.start()
     with suppress(psutil.Error):
@@ -47,10 +47,10 @@ def _reap(driver_id: int, *spared: int) -> None:
         while watching:
             starting.join(POLL_SECONDS)
             watching = starting.is_alive()
-            doomed.update(driver.children(recursive=True))
+            to_kill.update(driver.children(recursive=True))
     starting.join()
     sys.stdin.read()  # until the driver closes the pipe, or dies
-    for process in doomed - {psutil.Process()}:
+    for process in to_kill - {psutil.Process()}:
         if process.pid not in spared:
             with suppress(psutil.Error):
                 process.kill()  # psutil spares another process that has since taken the id

@@ -1,7 +1,6 @@
 """What becomes of a trial whose worker or node died."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 from ray import exceptions
 
@@ -12,7 +11,7 @@ from .worker import Failure
 CRASH, MEMORY, NODE = "its worker died", "it ran out of memory", "its node was lost"
 # A lost node is rarely the trial's fault, but a trial that takes every node down must end too.
 ATTEMPTS = {CRASH: 3, MEMORY: 3, NODE: 10}
-# In place of Ray's own text, which offers a lack of memory as the first cause of any exit.
+# This replaces Ray's own text, which suggests a lack of memory as the first cause of any exit.
 _CRASHES = (
     "The process exited, crashed or was killed, and left no traceback. With trial_timeout set, "
     "the message gives its exit code or signal."
@@ -31,34 +30,23 @@ class Retries:
         self._queue = queue
         self._losses: Counter[tuple[Cell, str]] = Counter()
 
-    def again(self, cells: Sequence[Cell]) -> None:
-        """Those that never began."""
-        for cell in reversed(cells):
-            self._queue.put_back(cell, singly=False)
-
-    def after_batch(self, cells: Sequence[Cell], error: Exception) -> Failure | None:
-        """Which of several is to blame shows when each runs by itself."""
-        if len(cells) == 1:
-            return self.after(cells[0], error)
-        for cell in reversed(cells):
-            self._queue.put_back(cell, singly=_cause_of(error) != NODE)
-        return None
-
-    def after(self, cell: Cell, error: Exception) -> Failure | None:
-        """None if the cell will run again."""
-        cause = _cause_of(error)
+    def after_loss(self, cells: list[Cell], error: Exception) -> Failure | None:
+        """Handle a task that ended with this error. None if its cells will run again."""
+        cell, cause = cells[0], _cause_of(error)
+        if len(cells) > 1:  # to find the trial that is to blame, each must run by itself
+            self._queue.put_back(cells, unbatched=cause != NODE)
+            return None
         if cause is None:
             return Failure.from_error(cell, error)
         self._losses[cell, cause] += 1
-        left = ATTEMPTS[cause] - self._losses[cell, cause]
-        if not left:
+        if self._losses[cell, cause] == ATTEMPTS[cause]:
             details = _CRASHES if cause == CRASH else str(error)
             return Failure(cell, f"{cause} in {ATTEMPTS[cause]} attempts", details)
-        # Ray may have killed it for a neighbour's appetite, so its last attempt has none.
+        # Another trial may have used up the memory, so the last attempt runs with no other.
         if self._losses[cell, MEMORY] == ATTEMPTS[MEMORY] - 1:
             self.alone.append(cell)
         else:
-            self._queue.put_back(cell)
+            self._queue.put_back(cells, unbatched=True)
         return None
 
 

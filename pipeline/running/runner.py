@@ -22,7 +22,7 @@ class Runner:
     def run_batch(
         self, tasks: Sequence[Task], seconds: float, on_start: Callable[[int], object]
     ) -> list[Result | Failure]:
-        """It starts none after `seconds`, so that finished ones do not wait for a slow batch."""
+        """No task starts after `seconds`, so that a slow batch does not hold back its results."""
         outcomes: list[Result | Failure] = []
         deadline = time.monotonic() + seconds
         for index, task in enumerate(tasks):

@@ -1,4 +1,4 @@
-"""Trials under `trial_timeout`. They run in a process of their own: only a kill ends compiled code.
+"""Trials under `trial_timeout` run in a child process, since only a kill stops compiled code.
 
 The process serves trial after trial, and is replaced only when it was killed or died.
 """
@@ -51,12 +51,12 @@ class Supervisor:
                 except (EOFError, OSError):
                     if self._child is None:  # it could not be started
                         raise
-                    ending, stack = self._child.ending(), self._child.dump()
+                    cause, stack = self._child.exit_cause(), self._child.dump()
                     self.close()
                 except BaseException:
                     self.close()
                     raise
-        return Failure(task.cell, f"its worker died in {ATTEMPTS} attempts, {ending}", stack)
+        return Failure(task.cell, f"its worker died in {ATTEMPTS} attempts, {cause}", stack)
 
     def close(self) -> None:
         if self._child:
@@ -69,7 +69,8 @@ class Supervisor:
             self._child.pipe.send(self._study)
         pipe = self._child.pipe
         pipe.send((task, folder))
-        left, since, pauses = self._seconds, time.monotonic(), 1  # the clock waits for the start
+        # The clock is paused until the trial starts, and while code is compiled.
+        left, since, pauses = self._seconds, time.monotonic(), 1
         while True:
             ready = pipe.poll(1.0 if pauses else min(1.0, max(0.0, left)))
             now = time.monotonic()
@@ -80,12 +81,12 @@ class Supervisor:
                 pauses += 1 if message == _PAUSED else -1
                 if message == _STARTED:
                     on_start()
-            elif self._child.process.poll() is not None:  # a child of its own holds the pipe
+            elif self._child.process.poll() is not None:  # it died, but its child holds the pipe
                 raise EOFError
             elif left <= 0 and not pauses:
                 stack = self._child.stack()
                 self.close()
-                cause = f"it ran longer than trial_timeout={self._seconds:g} s{_place(stack)}"
+                cause = f"it ran longer than trial_timeout={self._seconds:g} s{_users_line(stack)}"
                 return Failure(task.cell, cause, stack)
 
 
@@ -105,7 +106,7 @@ class _Child(ExitStack):
         self.callback(self._kill)
 
     def stack(self) -> str:
-        """Where it is now. Python's fault handler can say so even in the midst of compiled code."""
+        """Its present stack, which Python's fault handler can dump even during compiled code."""
         self.process.send_signal(signal.SIGUSR1)
         deadline, seen = time.monotonic() + 2, ""
         while time.monotonic() < deadline and (not seen or seen != self.dump()):
@@ -116,7 +117,7 @@ class _Child(ExitStack):
     def dump(self) -> str:
         return os.pread(self._dump.fileno(), 2**16, 0).decode(errors="replace")
 
-    def ending(self) -> str:
+    def exit_cause(self) -> str:
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(5)
         if (code := self.process.returncode) is None or code >= 0:
@@ -124,7 +125,7 @@ class _Child(ExitStack):
         return f"on signal {-code} ({signal.strsignal(-code)})"
 
     def _kill(self) -> None:
-        """With all that it started, such as CBC."""
+        """Kill the process and all that it started, such as CBC."""
         if self.process.poll() is None:
             with suppress(psutil.Error):
                 (parent := psutil.Process(self.process.pid)).suspend()
@@ -135,14 +136,14 @@ class _Child(ExitStack):
         self.process.wait()
 
 
-def _place(stack: str) -> str:
+def _users_line(stack: str) -> str:
     """The innermost line of the user's own code, if the stack has one."""
     frames = (frame for frame in _FRAME.findall(stack) if not frame[0].startswith(_NOT_THE_USERS))
     return next((f", and was at {file}, line {line}" for file, line in frames), "")
 
 
 def serve(pipe: str, dump: str, parent: str) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the supervisor decides
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the supervisor handles Ctrl-C
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: end with the supervisor
     if os.getppid() != int(parent):

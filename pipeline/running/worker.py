@@ -10,12 +10,7 @@ from cana._seam import Noticed, Workshop, load, run_trial
 
 from ..settings.study import Study
 from ..storage.layout import Cell
-from ..storage.tables import (
-    input_tables,
-    parquet_bytes,
-    requests_table,
-    with_metadata,
-)
+from ..storage.tables import input_tables, parquet_bytes, requests_table, with_metadata
 
 
 class Task(NamedTuple):
@@ -35,6 +30,8 @@ class Result(NamedTuple):
 
 
 class Running(NamedTuple):
+    """A trial that is under way."""
+
     cell: Cell
     seconds: float  # so far
     host: str
@@ -84,7 +81,7 @@ def _run(study: Study, task: Task, on_start: Callable[[], object]) -> Result:
         )
         noticed = workshop.noticed()
     row = {**cell._asdict(), **metrics}
-    # With its row inside, a partition is whole even if the sweep is killed before its tables.
+    # The partition carries its own row of trials.parquet, which a killed sweep never writes.
     requests = with_metadata(requests_table(records), "trial", row)
     inputs = input_tables(trial) if task.with_inputs else {}
     return Result(

@@ -1,7 +1,7 @@
 """What a sweep prints."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -10,16 +10,16 @@ from rich.console import Console
 from rich.progress import track
 
 from ..running.progress import duration
-from ..running.worker import Failure, Running
+from ..running.worker import Running
 from ..settings.axes import spelt
 from ..settings.plan import Plan
-from ..storage.layout import Series
 from ..storage.stored import StoredSweep
+from .job import Job
 from .summary import summary_tables, summary_text, wrapped
 
 Item = TypeVar("Item")
 
-FAILURES_SHOWN = 5
+DAMAGED_SHOWN = 5
 RUNNING_SHOWN = 20
 MANY_STORED = 2_000
 
@@ -42,7 +42,7 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def show_plan(
+def _show_plan(
     console: Console, plan: Plan, cells: int, notes: Sequence[str], warnings: Sequence[str]
 ) -> None:
     horizons = sorted({config.scenario.horizon for config in plan.configs.values()})
@@ -50,11 +50,12 @@ def show_plan(
     solver = "" if "solver" in plan.axes else f", with solver={plan.config.solver}"
     names, trials = ", ".join(plan.config.algorithms), plural(cells, "trial")
     if plan.config.workload:
-        _wrap(console, f"{trials} of a replayed workload: {names}{solver}.")
+        console.print(wrapped(f"{trials} of a replayed workload: {names}{solver}."))
     else:
-        _wrap(console, f"{trials} to time {until}: {names} at rate {_rates(plan)}{solver}.")
+        rates = ", ".join(f"{rate:g}" for rate in sorted(plan.config.rates))
+        console.print(wrapped(f"{trials} to time {until}: {names} at rate {rates}{solver}."))
     for key, values in plan.values.items():
-        _wrap(console, f"Swept: {key} = {', '.join(map(spelt, values))}")
+        console.print(wrapped(f"Swept: {key} = {', '.join(map(spelt, values))}"))
     for note in notes:
         console.print(f"Note: {note}")
     for warning in warnings:
@@ -64,10 +65,10 @@ def show_plan(
 def show_grid(console: Console, plan: Plan, notes: Sequence[str], warnings: Sequence[str]) -> None:
     rates, trials = len(plan.config.grid_rates), plan.config.trials
     cells = len(plan.series) * rates * trials
-    show_plan(console, plan, cells, notes, warnings)
+    _show_plan(console, plan, cells, notes, warnings)
     console.print()
     for series in plan.series:
-        _wrap(console, f"  {series.label}")
+        console.print(wrapped(f"  {series.label}"))
     by_rate = "" if plan.config.workload else f" x {plural(rates, 'rate')}"
     console.print(
         f"\n{len(plan.series):,} series{by_rate} x {plural(trials, 'trial')} = "
@@ -75,20 +76,34 @@ def show_grid(console: Console, plan: Plan, notes: Sequence[str], warnings: Sequ
     )
 
 
-def _rates(plan: Plan) -> str:
-    return ", ".join(f"{rate:g}" for rate in sorted(plan.config.rates))
+def show_start(console: Console, plan: Plan, job: Job) -> None:
+    _show_plan(console, plan, len(job.requested), job.notes, job.study.warnings)
+    damaged = job.folder.damaged
+    for path in damaged[:DAMAGED_SHOWN]:
+        console.print(f"Damaged or incomplete, so not used: {path}")
+    if len(damaged) > DAMAGED_SHOWN:
+        console.print(f"Likewise {len(damaged) - DAMAGED_SHOWN:,} more.")
+    if stored := len(job.requested) - len(job.to_run):
+        console.print(f"Resuming: {stored:,} stored already, {len(job.to_run):,} to run.")
 
 
-def _wrap(console: Console, text: str) -> None:
-    console.print(wrapped(text))
+def show_end(console: Console, plan: Plan, job: Job, sweep: StoredSweep) -> None:
+    if len(sweep.trials):
+        console.print(f"\n{summary_text(summary_tables(sweep, plan.series))}\n")
+    _show_proofs(console, plan, sweep.trials)
+    if job.failures:
+        console.print(
+            f"{len(job.failures):,} of {plural(len(job.requested), 'trial')} failed, and are left "
+            "out of the means. manifest.json has each error and its traceback."
+        )
+    if others := set(job.grid) - set(job.requested) - job.folder.rows.keys():
+        console.print(
+            f"The folder's grid has {plural(len(others), 'unfinished trial')} that this "
+            "command did not ask for. Its config.yaml lists the whole grid."
+        )
 
 
-def show_summary(console: Console, sweep: StoredSweep, first: Sequence[Series]) -> None:
-    if sweep.trials.num_rows:
-        console.print(f"\n{summary_text(summary_tables(sweep, first))}\n")
-
-
-def show_proofs(console: Console, plan: Plan, trials: pa.Table) -> None:
+def _show_proofs(console: Console, plan: Plan, trials: pa.Table) -> None:
     """How the exact search fared. Heuristics prove nothing, so they are left out."""
     names = pa.array(plan.config.exact_algorithms(), pa.string())
     exact = trials.filter(pc.field("algorithm").isin(names))
@@ -107,7 +122,7 @@ def show_proofs(console: Console, plan: Plan, trials: pa.Table) -> None:
         )
 
 
-def reading(console: Console, items: Iterable[Item], count: int) -> Iterable[Item]:
+def show_checking(console: Console, items: Iterable[Item], count: int) -> Iterable[Item]:
     """Says why a large folder takes a while to resume."""
     if count < MANY_STORED:
         return items
@@ -123,21 +138,12 @@ def show_running(console: Console, running: Sequence[Running]) -> None:
         console.print("\n".join(running_lines(longest, len(running))))
 
 
-def running_lines(longest: Sequence[Sequence[Any]], count: int) -> Iterator[str]:
-    for cell, seconds, host in longest:
-        yield f"  {cell}: for {duration(seconds)} on {host}"
-    if count > len(longest):
-        yield f"  and {count - len(longest):,} more"
+def running_lines(longest: Sequence[Sequence[Any]], count: int) -> list[str]:
+    lines = [f"{cell}: for {duration(seconds)} on {host}" for cell, seconds, host in longest]
+    return listing(lines, count)
 
 
-def show_failure(console: Console, failure: Failure, number: int) -> None:
-    if number <= FAILURES_SHOWN:
-        console.print(f"Failed: {failure.cell}: {failure.message}")
-
-
-def show_failures(console: Console, failures: Sequence[Failure], cells: int) -> None:
-    if failures:
-        console.print(
-            f"{len(failures):,} of {plural(cells, 'trial')} failed, and are left out of the means. "
-            "manifest.json has each error and its traceback."
-        )
+def listing(lines: Sequence[str], count: int) -> list[str]:
+    """Indent the lines, which stand for the first of `count` items, and say how many follow."""
+    more = [f"and {count - len(lines):,} more"] if count > len(lines) else []
+    return [f"  {line}" for line in (*lines, *more)]

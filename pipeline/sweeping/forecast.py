@@ -9,7 +9,7 @@ from cana._seam import HIGHS_SECONDS, SAMPLE_BUDGET, SearchSettings, proof_secon
 from ..settings.study import Study
 from ..storage.layout import Cell
 
-_LONG = 3600.0  # seconds
+_LONG_SECONDS = 3600.0
 _MOST_SAMPLED = 3  # sets of inputs, the largest first
 
 
@@ -22,10 +22,13 @@ def slow_proofs(study: Study, cells: Iterable[Cell], workers: int) -> str | None
     groups = sorted(by_inputs.values(), key=len, reverse=True)[:_MOST_SAMPLED]
     counts = [sum(_requests(study, cell) for cell in group) for group in groups]
     workers = max(1, min(workers, sum(map(len, groups))))
-    if sum(counts) * HIGHS_SECONDS < _LONG * workers:
+    # Sampling takes time, so it is skipped if even a fallback for every request would be quick.
+    if sum(counts) * HIGHS_SECONDS < _LONG_SECONDS * workers:
         return None
-    work = sum(n * _seconds(study, group[0]) for n, group in zip(counts, groups, strict=True))
-    if work < _LONG * workers:
+    work = sum(
+        n * _seconds_per_request(study, group[0]) for n, group in zip(counts, groups, strict=True)
+    )
+    if work < _LONG_SECONDS * workers:
         return None
     return (
         f"By a sample of its requests, this sweep may take {work / workers / 3600:,.0f} h under "
@@ -35,7 +38,7 @@ def slow_proofs(study: Study, cells: Iterable[Cell], workers: int) -> str | None
 
 
 def _may_be_hard(study: Study, cell: Cell) -> bool:
-    """Small requests with delay bounds are proved at once."""
+    """False for small requests with delay bounds, whose optimum the search proves at once."""
     config = study.config_of(cell)
     if config.solver != "auto" or not isinstance(config.algorithm[cell.algorithm], SearchSettings):
         return False
@@ -51,7 +54,7 @@ def _requests(study: Study, cell: Cell) -> float:
     return (cell.rate or 0.0) * scenario.horizon / scenario.rate_period
 
 
-def _seconds(study: Study, cell: Cell) -> float:
+def _seconds_per_request(study: Study, cell: Cell) -> float:
     config, trial = study.config_of(cell), study.trial_of(cell)
     budget = min(config.budget or SAMPLE_BUDGET, SAMPLE_BUDGET)
     search = replace(config, solver="search", budget=budget).make_algorithm(cell.algorithm)

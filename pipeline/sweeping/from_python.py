@@ -10,7 +10,7 @@ from typing import Any
 from cana import AlgorithmError, InputError
 from cana._seam import Kind, as_file, named
 
-from ..base.caller import as_found
+from ..base.caller import restoring_globals
 from ..settings.axes import key_of
 from ..settings.own import Added, from_function
 from ..settings.plan import load_plan
@@ -20,7 +20,7 @@ from .run import run_plan
 
 Function = str | Callable[..., Any]  # a built-in name, "file.py:function", or the function itself
 Functions = Function | Mapping[str, Function] | Iterable[Function | Mapping[str, Function]]
-Place = str | os.PathLike[str]
+PathLike = str | os.PathLike[str]
 
 
 def run_sweep(
@@ -28,13 +28,13 @@ def run_sweep(
     rates: Iterable[float] | None = None,
     trials: int | None = None,
     overrides: Iterable[str] = (),
-    out: Place | None = None,
+    out: PathLike | None = None,
     *,
     metrics: Functions | None = None,
     seed: int | None = None,
     substrate: Any = None,
     workload: Any = None,
-    config: Place | None = None,
+    config: PathLike | None = None,
     quiet: bool = False,
 ) -> Sweep:
     """Run what a folder lacks of a sweep, and return what `load_sweep` does.
@@ -72,7 +72,7 @@ def run_sweep(
         if (flags | inputs).get(key) is not None:
             raise InputError(f"{key} is given twice: as an argument, and among the overrides.")
     with (
-        as_found(),
+        restoring_globals(),
         as_file("substrate", substrate) as network,
         as_file("workload", workload) as requests,
     ):
@@ -82,7 +82,7 @@ def run_sweep(
         console = plain_console(quiet)
         for warning in plan.warnings:
             console.print(f"Warning: {warning}")
-        ended = run_plan(
+        outcome = run_plan(
             plan,
             None if out is None else Path(out).expanduser(),
             console=console,
@@ -91,10 +91,10 @@ def run_sweep(
                 key for key, one in inputs.items() if not isinstance(one, str | os.PathLike | None)
             ],
         )
-    sweep = load_sweep(ended.path)
-    if ended.failures:
-        cell, message, _ = ended.failures[0]
-        text = f"{plural(len(ended.failures), 'trial')} failed. The first, {cell}: {message}"
+    sweep = load_sweep(outcome.path)
+    if outcome.failures:
+        cell, message, _ = outcome.failures[0]
+        text = f"{plural(len(outcome.failures), 'trial')} failed. The first, {cell}: {message}"
         if sweep.trials.empty:
             raise AlgorithmError(text)
         warnings.warn(text, RuntimeWarning, stacklevel=2)
@@ -102,7 +102,7 @@ def run_sweep(
 
 
 def _names(kind: Kind, given: Functions | None, own: list[Added]) -> list[str] | None:
-    """For the config's list. What needs an entry of its own is added to `own`."""
+    """The names for the config's list. The user's own functions are also appoutcome to `own`."""
     if given is None:
         return None
     functions = named(kind, given, text=True)

@@ -4,8 +4,8 @@ import json
 import os
 import platform
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +17,19 @@ from ..storage.layout import write_atomically
 
 FILE = ".pulse.json"
 LISTED = 20
-SILENCE = 120.0  # seconds after which a sweep on another machine counts as stopped
+SILENCE_SECONDS = 120.0  # seconds after which a sweep on another machine counts as stopped
 
 
 class Heartbeat:
     def __init__(self, folder: Path, failures: Sequence[Failure]) -> None:
         """`failures` grows as the sweep goes on."""
         self._file, self._failures = folder / FILE, failures
-        self._who = {"place": _place(), "pid": os.getpid(), "born": psutil.Process().create_time()}
+        self._identity = {
+            "place": _place(),
+            "pid": os.getpid(),
+            "born": psutil.Process().create_time(),
+        }
+        self.set_phase("starting")
 
     def beat(self, outlook: Outlook) -> None:
         running = [(str(one.cell), one.seconds, one.host) for one in outlook.running[:LISTED]]
@@ -33,20 +38,13 @@ class Heartbeat:
     def set_phase(self, phase: str, **more: object) -> None:
         failures = [(str(cell), message) for cell, message, _ in self._failures[:LISTED]]
         state = {"phase": phase, "failures": failures, "n_failed": len(self._failures), **more}
-        with suppress(OSError):  # the writer of the results reports a full disk
-            content = json.dumps({**self._who, "time": time.time(), **state}).encode()
+        with suppress(OSError):  # if the disk is full, storing a result will report it
+            content = json.dumps({**self._identity, "time": time.time(), **state}).encode()
             write_atomically(self._file, content, durable=False)
 
-
-@contextmanager
-def beating(folder: Path, failures: Sequence[Failure]) -> Iterator[Heartbeat]:
-    heartbeat = Heartbeat(folder, failures)
-    heartbeat.set_phase("starting")
-    try:
-        yield heartbeat
-    finally:
+    def close(self) -> None:
         with suppress(OSError):
-            (folder / FILE).unlink()
+            self._file.unlink()
 
 
 def read_heartbeat(folder: Path) -> dict[str, Any] | None:
@@ -59,8 +57,11 @@ def read_heartbeat(folder: Path) -> dict[str, Any] | None:
 
 
 def _is_alive(heartbeat: dict[str, Any]) -> bool:
-    if heartbeat["place"] != _place():  # it beats only while trials run, so other phases get longer
-        return bool(time.time() - heartbeat["time"] < SILENCE * (10 if heartbeat["phase"] else 1))
+    if heartbeat["place"] != _place():
+        # The file is renewed only while trials run, so the other phases may be silent for longer.
+        return bool(
+            time.time() - heartbeat["time"] < SILENCE_SECONDS * (10 if heartbeat["phase"] else 1)
+        )
     try:
         process = psutil.Process(heartbeat["pid"])
         same = abs(process.create_time() - heartbeat["born"]) < 2
@@ -70,6 +71,6 @@ def _is_alive(heartbeat: dict[str, Any]) -> bool:
 
 
 def _place() -> list[str]:
-    """The host, and the set of process ids within it: a container has its own."""
+    """The host and its namespace of process ids, which differs in a container."""
     ids = Path("/proc/self/ns/pid")
     return [platform.node(), str(ids.readlink()) if ids.exists() else ""]

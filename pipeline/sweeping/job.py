@@ -1,4 +1,4 @@
-"""One command's work on a folder: what is left to run, and the records that frame it."""
+"""One command's work on a folder: the trials that are left to run, the manifest and the tables."""
 
 from collections.abc import Sequence
 from copy import deepcopy
@@ -36,19 +36,23 @@ class Job:
     folder: SweepFolder
     manifest: dict[str, Any]
     notes: list[str]
-    grid: list[Cell]  # the folder's
-    asked: list[Cell]  # the command's
-    cells: list[Cell]  # left to run
+    grid: list[Cell]  # all that the folder plans, including those of earlier commands
+    requested: list[Cell]  # by this command
+    to_run: list[Cell]  # those of them that the folder lacks
     failures: list[Failure] = field(default_factory=list)
 
     def store(self, result: Result) -> list[str]:
-        """Returns the new warnings. What a result binds the folder to is recorded before it."""
+        """Store a result, and return the new warnings.
+
+        Undeclared files that the trial read go into the manifest first, so that resuming always
+        knows what the stored results depend on.
+        """
         warnings = []
         if result.noticed:
-            record, told = deepcopy(self.manifest["undeclared"]), self.manifest["warnings"]
-            warnings = [text for text in add_noticed(record, result.noticed) if text not in told]
+            record, earlier = deepcopy(self.manifest["undeclared"]), self.manifest["warnings"]
+            warnings = [text for text in add_noticed(record, result.noticed) if text not in earlier]
             if warnings or record != self.manifest["undeclared"]:
-                self.manifest |= {"undeclared": record, "warnings": told + warnings}
+                self.manifest |= {"undeclared": record, "warnings": earlier + warnings}
                 self.folder.write_manifest(with_progress(self.manifest, self.folder.rows, []))
         self.folder.write_result(result)
         return warnings
@@ -57,7 +61,7 @@ class Job:
         """Another thread may call this while trials are stored."""
         rows, failures = self.folder.rows.copy(), self.failures.copy()
         ended = rows.keys() | {failure.cell for failure in failures}
-        running = {Point(*cell[:3]) for cell in self.cells if cell not in ended}
+        running = {Point(*cell[:3]) for cell in self.to_run if cell not in ended}
         manifest = with_progress(self.manifest, rows, failures)
         return Snapshot(list(rows.values()), manifest["failures"], running)
 
@@ -78,7 +82,7 @@ def prepare(
 ) -> Job:
     """Check the plan against the locked folder, and only then record it there.
 
-    The files of the keys in `kept` will not last, so the folder gets a copy.
+    `kept` names the settings whose files are temporary, so that the folder needs a copy.
     """
     plan = study.plan
     held = held_by(path, stored)
@@ -88,6 +92,7 @@ def prepare(
     curves = match(path, held, _curves_of(study), code | plugin_code, changed)
     if plan.plugins():
         code |= plugin_code
+    # The folder may hold a series under another variant name, which the plan then takes over.
     keys = {
         new.key: (old.algorithm, old.variant) for new, old in zip(curves, plan.series, strict=True)
     }
@@ -100,8 +105,8 @@ def prepare(
     manifest = opening_manifest(plan, curves, held, code, notes, study.warnings)
     folder = SweepFolder(path, series_of(manifest))
     folder.survey(held.cells, shown)
-    asked = grid_of(renamed)
-    if cells := folder.to_run(asked):
+    requested = grid_of(renamed)
+    if to_run := folder.to_run(requested):
         notes += changed_surroundings(held)
         manifest["notes"] = list(dict.fromkeys([*manifest["notes"], *notes]))
     config = _whole_config(renamed, manifest, held.manifest.get("config", {}))
@@ -115,16 +120,15 @@ def prepare(
         write_atomically(path / name, Path(config[key]).read_bytes())
     folder.write_config(yaml.safe_dump(manifest["config"], sort_keys=False, allow_unicode=True))
     study = study._replace(plan=renamed, given={new: study.given[old] for new, old in keys.items()})
-    return Job(study, folder, manifest, notes, cells_of(manifest), asked, cells)
+    return Job(study, folder, manifest, notes, cells_of(manifest), requested, to_run)
 
 
 def _curves_of(study: Study) -> list[Curve]:
-    curves = []
-    for series in study.plan.series:
-        key = series.algorithm, series.variant
-        fingerprint = fingerprint_of(study.plan.configs[key], study.given[key])
-        curves.append(Curve(series, fingerprint))
-    return curves
+    configs, given = study.plan.configs, study.given
+    return [
+        Curve(series, fingerprint_of(configs[series[:2]], given[series[:2]]))
+        for series in study.plan.series
+    ]
 
 
 def _notes(study: Study) -> list[str]:

@@ -24,14 +24,12 @@ from ..storage.stored import StoredSweep
 from ..tracking.log import TrackingError
 from ..tracking.tracker import Tracker
 from . import display
-from .heartbeat import Heartbeat, beating
+from .heartbeat import Heartbeat
 from .job import Job, prepare
 from .trials import run_cells
 
-DAMAGED_SHOWN = 5
 
-
-class Ended(NamedTuple):
+class SweepOutcome(NamedTuple):
     path: Path
     failures: list[Failure]
     succeeded: bool  # every trial that the plan asks for is stored, and the report written
@@ -44,44 +42,45 @@ def run_plan(
     console: Console | None = None,
     from_python: bool = False,
     kept: Sequence[str] = (),
-) -> Ended:
-    """`kept` is as for `prepare`."""
+) -> SweepOutcome:
+    """Run the plan, then each further experiment in a subfolder. `kept` is as for `prepare`."""
     console = console or display.plain_console()
     study = study_of(plan)  # first, so that a bad input leaves no folder
     further = {name: study_of(one) for name, one in plan.also.items()}
 
-    def again(path: Path) -> str:
+    def resume_hint(path: Path) -> str:
         if from_python:
             return f"call run_sweep again, with out={str(path)!r}"
         return _command(path, named=out is not None)
 
-    path, failures, succeeded = _run_study(console, study, out, again, kept)
+    path, failures, succeeded = _run_study(console, study, out, resume_hint, kept)
     for name, study in further.items():
         console.print(f"\nNext: experiment={name}")
-        part = _run_study(console, study, path / name, lambda _: again(path), kept)
+        part = _run_study(console, study, path / name, lambda _: resume_hint(path), kept)
         failures, succeeded = failures + part.failures, succeeded and part.succeeded
-    return Ended(path, failures, succeeded)
+    return SweepOutcome(path, failures, succeeded)
 
 
 def _run_study(
     console: Console,
     study: Study,
     out: Path | None,
-    command: Callable[[Path], str],
+    resume_hint: Callable[[Path], str],
     kept: Sequence[str],
-) -> Ended:
+) -> SweepOutcome:
     start, plan = time.monotonic(), study.plan
-    with claim_folder(out) as (path, manifest), ExitStack() as end:
-        again = command(path)
+    with claim_folder(out) as (path, manifest), ExitStack() as stack:
+        again = resume_hint(path)
         job = None
         try:
-            job = prepare(study, path, manifest, kept, partial(display.reading, console))
-            _show_start(console, plan, job)
-            tracker = _start_tracker(console, job, end)
-            sweep = _run(console, job, end.enter_context(beating(path, job.failures)))
+            job = prepare(study, path, manifest, kept, partial(display.show_checking, console))
+            display.show_start(console, plan, job)
+            tracker = _start_tracker(console, job, stack)
+            heartbeat = stack.enter_context(closing(Heartbeat(path, job.failures)))
+            sweep = _run_trials(console, job, heartbeat)
             if tracker:
                 tracker.update_now()  # the runs can be logged while the report is drawn
-            _show_end(console, plan, job, sweep)
+            display.show_end(console, plan, job, sweep)
             console.print(f"Results, after {duration(time.monotonic() - start)}: {path}")
             if job.failures:
                 console.print(f"To try the failed trials again:\n  {again}")
@@ -97,41 +96,19 @@ def _run_study(
                 console.print("The disk is full. Make room there, or move the folder.")
             console.print(f"To go on:\n  {again}")
             raise
-    return Ended(path, job.failures, reported and not job.failures)
+    return SweepOutcome(path, job.failures, reported and not job.failures)
 
 
-def _run(console: Console, job: Job, heartbeat: Heartbeat) -> StoredSweep:
+def _run_trials(console: Console, job: Job, heartbeat: Heartbeat) -> StoredSweep:
     try:
-        if job.cells:
+        if job.to_run:
             run_cells(console, job, heartbeat)
     except BaseException:
-        with suppress(OSError):  # the disk may be full; the partitions are the record
+        with suppress(OSError):  # the disk may be full, and the tables can be rebuilt later
             job.close()
         raise
     heartbeat.set_phase("summarising and reporting")
     return job.close()
-
-
-def _show_start(console: Console, plan: Plan, job: Job) -> None:
-    display.show_plan(console, plan, len(job.asked), job.notes, job.study.warnings)
-    damaged = job.folder.damaged
-    for path in damaged[:DAMAGED_SHOWN]:
-        console.print(f"Damaged or incomplete, so not used: {path}")
-    if len(damaged) > DAMAGED_SHOWN:
-        console.print(f"Likewise {len(damaged) - DAMAGED_SHOWN:,} more.")
-    if kept := len(job.asked) - len(job.cells):
-        console.print(f"Resuming: {kept:,} stored already, {len(job.cells):,} to run.")
-
-
-def _show_end(console: Console, plan: Plan, job: Job, sweep: StoredSweep) -> None:
-    display.show_summary(console, sweep, plan.series)
-    display.show_proofs(console, plan, sweep.trials)
-    display.show_failures(console, job.failures, len(job.asked))
-    if others := set(job.grid) - set(job.asked) - job.folder.rows.keys():
-        console.print(
-            f"The folder's grid has {display.plural(len(others), 'unfinished trial')} that this "
-            "command did not ask for. Its config.yaml lists the whole grid."
-        )
 
 
 def _report(console: Console, config: SweepConfig, sweep: StoredSweep) -> bool:

@@ -1,6 +1,5 @@
 """How far a sweep has come, from its folder alone. Nothing is locked or changed."""
 
-import os
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -10,7 +9,7 @@ from typing import Any
 from ..running.progress import duration
 from ..storage.layout import Cell, requests_path
 from ..storage.stored import cells_of, read_manifest, series_of
-from .display import plural, running_lines
+from .display import listing, plural, running_lines
 from .heartbeat import LISTED, read_heartbeat
 
 SERIES_LISTED = 40
@@ -19,8 +18,7 @@ SERIES_LISTED = 40
 def status_lines(folder: Path) -> Iterator[str]:
     heartbeat, manifest = read_heartbeat(folder), read_manifest(folder)
     cells, live = cells_of(manifest), heartbeat if heartbeat and heartbeat["alive"] else None
-    exists = os.path.exists
-    stored = Counter(cell[:2] for cell in cells if exists(folder / requests_path(cell)))
+    stored = Counter(cell[:2] for cell in cells if (folder / requests_path(cell)).exists())
     done = stored.total()
     yield f"{folder}: {_state(manifest, heartbeat, done == len(cells))}"
     progress = (
@@ -28,11 +26,10 @@ def status_lines(folder: Path) -> Iterator[str]:
     )
     yield f"{progress}, {live['outlook']}." if live and live.get("outlook") else f"{progress}."
     series = series_of(manifest)
-    width = max((len(one.label) for one in series[:SERIES_LISTED]), default=0)
-    for one in series[:SERIES_LISTED]:
-        yield f"  {one.label:{width}}  {stored[one[:2]]:,} of {len(cells) // len(series):,}"
-    if len(series) > SERIES_LISTED:
-        yield f"  and {len(series) - SERIES_LISTED:,} more"
+    listed, each = series[:SERIES_LISTED], len(cells) // (len(series) or 1)
+    width = max((len(one.label) for one in listed), default=0)
+    lines = [f"{one.label:{width}}  {stored[one[:2]]:,} of {each:,}" for one in listed]
+    yield from listing(lines, len(series))
     if live and live.get("running"):
         yield f"Running, the longest first ({live['n_running']:,}):"
         yield from running_lines(live["running"], live["n_running"])
@@ -54,7 +51,7 @@ def _state(manifest: dict[str, Any], heartbeat: dict[str, Any] | None, whole: bo
 
 
 def _failures(manifest: dict[str, Any], heartbeat: dict[str, Any] | None) -> Iterator[str]:
-    """The manifest learns of a run's failures only when that run ends in order."""
+    """A running or killed sweep has its failures in the heartbeat, not yet in the manifest."""
     if heartbeat and manifest["state"] == "running":
         failures, count = heartbeat["failures"], heartbeat["n_failed"]
     else:
@@ -63,6 +60,4 @@ def _failures(manifest: dict[str, Any], heartbeat: dict[str, Any] | None) -> Ite
         count = len(entries)
     if count:
         yield f"Failed ({count:,}):"
-        yield from (f"  {cell}: {message}" for cell, message in failures)
-    if count > len(failures):
-        yield f"  and {count - len(failures):,} more"
+        yield from listing([f"{cell}: {message}" for cell, message in failures], count)

@@ -25,7 +25,7 @@ COLUMNS = {
     "revenue_cost_ratio": ("revenue\n/cost", 1, 2),
     "embed_seconds": ("ms per\nrequest", 1000, 2),
 }
-LATE_COLUMN = {"delay_violations": ("delay bounds\nbroken", 1, 1)}  # where ignore_delay is on
+VIOLATIONS_COLUMN = {"delay_violations": ("delay bounds\nbroken", 1, 1)}  # where ignore_delay is on
 MOVES_COLUMN = {"n_migrated": ("moves", 1, 1)}  # where migration is on
 FAILURE_COLUMNS = {
     "n_recovered": ("recovered", 1, 1),
@@ -52,15 +52,15 @@ def summary_tables(sweep: StoredSweep, first: Sequence[Series] = ()) -> list[Tab
             rows.append(["-" if rate is None else f"{rate:g}", label, str(n), *figures])
         return rows
 
-    late = any(series.ignore_delay for series in sweep.series)
+    ignores_delay = any(series.ignore_delay for series in sweep.series)
     moves = MOVES_COLUMN if any(series.migration for series in sweep.series) else {}
-    columns = dict([next(iter(COLUMNS.items())), *moves.items()]) | COLUMNS
+    columns = {"acceptance_ratio": COLUMNS["acceptance_ratio"]} | moves | COLUMNS  # moves second
     own = [
         (name, (name, 1, _decimals([group[name]["mean"] for group in groups.values()])))
         for name in own_metrics(sweep.manifest)
     ]
     return [
-        table(columns | LATE_COLUMN if late else columns),
+        table(columns | VIOLATIONS_COLUMN if ignores_delay else columns),
         *([table(FAILURE_COLUMNS)] if sweep.has_failures else ()),
         *(table(dict(own[at : at + OWN_IN_A_TABLE])) for at in range(0, len(own), OWN_IN_A_TABLE)),
     ]
@@ -75,7 +75,7 @@ def wrapped(text: str) -> str:
 
 
 def _lines(headings: list[str], rows: Table) -> list[str]:
-    """If that is too wide, each label gets a line of its own: no name or figure is cut short."""
+    """If the table is too wide, each label gets a line of its own, so that nothing is cut short."""
     lines = _aligned(headings, rows, left=1)
     if max(map(cell_len, lines)) <= WIDTH:
         return lines
@@ -91,7 +91,7 @@ def _lines(headings: list[str], rows: Table) -> list[str]:
 
 
 def _decimals(means: Sequence[float | None]) -> int:
-    """Enough for three digits of the largest."""
+    """The decimals that show three significant digits of the largest mean."""
     largest = max((abs(mean) for mean in means if mean), default=100.0)
     return min(max(2 - math.floor(math.log10(largest)), 0), 12)
 
@@ -104,8 +104,8 @@ def _aligned(headings: list[str], rows: list[list[str]], left: int | None = None
     gap = "  " if sum(widths) + 2 * (len(widths) - 1) <= WIDTH else " "
 
     def padded(column: int, text: str) -> str:
-        room = " " * (widths[column] - cell_len(text))
-        return text + room if column == left else room + text
+        padding = " " * (widths[column] - cell_len(text))
+        return text + padding if column == left else padding + text
 
     lines = [gap.join(padded(*cell) for cell in enumerate(row)) for row in table]
     return [*filter(str.strip, lines[:2]), "-" * cell_len(lines[0]), *lines[2:]]

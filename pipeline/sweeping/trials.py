@@ -18,14 +18,16 @@ from .forecast import slow_proofs
 from .heartbeat import Heartbeat
 from .job import Job
 
+FAILURES_SHOWN = 5
+
 
 def run_cells(console: Console, job: Job, heartbeat: Heartbeat) -> None:
     plan = job.study.plan
-    series = dict.fromkeys((cell.algorithm, cell.variant) for cell in job.cells)
+    series = dict.fromkeys((cell.algorithm, cell.variant) for cell in job.to_run)
     algorithms = (job.study.code_of(name, variant) for name, variant in series)
     with _backend(console, plan.config, algorithms) as backend:
         try:
-            if warning := slow_proofs(job.study, job.cells, backend.workers()):
+            if warning := slow_proofs(job.study, job.to_run, backend.workers()):
                 console.print(f"Warning: {warning}")
             _store_outcomes(console, job, backend, heartbeat)
         except KeyboardInterrupt:
@@ -36,14 +38,15 @@ def run_cells(console: Console, job: Job, heartbeat: Heartbeat) -> None:
 def _store_outcomes(console: Console, job: Job, backend: Backend, heartbeat: Heartbeat) -> None:
     with (
         show_progress(
-            console, job.cells, backend.workers, backend.running, heartbeat.beat
+            console, job.to_run, backend.workers, backend.running, heartbeat.beat
         ) as advance,
-        closing(backend.run(job.study, job.cells, job.folder.needs_inputs)) as outcomes,
+        closing(backend.run(job.study, job.to_run, job.folder.needs_inputs)) as outcomes,
     ):
         for outcome in outcomes:
             if isinstance(outcome, Failure):
                 job.failures.append(outcome)
-                display.show_failure(console, outcome, len(job.failures))
+                if len(job.failures) <= FAILURES_SHOWN:
+                    console.print(f"Failed: {outcome.cell}: {outcome.message}")
                 advance(outcome.cell, None)
             else:
                 for warning in job.store(outcome):
@@ -66,7 +69,7 @@ def _backend(
     elif config.ray.enabled:
         console.print(f"Joining the Ray cluster at {config.ray.address}.")
     with (
-        # First, for the reaper spares only the processes that are older than itself.
+        # The compilers start first, since the reaper kills every process that starts after it.
         compiling(console, algorithms if here else (), config.workers) as finish_compiling,
         reaping() if own_ray else nullcontext() as started,
         open_backend(config) as backend,

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from pipeline.base import limits
-from pipeline.base.limits import MIB, memory_limit, shortage, usable_cores, usable_workers
+from pipeline.base.limits import MIB, memory_limit, memory_warning, usable_cores, usable_workers
 
 GIB = 1024 * MIB
 CORES, MEMORY = 64, 256 * GIB
@@ -89,7 +89,7 @@ assert limits.usable_cores() == limits.usable_workers() == 1
 def test_without_cgroups_the_machine_is_ours():
     assert (usable_cores(), usable_workers()) == (CORES, CORES)
     assert memory_limit() is None
-    assert shortage() is None
+    assert memory_warning() is None
 
 
 @pytest.mark.parametrize(
@@ -198,11 +198,11 @@ def test_the_lesser_of_slurm_and_the_cgroup_holds(machine, slurm):
 def test_only_the_workers_that_fit_start(slurm, mib, workers):
     slurm(CPUS_ON_NODE=8, MEM_PER_NODE=mib)
     assert usable_workers() == workers
-    assert (shortage() is None) == (workers == 8)
+    assert (memory_warning() is None) == (workers == 8)
 
 
-def test_the_shortage_says_what_would_be_enough(slurm):
+def test_the_warning_says_what_would_be_enough(slurm):
     slurm(CPUS_ON_NODE=8, MEM_PER_NODE=2048)
-    assert shortage() == (
+    assert memory_warning() == (
         "The memory limit of 2,048 MiB is enough for only 2 of 8 cores. All would need 4,096 MiB."
     )

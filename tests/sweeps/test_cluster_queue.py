@@ -31,7 +31,7 @@ def test_each_series_starts_early_and_then_rate_and_horizon_decide():
 def test_measured_times_reorder_the_rest():
     queue = queue_of({"a": 100, "b": 100}, [2, 8], 2)
     for cell in (queue.pop(), queue.pop()):
-        queue.record(cell, {"a": 1.0, "b": 3.0}[cell.algorithm])
+        queue.durations.record(cell, {"a": 1.0, "b": 3.0}[cell.algorithm])
     assert drain(queue) == ["b8", "a8", "b2", "b2", "a2", "a2"]
 
 
@@ -42,10 +42,10 @@ def test_trials_without_a_rate_take_turns():
 def test_measured_trials_of_one_series_share_a_batch_unless_one_was_lost():
     queue = queue_of({"a": 100, "b": 100}, [2], 20)
     assert len(queue.pop_batch(1.0, 99)) == 1
-    queue.record(Cell("a", "default", 2, 0), 0.125)
+    queue.durations.record(Cell("a", "default", 2, 0), 0.125)
     batch = queue.pop_batch(1.0, 99, avoided={("b", "default")})
     assert [(cell.algorithm, cell.trial) for cell in batch] == [("a", n) for n in range(1, 9)]
-    queue.put_back(batch[0])
+    queue.put_back(batch[:1], unbatched=True)
     assert [len(queue.pop_batch(1.0, 3, {("b", "default")})) for _ in range(2)] == [1, 3]
     assert queue.pop_batch(1.0, 3, {("a", "default"), ("b", "default")}) == []
 
@@ -64,9 +64,9 @@ def test_the_last_attempt_after_a_lack_of_memory_runs_alone(errors):
 
     queue = queue_of({"a": 100}, [2], 1)
     retries, cell, error = Retries(queue), queue.pop(), errors.OutOfMemoryError("full")
-    assert retries.after(cell, error) is None and queue.pop() == cell
-    assert retries.after(cell, error) is None and not queue and retries.alone == [cell]
-    assert retries.after(cell, error).message == "it ran out of memory in 3 attempts"
+    assert retries.after_loss([cell], error) is None and queue.pop() == cell
+    assert retries.after_loss([cell], error) is None and not queue and retries.alone == [cell]
+    assert retries.after_loss([cell], error).message == "it ran out of memory in 3 attempts"
 
 
 def test_a_trial_outlives_many_nodes_but_not_all(errors):
@@ -74,7 +74,7 @@ def test_a_trial_outlives_many_nodes_but_not_all(errors):
 
     queue = queue_of({"a": 100}, [2], 1)
     retries = Retries(queue)
-    outcomes = [retries.after(queue.pop(), errors.NodeDiedError("gone")) for _ in range(10)]
+    outcomes = [retries.after_loss([queue.pop()], errors.NodeDiedError("gone")) for _ in range(10)]
     assert outcomes[:9] == [None] * 9 and "its node was lost" in outcomes[9].message
     assert not queue
 
@@ -83,9 +83,9 @@ def test_a_crash_in_a_batch_is_charged_only_to_the_trial_that_repeats_it(errors)
     from pipeline.running.retry import Retries
 
     queue = queue_of({"a": 100}, [2], 3)
-    queue.record(Cell("a", "default", 2, 0), 0.001)
+    queue.durations.record(Cell("a", "default", 2, 0), 0.001)
     retries, crash = Retries(queue), errors.WorkerCrashedError()
-    assert retries.after_batch(queue.pop_batch(1.0, 3), crash) is None and len(queue) == 3
-    *_, failure = (retries.after_batch(queue.pop_batch(1.0, 3), crash) for _ in range(3))
+    assert retries.after_loss(queue.pop_batch(1.0, 3), crash) is None and len(queue) == 3
+    *_, failure = (retries.after_loss(queue.pop_batch(1.0, 3), crash) for _ in range(3))
     assert failure.cell.trial == 0 and "memory" not in failure.message + failure.traceback
     assert len(queue) == 2

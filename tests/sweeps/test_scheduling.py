@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 import pytest
 
-from pipeline.running.estimate import TimeLeft
+from pipeline.running.estimate import Durations
 from pipeline.running.progress import duration
 from pipeline.settings.grid import grid_of
 from pipeline.settings.plan import load_plan
@@ -15,13 +15,13 @@ CELLS = grid_of(load_plan(["algorithms=[cana-cf,g-sp]", "rates=[8,2]", "trials=2
 
 
 def test_the_time_left_follows_each_algorithm_and_rate():
-    estimate = TimeLeft(CELLS)
-    assert estimate.seconds(workers=2) is None
+    estimate = Durations(CELLS)
+    assert estimate.seconds_left(workers=2) is None
     estimate.record(Cell("cana-cf", "default", 8, 0), 80.0)
     estimate.record(Cell("g-sp", "default", 8, 0), 8.0)
-    assert estimate.seconds(workers=2) == (80 + 20 + 20 + 8 + 2 + 2) / 2
+    assert estimate.seconds_left(workers=2) == (80 + 20 + 20 + 8 + 2 + 2) / 2
     estimate.record(Cell("cana-cf", "default", 8, 1), None)
-    assert estimate.seconds(workers=2) == (20 + 20 + 8 + 2 + 2) / 2
+    assert estimate.seconds_left(workers=2) == (20 + 20 + 8 + 2 + 2) / 2
 
 
 def test_durations():
