@@ -19,6 +19,7 @@ from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 
 import psutil
+import pyarrow as pa
 
 from cana._seam import on_compiling
 
@@ -150,6 +151,7 @@ def serve(pipe: str, dump: str, parent: str) -> None:
         return
     faulthandler.enable(int(dump), all_threads=False)
     faulthandler.register(signal.SIGUSR1, int(dump), all_threads=True)
+    pa.array([0])  # Arrow's first array imports pandas, which must not count as a trial's time
     with Connection(int(pipe)) as supervisor, suppress(EOFError, ConnectionError):
         study = supervisor.recv()
         on_compiling(lambda begins: supervisor.send(_PAUSED if begins else _RESUMED))
