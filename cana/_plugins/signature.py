@@ -1,4 +1,4 @@
-"""Check the settings of a user's algorithm or metric against its function's signature."""
+"""Check the settings of a user's function against its signature."""
 
 import inspect
 import os
@@ -8,25 +8,34 @@ from functools import partial
 from inspect import Parameter
 from pathlib import Path
 from reprlib import repr as brief
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from cana._model.errors import InputError, unknown_name
 
+
+class Contract(NamedTuple):
+    """How cana calls one kind of user's function."""
+
+    arguments: tuple[str, ...]  # what cana passes first; further parameters are the settings
+    rules: Mapping[str, Any] = {}  # settings that cana itself applies, with their defaults
+
+
+# Checking, shipping, config files and resuming treat every kind that is declared here alike.
 Kind = Literal["algorithm", "metric"]
+_CONTRACTS: dict[Kind, Contract] = {
+    "algorithm": Contract(
+        ("substrate", "request", "rng"),
+        rules={"max_hops": None, "ignore_delay": False, "share_hosts": False},
+    ),
+    "metric": Contract(("substrate",)),
+}
 
-RULES = {
-    "max_hops": None,
-    "ignore_delay": False,
-    "share_hosts": False,
-}  # of every algorithm, named by it or not
-
-_ARGUMENTS = {"algorithm": ("substrate", "request", "rng"), "metric": ("substrate",)}
 _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 _KEYWORD = (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
-_PLAIN = {"bool": (bool,), "int": (int,), "float": (int, float), "str": (str,)}
-# As text, since `from __future__ import annotations` leaves nothing else. It may be optional.
+_ACCEPTED_TYPES = {"bool": (bool,), "int": (int,), "float": (int, float), "str": (str,)}
+# Annotations are matched as text, because `from __future__ import annotations` makes them text.
 _PATH = re.compile(r"(\w+\.)*(Posix|Windows)?Path")
-_AROUND_A_TYPE = re.compile(r"(typing\.)?(Optional|Union)|None(Type)?|<class|[\s|,'\">\[\]]")
+_OPTIONAL_SYNTAX = re.compile(r"(typing\.)?(Optional|Union)|None(Type)?|<class|[\s|,'\">\[\]]")
 
 
 def name_of(function: Callable[..., Any]) -> str:
@@ -35,7 +44,7 @@ def name_of(function: Callable[..., Any]) -> str:
 
 
 def named(kind: Kind, given: Any, *, text: bool = False) -> dict[str, Any]:
-    """Functions by name, from one, a list or a dictionary. With `text`, text stands for itself."""
+    """Functions by name, from one, a list or a dictionary. `text` also allows names and targets."""
     found: dict[str, Any] = {}
     single = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
     for entry in [given] if single else given:
@@ -45,7 +54,7 @@ def named(kind: Kind, given: Any, *, text: bool = False) -> dict[str, Any]:
                 raise InputError(f"each {kind} must be a function, not {brief(function)}.")
             if not isinstance(name, str):
                 raise InputError(f"each {kind}'s name must be text, not {name!r}.")
-            if name in found or (name == "<lambda>" and kind == "metric"):
+            if name in found or (name == "<lambda>" and kind != "algorithm"):
                 raise InputError(
                     f"{name!r} does not tell one {kind} from another. Give the names in a "
                     f"dictionary: {kind}s={{'name': function}}."
@@ -61,8 +70,8 @@ def unwrapped(function: Callable[..., Any]) -> Callable[..., Any]:
 def own_parameters(
     kind: Kind, name: str, function: Callable[..., Any]
 ) -> tuple[dict[str, Parameter], bool]:
-    """The parameters after those that cana gives, and whether it takes any keyword."""
-    arguments = _ARGUMENTS[kind]
+    """The parameters that are its settings, and whether it takes `**keywords`."""
+    arguments = _CONTRACTS[kind].arguments
     try:
         signature = inspect.signature(function)
         signature.bind_partial(*arguments)
@@ -79,15 +88,15 @@ def own_parameters(
 
 def is_data(parameter: Parameter) -> bool:
     """Whether it is annotated `pathlib.Path`, and so names a data file or folder."""
-    return bool(_PATH.fullmatch(_AROUND_A_TYPE.sub("", str(parameter.annotation))))
+    return bool(_PATH.fullmatch(_OPTIONAL_SYNTAX.sub("", str(parameter.annotation))))
 
 
 def split_settings(
     kind: Kind, name: str, function: Callable[..., Any], settings: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The keywords for the function, and the values of an algorithm's `RULES`."""
+    """The keywords to pass, and the rules' values. A rule is passed only if it is a parameter."""
     own, takes_any = own_parameters(kind, name, function)
-    rules: dict[str, Any] = dict(RULES) if kind == "algorithm" else {}
+    rules = dict(_CONTRACTS[kind].rules)
     keywords: dict[str, Any] = {}
     for key, value in settings.items():
         if key in own:
@@ -109,7 +118,7 @@ def split_settings(
 
 
 def _checked(owner: str, parameter: Parameter, value: Any) -> Any:
-    """Only plain annotations are checked, and only against values that a config can hold."""
+    """Check a simple annotation, if a config can hold the value. A path becomes a `Path`."""
     hint = parameter.annotation
     kind = hint if isinstance(hint, str) else getattr(hint, "__name__", "")
     plain = type(value) in (bool, int, float, str, list, dict)
@@ -117,6 +126,6 @@ def _checked(owner: str, parameter: Parameter, value: Any) -> Any:
         return Path(value)
     if is_data(parameter) and plain:
         raise InputError(f"{owner}: {parameter.name} must be a path, not {value!r}.")
-    if kind in _PLAIN and plain and type(value) not in _PLAIN[kind]:
+    if kind in _ACCEPTED_TYPES and plain and type(value) not in _ACCEPTED_TYPES[kind]:
         raise InputError(f"{owner}: {parameter.name} must be of type {kind}, not {value!r}.")
     return value

@@ -14,8 +14,8 @@ from cana import stages
 from cana._algorithms.registry import make_algorithm
 from cana._api.trials import run_trial
 from cana._plugins.own import own_algorithm
-from cana._plugins.shipping.files import Watch
-from cana._plugins.shipping.loading import Namespace
+from cana._plugins.shipping.file_access import FileTracker
+from cana._plugins.shipping.importer import MemoryImporter
 from cana._plugins.shipping.source import read_source
 from cana._scenarios.trial import generate_trial
 from tests.sweeps.running import SMALL, load_config, results_without_times, sweep_here, sweep_on_ray
@@ -72,7 +72,7 @@ def test_the_how_tos_example_runs_on_ray(tmp_path):
 
 
 @pytest.mark.parametrize("target", ["mine.py:f", "mine.f"])
-def test_the_source_travels_with_its_siblings(tmp_path, monkeypatch, target):
+def test_the_source_is_sent_with_its_siblings(tmp_path, monkeypatch, target):
     def source_with(value):
         folder = tmp_path / str(value)
         files = {
@@ -90,7 +90,7 @@ def test_the_source_travels_with_its_siblings(tmp_path, monkeypatch, target):
         return source
 
     one, two = source_with(1), source_with(2)
-    first, second = (Namespace().load(s, Watch(s.folder, s.modules)) for s in (one, two))
+    first, second = (MemoryImporter().load(s, FileTracker(s.folder, {})) for s in (one, two))
     assert (first(), second()) == (11, 12)
     assert sorted(one.modules) == ["kit", "kit.a", "kit.b", "late", "mine"]
     assert source_with(1).digest() == one.digest() != two.digest()
@@ -168,4 +168,4 @@ ignore_delay: true
     config = load_config(overrides, file=tmp_path / "c.yaml")
     assert (config.trials, config.scenario.horizon, config.ray.enabled) == (3, 1000, False)
     assert config.algorithm["mine"].values == {"depth": 5, "max_hops": 3, "ignore_delay": True}
-    assert config.ignoring_delay() == ["mine", "g-sp"]
+    assert [config.make_algorithm(name).ignore_delay for name in config.algorithms] == [True, True]

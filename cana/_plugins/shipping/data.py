@@ -1,4 +1,4 @@
-"""Declared data: a file or folder, such as weights, that travels with its function."""
+"""Declared data: a file or folder, such as weights, that is sent with its function."""
 
 import hashlib
 from collections.abc import Iterator
@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from cana._model.errors import InputError
 
-MOST_BYTES = 2**30  # the driver and every worker hold it in memory
-MOST_FILES = 10_000
+MAX_BYTES = 2**30  # the driver and every worker hold it in memory
+MAX_FILES = 10_000
 
-_CLUTTER = {"__pycache__", ".git", ".ipynb_checkpoints", ".DS_Store"}
+_IGNORED = {"__pycache__", ".git", ".ipynb_checkpoints", ".DS_Store"}
 
 
 class Data(NamedTuple):
@@ -19,7 +19,7 @@ class Data(NamedTuple):
     digest: str
 
     def unpack(self, folder: Path) -> Path:
-        """Write a copy under its own name, by which libraries tell a format."""
+        """Write a copy. It keeps its name, because libraries infer the format from that."""
         path = folder / (self.origin.name or "data")
         for name, content in self.files.items():
             (path / name).parent.mkdir(parents=True, exist_ok=True)
@@ -35,11 +35,11 @@ def read_data(path: Path) -> Data:
     try:
         for file in _files_in(path):
             size += file.stat().st_size
-            if size > MOST_BYTES or len(files) == MOST_FILES:
+            if size > MAX_BYTES or len(files) == MAX_FILES:
                 raise InputError(
-                    f"{path} holds more than {MOST_BYTES >> 20:,} MiB or {MOST_FILES:,} files, "
-                    "which is the limit of what travels. Put it on every node, and annotate the "
-                    "setting `str`."
+                    f"{path} holds more than {MAX_BYTES >> 20:,} MiB or {MAX_FILES:,} files, "
+                    "which is the most that is sent to the workers. Put it on every node, and "
+                    "annotate the setting `str`."
                 )
             name = file.relative_to(path).as_posix()
             files[name] = file.read_bytes()
@@ -50,15 +50,15 @@ def read_data(path: Path) -> Data:
     return Data(path, files, digest.hexdigest()[:16])
 
 
-def _files_in(path: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
-    """Links are followed, as a model hub's cache consists of them."""
+def _files_in(path: Path, parents: frozenset[Path] = frozenset()) -> Iterator[Path]:
+    """Symbolic links are followed, since caches of models use them, unless they form a cycle."""
     if path.is_dir():
-        if (real := path.resolve()) not in above:
+        if (real := path.resolve()) not in parents:
             for entry in sorted(path.iterdir()):
-                if entry.name not in _CLUTTER:
-                    yield from _files_in(entry, above | {real})
+                if entry.name not in _IGNORED:
+                    yield from _files_in(entry, parents | {real})
     elif path.is_file():
         yield path
     else:
-        path.stat()
+        path.stat()  # For a broken link, this raises the more precise error.
         raise InputError(f"{path} is neither a file nor a folder.")

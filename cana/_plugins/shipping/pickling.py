@@ -1,7 +1,7 @@
-"""A function from a notebook or script, with all that it refers to, as a `Source`.
+"""Turn a function from a notebook or script, with all that it refers to, into a `Source`.
 
-cloudpickle carries it. But a pickle's bytes differ from one session to the next, so the digest
-that decides on resuming comes from a walk of our own over the same objects.
+cloudpickle serialises it. But a pickle's bytes differ from one session to the next, so the digest
+that resuming compares is a structural hash of the same objects.
 """
 
 import copyreg
@@ -26,50 +26,49 @@ from cana._plugins.failures import is_cana, is_installed
 from cana._plugins.shipping.source import RESERVED, Source, source_in_memory
 
 _ATOMS = (type(None), bool, int, float, complex, str, range, type(...), PurePath)
-_INCIDENTAL = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"}
+# Python adds these to classes. They say nothing about the user's code.
+_GENERATED = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"}
 
 
-def pickled_source(
-    name: str, function: Callable[..., Any], data: Iterable[bytes]
-) -> tuple[Source, set[str]]:
-    """Also its texts, which may name files. A pickle in `data` may need a notebook's class."""
+def pickled_source(name: str, function: Callable[..., Any], data: Iterable[bytes]) -> Source:
+    """`data` are its data files. If a pickle there names a notebook's class, that is sent too."""
     contents = [content for content in data if b"__main__" in content]
     classes = {
         key: value
         for key, value in vars(sys.modules["__main__"]).items()
         if isinstance(value, type) and any(key.encode() in content for content in contents)
     }
-    walk = _Walk()
+    hasher = _Hasher()
     try:
-        digest = walk.digest((function, classes)).hex()
-        pickled = _by_value((function, classes), walk.modules.values())
-    except Exception as error:  # an object's own way of pickling may raise anything
+        digest = hasher.digest((function, classes)).hex()
+        pickled = _pickle_by_value((function, classes), hasher.modules.values())
+    except Exception as error:  # An object's own `__reduce__` may raise anything.
         raise InputError(
-            f"it cannot be sent to the workers: {error}{_culprit(function)}. Make that object "
-            "inside the function, or put the function in a file and give 'file.py:function'."
+            f"it cannot be sent to the workers: {error}{_unpicklable_variable(function)}. Make "
+            "that object inside the function, or put the function in a file and give "
+            "'file.py:function'."
         ) from error
-    return source_in_memory(name, sorted(walk.imports), pickled, digest), walk.texts
+    return source_in_memory(name, sorted(hasher.imports), hasher.strings, pickled, digest)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, CodeType):  # cloudpickle drops the file's name, which errors need
+        if isinstance(value, CodeType):  # cloudpickle drops the file's name, which errors need.
             return marshal.loads, (marshal.dumps(value),)
-        if hasattr(type(value), "cache_clear") and self._is_by_value(value.__module__):
-            return _cached, (value.__wrapped__, value.cache_parameters())
+        # A function under `functools.cache` pickles as its name, which a worker cannot look up.
+        if hasattr(type(value), "cache_clear"):
+            by_value = ("__main__", *cloudpickle.list_registry_pickle_by_value())
+            if value.__module__ in by_value:
+                return _cached, (value.__wrapped__, value.cache_parameters())
         return super().reducer_override(value)
-
-    def _is_by_value(self, module: str) -> bool:
-        return module in ("__main__", *cloudpickle.list_registry_pickle_by_value())
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
-    """What `functools.cache` wraps would be looked up by name, in a notebook that is not there."""
     return lru_cache(**parameters)(function)
 
 
-def _by_value(payload: object, modules: Iterable[ModuleType]) -> bytes:
-    """What is in memory travels, not what a worker would find on its disk."""
+def _pickle_by_value(payload: object, modules: Iterable[ModuleType]) -> bytes:
+    """Pickle the content of these modules, not their names: a worker may not have their files."""
     known = cloudpickle.list_registry_pickle_by_value()
     added = [module for module in modules if module.__name__ not in known]
     try:
@@ -82,7 +81,7 @@ def _by_value(payload: object, modules: Iterable[ModuleType]) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _culprit(function: Callable[..., Any]) -> str:
+def _unpicklable_variable(function: Callable[..., Any]) -> str:
     for name, value in _variables(function).items() if isinstance(function, FunctionType) else ():
         try:
             cloudpickle.dumps(value)
@@ -91,22 +90,27 @@ def _culprit(function: Callable[..., Any]) -> str:
     return ""
 
 
-class _Walk:
-    """Blind to addresses, file names, line numbers, the order of sets, and cached values."""
+class _Hasher:
+    """Hashes an object and all that it refers to.
+
+    It ignores addresses, file names, line numbers, the order of sets and cached values. A library's
+    functions and classes count only by their names.
+    """
 
     def __init__(self) -> None:
-        self.modules: dict[str, ModuleType] = {}  # the user's own, which it met
-        self.imports: set[str] = set()
-        self.texts: set[str] = set()
-        self._seen: dict[int, tuple[object, bytes]] = {}  # kept alive, or its id could recur
+        self.modules: dict[str, ModuleType] = {}  # the user's modules that the objects come from
+        self.imports: set[str] = set()  # the modules that a worker may have to import
+        self.strings: set[str] = set()
+        # By id. Each object is kept alive, so that its id is not reused.
+        self._seen: dict[int, tuple[object, bytes]] = {}
 
     def digest(self, value: Any) -> bytes:
         if isinstance(value, _ATOMS):
             if isinstance(value, str | PurePath):
-                self.texts.add(str(value))
+                self.strings.add(str(value))
             return hashlib.sha256(ascii(value).encode()).digest()
         if id(value) not in self._seen:
-            self._seen[id(value)] = value, b"itself"
+            self._seen[id(value)] = value, b"itself"  # A cycle of references ends here.
             whole = hashlib.sha256(type(value).__name__.encode())
             for part in self._parts(value):
                 whole.update(part if isinstance(part, bytes) else self.digest(part))
@@ -129,9 +133,9 @@ class _Walk:
         if isinstance(value, property | cached_property):
             return [getattr(value, key, None) for key in ("fget", "fset", "func")]
         if type(value).__module__.startswith(("numba.", "cana.")) and hasattr(value, "py_func"):
-            return [value.py_func]  # Numba's wrapper pickles with a random id
+            return [value.py_func]  # Numba's wrapper pickles with a random id.
         if hasattr(type(value), "detach") and hasattr(type(value), "cpu"):
-            return [value.detach().cpu().double().numpy()]  # a tensor pickles with its address
+            return [value.detach().cpu().double().numpy()]  # A tensor pickles with its address.
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             return [str(value.dtype), value.shape, value.tobytes()]
         if isinstance(value, nx.Graph):
@@ -152,12 +156,13 @@ class _Walk:
             yield from (value.__module__, value.__qualname__)
         elif isinstance(value, type):
             yield from (value.__qualname__, value.__bases__)
-            yield {key: item for key, item in vars(value).items() if key not in _INCIDENTAL}
+            yield {key: item for key, item in vars(value).items() if key not in _GENERATED}
         else:
             yield from (value.__code__, value.__defaults__, value.__kwdefaults__)
             yield from (_variables(value), vars(value))
 
     def _is_users(self, name: str | None) -> bool:
+        """Whether the module is the user's. If it has a file, it is added to `modules`."""
         module = sys.modules.get(name or "")
         if module is None or name == "__main__":
             return True
@@ -170,12 +175,13 @@ class _Walk:
         return True
 
     def _reduced(self, value: Any) -> list[object]:
+        """The parts from which `pickle` would rebuild the object."""
         reducer = copyreg.dispatch_table.get(type(value))
         try:
             parts: Any = reducer(value) if reducer else value.__reduce_ex__(4)
-        except TypeError:  # cloudpickle knows more kinds, and says if it does not know this one
+        except TypeError:  # cloudpickle may still handle it, and raises if it cannot.
             return [type(value).__qualname__]
-        if isinstance(parts, str):  # found by name, so its module must travel too
+        if isinstance(parts, str):  # It is pickled by name, so its module must be sent too.
             self.imports.add(getattr(value, "__module__", None) or "builtins")
             return [parts, getattr(value, "__wrapped__", None)]
         make, arguments, state, items = parts[0], parts[1], next(iter(parts[2:]), None), parts[3:5]
@@ -188,7 +194,7 @@ class _Walk:
 
 
 def _variables(function: FunctionType) -> dict[str, Any]:
-    """The globals that it names, and its closure."""
+    """The global and closure variables that the function uses."""
     codes, found = [function.__code__], {}
     for code in codes:
         codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
@@ -196,6 +202,6 @@ def _variables(function: FunctionType) -> dict[str, Any]:
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in function.__globals__:
                 found[step.argval] = function.__globals__[step.argval]
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # not yet assigned
+        with suppress(ValueError):  # The variable has no value yet.
             found[name] = cell.cell_contents
     return found

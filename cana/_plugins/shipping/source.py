@@ -1,4 +1,4 @@
-"""A user's code: the text of its file and of those beside it, or a pickle from a notebook."""
+"""A user's code as data: the text of its modules, or a pickle if it has no file."""
 
 import ast
 import hashlib
@@ -13,10 +13,16 @@ from typing import NamedTuple
 from cana._model.errors import InputError
 from cana._plugins.failures import describe, is_cana, is_installed
 
-IN_MEMORY = "<python>"  # stands for the file of a function that came from a notebook or script
-RESERVED = {"cana", "__main__", *sys.stdlib_module_names}  # no neighbour takes their place
+IN_MEMORY = "<python>"  # replaces the file in the target of a function from a notebook or script
+RESERVED = {"cana", "__main__", *sys.stdlib_module_names}  # a user's file never shadows these
 
-_MOST_SPARES, _MOST_SPARE_BYTES = 200, 4 * 2**20
+_MAX_OTHER_MODULES, _MAX_OTHER_BYTES = 200, 4 * 2**20
+# Libraries open these formats in compiled code, where `file_access` cannot see it. So we assume
+# that such a file is read if its name appears in the user's code or settings.
+_NATIVE_SUFFIXES = (
+    *(".onnx", ".safetensors", ".h5", ".hdf5", ".keras", ".tflite", ".pb", ".pt", ".ubj", ".cbm"),
+    *(".parquet", ".feather", ".arrow", ".sqlite", ".db", ".nc"),
+)
 
 
 class Module(NamedTuple):
@@ -31,9 +37,10 @@ class Source:
 
     module: str
     function: str
-    modules: dict[str, Module]  # what its `import` statements find
+    modules: dict[str, Module]  # its own module, and those that `import` statements reach from it
     folder: Path
-    spares: dict[str, Module]  # the others there, which a pickle or `importlib` may ask for
+    other_modules: dict[str, Module]  # the rest of the folder, for `pickle` or `importlib` to find
+    native_names: set[str]  # the strings in the code that may name a file in a native format
     pickled: bytes = b""  # the function itself, if it has no file
     pickled_digest: str = ""
 
@@ -46,7 +53,7 @@ class Source:
 
 
 def split_target(target: str) -> tuple[str, str]:
-    """The file or module, and the function."""
+    """Split `file.py:function` or `module.function` into its two parts."""
     place, _, function = target.rpartition(":" if ":" in target else ".")
     is_module = all(part.isidentifier() for part in place.split("."))
     forgot_function = ":" not in target and function == "py"
@@ -70,87 +77,80 @@ def read_source(target: str) -> Source:
             if (found := _find(folder, name)) is None:
                 raise InputError(f"there is no module {name!r} in {folder}.")
             modules[name] = found
-    return _with_neighbours(folder, module, function, modules)
+    # The modules beside an installed package are libraries, which every worker has already.
+    package = module.partition(".")[0] if is_installed(folder) else None
+    _add_imports(folder, modules, package)
+    others = {} if package else _other_modules(folder, modules)
+    nodes = (node for one in modules.values() for node in ast.walk(ast.parse(one.text)))
+    names = native_names(node.value for node in nodes if isinstance(node, ast.Constant))
+    return Source(module, function, modules, folder, others, names)
 
 
-def source_in_memory(function: str, imports: Iterable[str], pickled: bytes, digest: str) -> Source:
-    """`imports` may name modules in the working directory, or elsewhere on the user's path."""
+def source_in_memory(
+    function: str, imports: Iterable[str], strings: Iterable[str], pickled: bytes, digest: str
+) -> Source:
+    """A pickled function, with the user's modules among those that it `imports` when it runs."""
     modules: dict[str, Module] = {}
     for name in imports:
-        with suppress(InputError, ImportError, ValueError):  # the function may never get there
+        with suppress(InputError, ImportError, ValueError):  # That import may never be executed.
             folder = _folder_of(name)
             if not is_installed(folder) and _is_local(folder, name.partition(".")[0]):
-                found = {part: _find(folder, part) for part in _with_parents(name)}
-                own = {part: module for part, module in found.items() if module}
-                modules |= _with_imports(folder, own, None)
-    folder = Path.cwd()
-    return Source(IN_MEMORY, function, modules, folder, _spares(folder, modules), pickled, digest)
+                found = {part: one for part in _with_parents(name) if (one := _find(folder, part))}
+                _add_imports(folder, found)
+                modules |= found
+    folder, names = Path.cwd(), native_names(strings)
+    others = _other_modules(folder, modules)
+    return Source(IN_MEMORY, function, modules, folder, others, names, pickled, digest)
 
 
-def _with_neighbours(
-    folder: Path, module: str, function: str, modules: dict[str, Module]
-) -> Source:
-    # The neighbours of an installed package are libraries, which every worker has.
-    only = module.partition(".")[0] if is_installed(folder) else None
-    modules = _with_imports(folder, modules, only)
-    return Source(module, function, modules, folder, {} if only else _spares(folder, modules))
+def native_names(values: Iterable[object]) -> set[str]:
+    return {text for text in values if isinstance(text, str) and text.endswith(_NATIVE_SUFFIXES)}
 
 
-def _with_imports(folder: Path, modules: dict[str, Module], only: str | None) -> dict[str, Module]:
+def _add_imports(folder: Path, modules: dict[str, Module], package: str | None = None) -> None:
+    """Add all that `modules` import from the folder, directly or not; or only from one package."""
     waiting = list(modules)
     while waiting:
         importer = waiting.pop()
         for name in _imports(importer, modules[importer]):
             top = name.partition(".")[0]
-            wanted = name not in modules and only in (None, top) and _is_local(folder, top)
+            wanted = name not in modules and package in (None, top) and _is_local(folder, top)
             if wanted and (found := _find(folder, name)):
                 modules[name] = found
                 waiting.append(name)
-    return modules
 
 
-def _spares(folder: Path, taken: Mapping[str, Module]) -> dict[str, Module]:
-    """Nearest first, within limits. None hides a library, as an imported neighbour may."""
-    spares: dict[str, Module] = {}
-    waiting, room = [(folder, "")], _MOST_SPARE_BYTES
-    for place, package in waiting:
-        for path in _entries(place):
-            name = package + path.name.removesuffix(".py")
-            is_package = path.suffix != ".py"
-            if not name.rpartition(".")[2].isidentifier() or len(spares) == _MOST_SPARES:
-                continue
-            with suppress(OSError, InputError, ImportError, ValueError):
-                file = path / "__init__.py" if is_package else path
-                is_ours = name in taken or package or _is_only_here(folder, name)
-                if is_ours and (name in taken or (file.is_file() and file.stat().st_size <= room)):
-                    waiting += [(path, f"{name}.")] if is_package else []
-                    if name not in taken:
-                        spares[name] = _read(file)
-                        room -= len(spares[name].text)
-    return spares
+def _other_modules(folder: Path, imported: Mapping[str, Module]) -> dict[str, Module]:
+    """The folder's remaining modules, in breadth-first order, until a limit is reached."""
+    others: dict[str, Module] = {}
+    packages, free_bytes = [(folder, "")], _MAX_OTHER_BYTES
+    for package, prefix in packages:
+        for path in sorted(package.glob("*")):
+            stem = path.name.removesuffix(".py")
+            name, file = prefix + stem, path if path.suffix == ".py" else path / "__init__.py"
+            if name not in imported and stem.isidentifier() and len(others) < _MAX_OTHER_MODULES:
+                with suppress(OSError, InputError, ImportError, ValueError):
+                    fits = file.is_file() and file.stat().st_size <= free_bytes
+                    if fits and (prefix or _shadows_no_library(folder, name)):
+                        others[name] = _read(file)
+                        free_bytes -= len(others[name].text)
+            if file != path and (name in imported or name in others):
+                packages.append((path, f"{name}."))
+    return others
 
 
-def _entries(folder: Path) -> list[Path]:
-    try:
-        return sorted(folder.iterdir())
-    except OSError:
-        return []
-
-
-def _is_only_here(folder: Path, top: str) -> bool:
+def _shadows_no_library(folder: Path, top: str) -> bool:
     if not _is_local(folder, top):
         return False
     spec = find_spec(top)
-    origin = spec and spec.origin
-    return (
-        not origin
-        or is_cana(origin)
-        or Path(origin).is_relative_to(folder / top)
-        or (Path(origin) == folder / f"{top}.py")
-    )
+    if not (spec and spec.origin) or is_cana(spec.origin):
+        return True
+    origin = Path(spec.origin)
+    return origin.is_relative_to(folder / top) or origin == folder / f"{top}.py"
 
 
 def _folder_of(module: str) -> Path:
+    """The folder from which it is imported: the working directory, or one on Python's path."""
     top = module.partition(".")[0]
     if _find(Path.cwd(), module):
         return Path.cwd()
@@ -163,13 +163,14 @@ def _folder_of(module: str) -> Path:
 
 
 def _is_local(folder: Path, top: str) -> bool:
+    """Whether `import top`, in a script in this folder, means a user's module there."""
     if top in RESERVED or is_cana(folder / top):
         return False
     if (folder / f"{top}.py").is_file() or (folder / top / "__init__.py").is_file():
         return True
     if not (folder / top).is_dir():
         return False
-    spec = find_spec(top)  # as in Python, a bare folder gives way to an installed package
+    spec = find_spec(top)  # An installed package wins over a folder without `__init__.py`.
     return spec is None or spec.origin is None
 
 

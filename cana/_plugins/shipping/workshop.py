@@ -1,4 +1,4 @@
-"""Where users' functions live for one trial: fresh modules, and a copy of their data."""
+"""Load users' functions for one trial, with fresh modules and temporary copies of their data."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -6,58 +6,46 @@ from contextlib import ExitStack
 from copy import deepcopy
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any
 
 from cana._model.embedding import Algorithm
 from cana._plugins.metrics import Metric, own_metric
 from cana._plugins.own import own_algorithm
-from cana._plugins.shipping.files import Watch
-from cana._plugins.shipping.loading import Namespace
+from cana._plugins.shipping.file_access import FileTracker
+from cana._plugins.shipping.file_access import Noticed as Noticed
+from cana._plugins.shipping.importer import MemoryImporter
 from cana._plugins.shipping.plugin import Plugin
-
-
-class Noticed(NamedTuple):
-    """What one function did with files."""
-
-    read: dict[str, str]  # digests of undeclared ones, for `Plugin.digest_of`
-    overwritten: list[str]  # the settings whose copy it wrote to, in vain
+from cana._plugins.signature import Kind
 
 
 class Workshop(ExitStack):
-    """An algorithm and a metric from one folder share their modules, as they would in Python."""
+    """A context for one trial. Functions from one folder share their modules, as in Python."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._namespaces: defaultdict[object, Namespace] = defaultdict(Namespace)
-        self._watches: dict[tuple[str, str], tuple[Watch, dict[str, Path]]] = {}
+        self._importers: defaultdict[Path, MemoryImporter] = defaultdict(MemoryImporter)
+        self._trackers: dict[tuple[str, str], FileTracker] = {}
 
-    def algorithm(self, name: str, plugin: Plugin, solver: str, budget: int | None) -> Algorithm:
-        function, settings = self._load("algorithm", name, plugin)
-        return own_algorithm(name, function, solver, settings, budget)
-
-    def metric(self, name: str, plugin: Plugin) -> Metric:
-        return own_metric(name, *self._load("metric", name, plugin))
-
-    def noticed(self) -> dict[tuple[str, str], Noticed]:
-        """By kind and name."""
-        return {
-            owner: Noticed(
-                watch.noticed(),
-                [k for k, at in copies.items() if any(p.is_relative_to(at) for p in watch.written)],
-            )
-            for owner, (watch, copies) in self._watches.items()
-        }
-
-    def _load(
-        self, kind: str, name: str, plugin: Plugin
+    def load(
+        self, kind: Kind, name: str, plugin: Plugin
     ) -> tuple[Callable[..., Any], dict[str, Any]]:
+        """The function and its settings, in which each data file is replaced by its copy."""
         source, copies = plugin.source, {}
         for key, data in plugin.data.items():
             copies[key] = data.unpack(Path(self.enter_context(TemporaryDirectory(prefix="cana-"))))
-        watch = Watch(source.folder, source.modules, copies.values())
-        declared = [data.origin for data in plugin.data.values()]
-        for file in plugin.named_files:
-            if not any(map(file.is_relative_to, declared)):
-                watch.reads(file)
-        self._watches[kind, name] = watch, copies
-        return self._namespaces[source.folder].load(source, watch), deepcopy(plugin.values) | copies
+        tracker = self._trackers[kind, name] = FileTracker(source.folder, copies)
+        for file in plugin.native_files:
+            tracker.record_read(file)
+        function = self._importers[source.folder].load(source, tracker)
+        return function, deepcopy(plugin.values) | copies
+
+    def algorithm(self, name: str, plugin: Plugin, solver: str, budget: int | None) -> Algorithm:
+        function, settings = self.load("algorithm", name, plugin)
+        return own_algorithm(name, function, solver, settings, budget)
+
+    def metric(self, name: str, plugin: Plugin) -> Metric:
+        return own_metric(name, *self.load("metric", name, plugin))
+
+    def noticed(self) -> dict[tuple[str, str], Noticed]:
+        """The files that each function has used so far, by its kind and name."""
+        return {owner: tracker.summary() for owner, tracker in self._trackers.items()}
