@@ -26,10 +26,10 @@ _COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not end a sweep on an ASCII terminal
+    if isinstance(sys.stdout, io.TextIOWrapper):  # An ASCII terminal must not fail on a name.
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _parse(argv)
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as on Ctrl-C
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up as on Ctrl-C.
     try:
         return int(arguments.run(arguments))
     except InputError as error:
@@ -52,7 +52,7 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"cana {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in _COMMANDS.items():
-        # An abbreviated flag would break when another is added.
+        # An abbreviation could become ambiguous when a later release adds a flag.
         command = commands.add_parser(name, help=summary, allow_abbrev=False)
         import_module(f".commands.{name}", __package__).add_arguments(command)
     # argparse stops collecting positionals at the first flag, but overrides may stand anywhere.

@@ -61,10 +61,10 @@ def _embed(arguments: argparse.Namespace) -> int:
     try:
         result = embed(substrate, request, **flags, **settings)
     except AlgorithmError as error:
-        _tell("error", str(error))
+        _report("error", str(error))
         return FAILED
     if arguments.json:
-        print(json.dumps(_record(result, arguments.algorithm), indent=2, allow_nan=False))
+        print(json.dumps(_as_json(result, arguments.algorithm), indent=2, allow_nan=False))
     else:
         print(printable(str(result)))
     if arguments.plot:
@@ -104,21 +104,21 @@ def _read(arguments: argparse.Namespace) -> tuple[Any, Any]:
         use, {arguments.substrate: network, f"{arguments.request} (its requests)": workload}
     )
     warnings = [f"{name}: {warning}" for name, contents in files for warning in contents.warnings]
-    for warning in dict.fromkeys(warnings):  # both may be the same file
-        _tell("warning", warning)
+    for warning in dict.fromkeys(warnings):  # The two files may be the same one.
+        _report("warning", warning)
     assert network.substrate is not None
     if drawn := network.substrate.graph.get("drawn"):
-        _tell("note", f"{arguments.substrate} lacks {', '.join(drawn)}: drawn with seed 0.")
+        _report("note", f"{arguments.substrate} lacks {', '.join(drawn)}: drawn with seed 0.")
     count, index = len(workload.requests), arguments.index or 0
     if not 0 <= index < count:
         raise InputError(f"--index must be from 0 to {count - 1} for {arguments.request}.")
     if arguments.index is None and count > 1:
-        _tell("note", f"this is the first of {count:,} requests. Choose another with --index.")
+        _report("note", f"this is the first of {count:,} requests. Choose another with --index.")
     return network.substrate, workload.requests[index]
 
 
-def _record(result: Result, algorithm: str) -> dict[str, Any]:
-    """Lists, since the keys of a JSON object would turn numeric ids into text."""
+def _as_json(result: Result, algorithm: str) -> dict[str, Any]:
+    """The result for `--json`. Nodes and links are lists, since JSON's keys can only be text."""
     scalars = ("status", "accepted", "objective", "bound", "gap", "reason")
     return {
         "algorithm": algorithm,
@@ -137,7 +137,7 @@ def _record(result: Result, algorithm: str) -> dict[str, Any]:
     }
 
 
-def _tell(kind: str, message: str) -> None:
+def _report(kind: str, message: str) -> None:
     from cana._seam import printable
 
     print(printable(f"cana: {kind}: {message}"), file=sys.stderr)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-Facts = Iterator[tuple[str, str | None]]
+Facts = Iterator[tuple[str, str | None]]  # labels and values; a value of None is not printed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,13 +39,13 @@ def add_use(parser: argparse.ArgumentParser) -> None:
         "--use",
         action="append",
         default=[],
-        type=_choice,
+        type=_amount_and_attribute,
         metavar="AMOUNT=ATTRIBUTE",
         help="which attribute of a file is which amount, such as cpu=IPT; may be repeated",
     )
 
 
-def _choice(text: str) -> tuple[str, str]:
+def _amount_and_attribute(text: str) -> tuple[str, str]:
     name, _, key = (part.strip() for part in text.partition("="))
     if not (name and key):
         raise argparse.ArgumentTypeError(f"give AMOUNT=ATTRIBUTE, such as cpu=IPT, not {text!r}")
@@ -86,13 +86,13 @@ def _substrate_facts(graph: Any, resources: Sequence[str]) -> Facts:
         yield "switches", f"{switches:,}"
         nodes = [node for node in nodes if node.get("hosting", True)]
     yield "parts", f"{nx.number_connected_components(graph):,}"
-    yield "degree", _spread(degree for _, degree in graph.degree)
+    yield "degree", _range_and_mean(degree for _, degree in graph.degree)
     for rows, names in (
         (nodes, (*resources, "x", "y", "longitude", "latitude")),
         (links, ("bandwidth", "delay", "distance")),
     ):
         for name in names:
-            spread = _spread(row.get(name, 1 if name == "delay" else None) for row in rows)
+            spread = _range_and_mean(row.get(name, 1 if name == "delay" else None) for row in rows)
             is_drawn = ("position" if name in ("x", "y") else name) in drawn
             yield name, f"{spread} (drawn: not in the file)" if spread and is_drawn else spread
 
@@ -101,25 +101,25 @@ def _workload_facts(requests: Sequence[Any], resources: Sequence[str]) -> Facts:
     nodes = [node for request in requests for _, node in request.nodes(data=True)]
     links = [link for request in requests for _, _, link in request.edges(data=True)]
     yield "requests", f"{len(requests):,}"
-    yield "nodes", _spread(len(request) for request in requests)
-    yield "links", _spread(request.number_of_edges() for request in requests)
+    yield "nodes", _range_and_mean(len(request) for request in requests)
+    yield "links", _range_and_mean(request.number_of_edges() for request in requests)
     for name in ("arrival", "lifetime"):
-        yield name, _spread(request.graph.get(name) for request in requests)
+        yield name, _range_and_mean(request.graph.get(name) for request in requests)
     if staying := sum(request.graph.get("lifetime") == math.inf for request in requests):
         yield "never leave", f"{staying:,}"
     for name in (*resources, "radius"):
-        yield name, _spread(node.get(name) for node in nodes)
+        yield name, _range_and_mean(node.get(name) for node in nodes)
     if pinned := sum(node.get("hosts") is not None for node in nodes):
         yield "hosts", f"listed for {pinned:,} of {len(nodes):,} nodes"
     for name, keys in (("chains", ("chains", "max_delay")), ("apart", ("apart",))):
         if having := sum(any(request.graph.get(key) for key in keys) for request in requests):
             yield name, f"in {having:,} of {len(requests):,} requests"
     for name in ("bandwidth", "max_delay"):
-        yield name, _spread(link.get(name) for link in links)
+        yield name, _range_and_mean(link.get(name) for link in links)
 
 
-def _spread(values: Iterable[Any]) -> str | None:
-    """The range and mean of the finite numbers, if there are any."""
+def _range_and_mean(values: Iterable[Any]) -> str | None:
+    """Only finite numbers count. None if there are none."""
     known = [value for value in values if isinstance(value, int | float) and math.isfinite(value)]
     if not known:
         return None

@@ -97,7 +97,7 @@ def _sweep(arguments: argparse.Namespace) -> int:
         from ..sweeping.display import plain_console, show_grid
 
         for name, one in {"": plan, **plan.also}.items():
-            study = study_of(one)  # refuses what the sweep itself would refuse
+            study = study_of(one)  # This raises the errors that the sweep itself would.
             if name:
                 print(f"\nNext: experiment={name}")
             show_grid(plain_console(), one, study.notes, study.warnings)

@@ -1,1 +1,1 @@
-"""Adding to a folder: what it is bound to, and its one writer."""
+"""Adding to a folder: the check that it holds the same experiment, and its only writer."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from cana import InputError
 from cana._seam import TARGET
 
-from ..settings.axes import affects, inputs_name, place_of, variant_name
+from ..settings.axes import affects, inputs_name, key_path, variant_name
 from ..settings.own import INHERITED
 from ..storage.layout import Cell, Series, requests_path
 from ..storage.stored import DAMAGE, cells_of, series_of
@@ -22,6 +22,8 @@ _ABSENT = object()
 
 
 class Curve(NamedTuple):
+    """A series, which is one curve in a figure, with the fingerprint of its results."""
+
     series: Series
     fingerprint: Fingerprint
 
@@ -31,7 +33,7 @@ class Curve(NamedTuple):
 
 
 class Held(NamedTuple):
-    """What a folder is bound to by the results in it."""
+    """The series that have results in a folder, with their cells and the code that ran them."""
 
     curves: Sequence[Curve] = ()
     cells: Sequence[Cell] = ()
@@ -40,15 +42,15 @@ class Held(NamedTuple):
 
 
 def held_by(path: Path, manifest: dict[str, Any] | None) -> Held:
-    """A series without a single result binds nothing, so a broken algorithm can be mended."""
+    """A series with no result is left out, so that an algorithm that always failed may change."""
     if manifest is None:
         return Held()
     cells = cells_of(manifest)
-    begun: set[tuple[str, str]] = set()
+    started: set[tuple[str, str]] = set()
     for cell in cells:
-        if cell[:2] not in begun and (path / requests_path(cell)).exists():
-            begun.add(cell[:2])
-    if not begun:
+        if cell[:2] not in started and (path / requests_path(cell)).exists():
+            started.add(cell[:2])
+    if not started:
         return Held()
     try:
         fingerprints = [
@@ -62,8 +64,8 @@ def held_by(path: Path, manifest: dict[str, Any] | None) -> Held:
             f"{path / 'manifest.json'} does not say what produced its results, so none can be "
             "added to them. Give --out a new folder."
         ) from error
-    curves = [curve for curve in curves if curve.key in begun]
-    return Held(curves, [cell for cell in cells if cell[:2] in begun], code, manifest)
+    curves = [curve for curve in curves if curve.key in started]
+    return Held(curves, [cell for cell in cells if cell[:2] in started], code, manifest)
 
 
 def match(
@@ -73,7 +75,7 @@ def match(
     code: Mapping[str, str],
     changed_files: Mapping[str, tuple[Any, Any]],
 ) -> list[Curve]:
-    """The asked curves, under the folder's names where it has them. Refuses any difference."""
+    """The asked curves, renamed to their stored equivalents. Raises if the experiments differ."""
     asked = [_on_stored_axes(curve, held.curves) for curve in asked]
     axes = _Axes(*(axes_of([curve.series for curve in side]) for side in (held.curves, asked)))
     found = {
@@ -87,10 +89,11 @@ def match(
     found |= changed_files
     matched = []
     for curve in asked:
-        twin = _twin(curve, held.curves, axes)
-        matched.append(twin or curve)
-        for stored in [twin] if twin else held.curves:
-            for name, values in _differences(stored, curve, axes, strict=stored is twin):
+        # A new curve is compared with all stored ones, and may differ in the swept keys.
+        same = _equivalent(curve, held.curves, axes)
+        matched.append(same or curve)
+        for stored in [same] if same else held.curves:
+            for name, values in _differences(stored, curve, axes, strict=stored is same):
                 found.setdefault(name, values)
     if found:
         raise InputError(_refusal(path, found, axes))
@@ -98,22 +101,24 @@ def match(
 
 
 class _Axes(NamedTuple):
+    """The keys that the folder sweeps, and those that the command sweeps."""
+
     stored: Collection[str]
     asked: Collection[str]
 
 
 def _on_stored_axes(curve: Curve, stored: Sequence[Curve]) -> Curve:
-    """A single value of a key that the folder sweeps is a point on that axis."""
+    """If the folder sweeps `seed`, a plain `seed=2` means the variant with that value."""
     name, values = curve.series.algorithm, curve.fingerprint.settings
     axes = axes_of([other.series for other in stored])
     if siblings := [other.series for other in stored if other.series.algorithm == name]:
         axes = axes_of(siblings)
-    else:  # it may decide for itself
+    else:  # A new algorithm is not on the axis of an inherited key that it sets itself.
         own = [
             key for key in INHERITED if values.get(f"algorithm.{name}.{key}", False) != values[key]
         ]
         axes = [key for key in axes if key not in own]
-    points = {k: values[k] for k in axes if k in values and affects(place_of(k, [name]), name)}
+    points = {k: values[k] for k in axes if k in values and affects(key_path(k, [name]), name)}
     settings = {**points, **curve.series.settings}
     series = curve.series._replace(
         settings=settings, variant=variant_name(settings, name), inputs=inputs_name(settings)
@@ -121,8 +126,11 @@ def _on_stored_axes(curve: Curve, stored: Sequence[Curve]) -> Curve:
     return curve._replace(series=series)
 
 
-def _twin(curve: Curve, stored: Sequence[Curve], axes: _Axes) -> Curve | None:
-    """The stored curve of that name or, as where the folder sweeps `scenario`, those settings."""
+def _equivalent(curve: Curve, stored: Sequence[Curve], axes: _Axes) -> Curve | None:
+    """The stored curve with the same name, or else one with the same settings.
+
+    The second case arises for a swept `scenario`, whose name is not among the settings.
+    """
     siblings = [other for other in stored if other.series.algorithm == curve.series.algorithm]
     if namesake := next((other for other in siblings if other.key == curve.key), None):
         return namesake
@@ -136,33 +144,34 @@ def _twin(curve: Curve, stored: Sequence[Curve], axes: _Axes) -> Curve | None:
 def _differences(
     stored: Curve, asked: Curve, axes: _Axes, *, strict: bool
 ) -> Iterator[tuple[str, tuple[Any, Any]]]:
-    """Unless `strict`, the two may differ in what both of them sweep."""
+    """Each difference, with its old and new value. Unless `strict`, shared axes may differ."""
     old, new = stored.fingerprint, asked.fingerprint
     was_swept, is_swept = stored.series.settings.keys(), asked.series.settings.keys()
     name = asked.series.algorithm
-    siblings = stored.series.algorithm == name
-    # A swept key that is no setting of a series does not affect it.
-    idle = (set(axes.stored) - was_swept) | (set(axes.asked) - is_swept)
-    free = () if strict else was_swept & is_swept
+    same_algorithm = stored.series.algorithm == name
+    # These keys are swept for other algorithms, and do not affect one of these two.
+    irrelevant = (set(axes.stored) - was_swept) | (set(axes.asked) - is_swept)
+    may_differ = () if strict else was_swept & is_swept
+
+    def comparable(key: str) -> bool:
+        return same_algorithm or not key.startswith("algorithm.")
+
     changed = dict(_changed(old.settings, new.settings))
     for key, values in changed.items():
-        comparable = siblings or not key.startswith("algorithm.")
-        if comparable and key not in idle and not any(_sets(axis, key) for axis in free):
+        explained = key in irrelevant or any(_determines(axis, key) for axis in may_differ)
+        if comparable(key) and not explained:
             yield key, values
     for key, values in _changed(old.inputs, new.inputs):
-        owner = (
-            key if "." in key or new.settings.get(key) else "workload"
-        )  # a data set holds its substrate
-        comparable = siblings or not key.startswith("algorithm.")
-        if comparable and not {key, owner} & {
-            *changed,
-            *free,
-        }:  # under another name it is another input
+        # A substrate that no setting names came with the workload's data set.
+        setting = key if "." in key or new.settings.get(key) else "workload"
+        # A file with another name is expected to have other content.
+        if comparable(key) and not {key, setting} & {*changed, *may_differ}:
             if key.endswith(TARGET):
-                yield f"the source of metric {key.split('.')[1]!r}", values
+                kind, owner, *_ = key.split(".")
+                yield f"the source of {kind} {owner!r}", values
             else:
-                yield f"the content of {key} {new.settings.get(owner)}", values
-    if siblings and f"algorithm.{name}.{TARGET}" not in changed:
+                yield f"the content of {key} {new.settings.get(setting)}", values
+    if same_algorithm and f"algorithm.{name}.{TARGET}" not in changed:
         for module, values in _changed(old.source, new.source):
             yield f"the source of {name!r}, in module {module}", values
 
@@ -170,12 +179,12 @@ def _differences(
 def _changed(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for key in {**old, **new}:
         before, after = old.get(key, _ABSENT), new.get(key, _ABSENT)
-        if before != after and _shown(before) != _shown(after):  # NaN differs from itself
+        if before != after and _shown(before) != _shown(after):  # NaN is not equal to NaN.
             yield key, (before, after)
 
 
-def _sets(axis: str, key: str) -> bool:
-    """A group sets the keys below it, and `ignore_delay` that of each algorithm."""
+def _determines(axis: str, key: str) -> bool:
+    """An axis determines its key, the keys below it, and each algorithm's inherited copy."""
     inherited = key.startswith("algorithm.") and key.endswith(f".{axis}")
     return key == axis or key.startswith(f"{axis}.") or inherited
 

@@ -1,4 +1,4 @@
-"""Files that a user's function read without declaring them. A folder is bound to their content."""
+"""Files that users' functions read without declaring them, whose digests the manifest keeps."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,17 +13,17 @@ Record = dict[str, dict[str, str]]  # by function, such as `algorithm.mine`: eac
 
 
 def still_binding(held: Held) -> Record:
-    """An algorithm without results binds nothing."""
-    begun = {f"algorithm.{curve.series.algorithm}" for curve in held.curves}
+    """The manifest's record, without the algorithms that have no results."""
+    started = {f"algorithm.{curve.series.algorithm}" for curve in held.curves}
     return {
         owner: dict(files)
         for owner, files in held.manifest.get("undeclared", {}).items()
-        if owner in begun or owner.startswith("metric.")
+        if owner in started or not owner.startswith("algorithm.")
     }
 
 
 def changed_files(record: Record, plan: Plan) -> dict[str, tuple[Any, Any]]:
-    """A file that only the workers have is compared when they next report it."""
+    """The recorded files that have changed. One that only the workers have is checked later."""
     return {
         f"the content of {file}, which {kind} {name!r} reads": (digest, now)
         for (kind, name), plugin in plan.plugins().items()
@@ -33,7 +33,7 @@ def changed_files(record: Record, plan: Plan) -> dict[str, tuple[Any, Any]]:
 
 
 def add_noticed(record: Record, noticed: Mapping[tuple[str, str], Noticed]) -> Iterator[str]:
-    """Yields a warning for what deserves one. Refuses a trial that read another content."""
+    """Add a trial's files to the record, and yield warnings. Raises if a file has changed."""
     for (kind, name), (read, overwritten) in noticed.items():
         for file, digest in read.items():
             if record.setdefault(f"{kind}.{name}", {}).setdefault(file, digest) != digest:
@@ -42,11 +42,11 @@ def add_noticed(record: Record, noticed: Mapping[tuple[str, str], Noticed]) -> I
                     "trial that used the new content was kept. Put the old one back, or use a new "
                     "folder."
                 )
-        if data := [file for file in read if not file.endswith(".py")]:  # modules do travel
+        if data := [file for file in read if not file.endswith(".py")]:  # Modules are sent.
             yield (
-                f"{kind} {name!r} reads {data[0]}, which it does not declare. This folder is now "
-                "bound to what it reads, but a cluster's nodes will not get it. To declare a "
-                "file, take it as a setting annotated pathlib.Path."
+                f"{kind} {name!r} reads {data[0]}, which it does not declare. The sweep cannot "
+                "be resumed if that file changes, and a cluster's nodes will not get it. To "
+                "declare a file, take it as a setting annotated pathlib.Path."
             )
         for key in overwritten:
             yield (

@@ -15,13 +15,15 @@ from cana._seam import ONE_STAGE, SETTINGS, TARGET, SearchSettings
 
 from ..storage.layout import DEFAULT_VARIANT
 from .compose import parse_override
+from .own import LIST_KEYS
 
 Axes = dict[str, list[Any]]  # the values of each swept key
 
 SWEEP = "sweep"  # the section of a config file that holds the axes
 MAX_VARIANTS = 10_000
-LISTS = ("algorithms", "rates")  # axes of every sweep
-_SHARED = (
+_STANDING_AXES = ("algorithms", "rates")  # axes of every sweep
+_NOT_SWEPT = (
+    *LIST_KEYS,
     "use",
     "trials",
     "workers",
@@ -30,17 +32,16 @@ _SHARED = (
     "report",
     "experiment",
     "also",
-    "metrics",
     "trial_timeout",
 )
-_INPUTS = ("seed", "substrate", "workload", "scenario")
+_INPUT_KEYS = ("seed", "substrate", "workload", "scenario")
 _WITHOUT_SOLVER = ("g-sp", "nr-sp", *ONE_STAGE)
-_MAX_NAME = 180  # once escaped; a file's name has 255 bytes
-_WORD = re.compile(r"(?!(true|false|null)$)[^\W\d][\w./-]*")
+_MAX_NAME = 180  # characters after escaping; a file's name may have 255 bytes
+_WORD = re.compile(r"(?!(true|false|null)$)[^\W\d][\w./-]*")  # text that needs no quotes
 
 
 def split_overrides(overrides: Sequence[str], multirun: bool) -> tuple[list[str], Axes]:
-    """Those that give one value, and the axes."""
+    """Separate the overrides that give one value from those that define an axis."""
     fixed, axes, keys = [], {}, [key_of(text) for text in overrides]
     for key, text in zip(keys, overrides, strict=True):
         override = parse_override(text)
@@ -48,7 +49,7 @@ def split_overrides(overrides: Sequence[str], multirun: bool) -> tuple[list[str]
             fixed.append(text)
             continue
         values = swept_values(override)
-        if key in LISTS:
+        if key in _STANDING_AXES:
             as_list = f"{key}=[{','.join(map(spelt, values))}]"
             if not multirun:
                 raise InputError(f"{text}: a list takes brackets, as in {as_list}.")
@@ -82,15 +83,15 @@ def swept_values(override: Override) -> list[Any]:
         raise InputError(f"{text}: {error}.") from error
     if len(values) > MAX_VARIANTS:
         raise InputError(f"{text} gives more than {MAX_VARIANTS:,} values.")
-    if override.is_range_sweep():  # or three steps of 0.1 would be 0.30000000000000004
+    if override.is_range_sweep():  # Rounded, or 3 steps of 0.1 would be 0.30000000000000004.
         return [float(f"{v:.14g}") if isinstance(v, float) else v for v in values]
-    return [Override._convert_value(value) for value in values]  # takes the quotes off text
+    return [Override._convert_value(value) for value in values]  # This unquotes text.
 
 
 def check_axis(key: str, values: Sequence[Any]) -> None:
-    if key in LISTS:
+    if key in _STANDING_AXES:
         raise InputError(f"{key} is an axis already: give it a list, outside `sweep`.")
-    if key.partition(".")[0] in _SHARED:
+    if key.partition(".")[0] in _NOT_SWEPT:
         raise InputError(
             f"{key} cannot be swept: it holds for the whole sweep. Give it one value. You can "
             "sweep seed, substrate, workload, solver, budget, ignore_delay, share_hosts, "
@@ -109,22 +110,23 @@ def check_axis(key: str, values: Sequence[Any]) -> None:
                 f"{key}: {value!r} cannot be swept. Use finite numbers, text, true, false, null "
                 "or lists of them."
             ) from None
-        if (text := spelt(value).casefold()) in seen:  # some disks ignore the case of a name
+        if (text := spelt(value).casefold()) in seen:  # Some file systems ignore case.
             raise InputError(f"{key} lists {value!r} more than once, if case is ignored.")
         seen.add(text)
 
 
-def place_of(key: str, algorithms: Sequence[str]) -> tuple[str, ...]:
-    """The way to a key through the config. An algorithm's name may have dots in it."""
+def key_path(key: str, algorithms: Sequence[str]) -> tuple[str, ...]:
+    """Split a dotted key into its parts. An algorithm's name may itself contain dots."""
     for name in sorted(algorithms, key=len, reverse=True):
         if key.startswith(prefix := f"algorithm.{name}."):
             return ("algorithm", name, *key.removeprefix(prefix).split("."))
     return tuple(key.split("."))
 
 
-def affects(place: tuple[str, ...], algorithm: str) -> bool:
+def affects(path: tuple[str, ...], algorithm: str) -> bool:
+    """Whether the setting at this `key_path` can change the algorithm's results."""
     exact = issubclass(SETTINGS.get(algorithm, object), SearchSettings)
-    match place:
+    match path:
         case ("algorithm", name, *_):
             return name == algorithm
         case ("solver",):
@@ -137,16 +139,18 @@ def affects(place: tuple[str, ...], algorithm: str) -> bool:
 
 
 def inputs_name(settings: Mapping[str, Any]) -> str:
-    return variant_name({k: v for k, v in settings.items() if k.partition(".")[0] in _INPUTS})
+    """The name of a variant's inputs. Variants that share it face the same trials."""
+    return variant_name({k: v for k, v in settings.items() if k.partition(".")[0] in _INPUT_KEYS})
 
 
 def variant_name(settings: Mapping[str, Any], algorithm: str = "") -> str:
-    """It follows from the settings alone, so that a sweep with more values extends a folder."""
+    """It depends on this variant's settings alone, so that more values can extend a folder."""
     short = [
         key.removeprefix("scenario.").removeprefix(f"algorithm.{algorithm}.") for key in settings
     ]
     pairs = (
-        # Arrow skips a file whose name starts with _ or a dot.
+        # Keep the whole key if the short one is ambiguous, or if it starts with `_` or a dot,
+        # because Arrow skips files with such names.
         f"{key if short.count(brief) > 1 or not brief[:1].isalnum() else brief}={spelt(value)}"
         for brief, (key, value) in zip(short, settings.items(), strict=True)
     )
@@ -161,7 +165,7 @@ def variant_name(settings: Mapping[str, Any], algorithm: str = "") -> str:
 
 
 def spelt(value: Any) -> str:
-    """Much as an override spells it. 10.0 is 10, and text has quotes only if it needs them."""
+    """Format a value as in an override. 10.0 gives 10, and text is quoted only if necessary."""
     if isinstance(value, list | tuple):
         return f"[{','.join(map(spelt, value))}]"
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:

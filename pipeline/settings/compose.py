@@ -15,7 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 from cana import InputError
 from cana._seam import unknown_name
 
-# Each takes one of its files.
+# Hydra's config groups: each is a folder of conf/, from which `GROUP=NAME` picks a file.
 GROUPS = ("experiment", "reading", "scenario", "solver", "ray", "tracking")
 
 
@@ -32,7 +32,7 @@ def options_of(group: str) -> list[str]:
 def compose_config(overrides: Sequence[str]) -> dict[str, Any]:
     """The resolved config. Its keys and values are still unchecked."""
     checked = [_for_hydra(text) for text in overrides]
-    # A program under `@hydra.main` has Hydra's one global instance in use.
+    # Hydra has one global instance. The caller may be using it, so it is restored afterwards.
     callers = GlobalHydra.instance()
     in_use, callers.hydra = callers.hydra, None
     try:
@@ -65,7 +65,7 @@ def _for_hydra(text: str) -> str:
         return f"{key}={value}"
     if key.partition(".")[0] == "hydra" or "/" in key or "@" in key:
         raise InputError(f"unknown key {key!r}. `cana sweep --help` lists the usual ones.")
-    # Hydra answers a mistyped key by advising `+key`. Let it pass, so that the schema names it.
+    # With `++`, Hydra accepts any key. Our schema then reports a mistyped one, with a suggestion.
     return f"++{key}={value}"
 
 

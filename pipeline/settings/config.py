@@ -1,5 +1,6 @@
 """A sweep's settings, typed and checked before anything starts."""
 
+import json
 import os
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -27,7 +28,7 @@ from cana._seam import (
 )
 
 from ..base.privacy import without_password
-from .own import INHERITED, KINDS, take_own
+from .own import INHERITED, KINDS, extract_plugins
 from .schema import validate
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ class RayConfig:
 class TrackingConfig:
     enabled: bool
     uri: str | None
-    experiment: Annotated[str, Field(min_length=1)]
+    experiment: Name
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,8 @@ class SweepConfig:
     report: bool
     scenario: Scenario
     algorithm: AlgorithmSettings  # `check_config` adds a `Plugin` for each user's algorithm
-    metrics: tuple[str, ...]  # the user's own
-    metric: dict[str, Any]  # likewise a `Plugin` for each
+    metrics: tuple[str, ...]  # the names of the user's metrics
+    metric: dict[str, Any]  # `check_config` adds a `Plugin` for each of them
     ray: RayConfig
     tracking: TrackingConfig
 
@@ -85,7 +86,7 @@ class SweepConfig:
         for rate in self.rates:
             check_rate(self.scenario, rate)
         for name in (*self.scenario.substrate.resources, *self.scenario.request.resources):
-            if (usual := canonical(name, "node")) != name:  # or an export would rename it
+            if (usual := canonical(name, "node")) != name:  # An export would rename it.
                 raise InputError(
                     f"a resource cannot be named {name!r}: files mean {usual!r} by it."
                 )
@@ -96,39 +97,40 @@ class SweepConfig:
         return [None] if self.workload else sorted(self.rates)
 
     def make_algorithm(self, name: str) -> Algorithm:
-        """Of a user's own, only the rules: a worker loads its code."""
+        """For a user's algorithm, this has only the name and rules. A worker loads the code."""
         settings = self.algorithm[name]
         if isinstance(settings, Plugin):
-            make_algorithm("g-sp", self.solver)  # its stages need the solver
+            make_algorithm("g-sp", self.solver)  # Checks the solver, which stages may use.
             assert settings.outline is not None
             return settings.outline
         return make_algorithm(name, self.solver, self.budget, **asdict(settings))
 
     def plugins(self) -> dict[tuple[Kind, str], Plugin]:
         """The user's own functions that run, by kind and name."""
-        found: dict[tuple[Kind, str], Any] = {
-            **{("algorithm", name): self.algorithm[name] for name in self.algorithms},
-            **{("metric", name): self.metric[name] for name in self.metrics},
+        return {
+            (kind, name): entry
+            for kind in KINDS
+            for name, entry in self._running(kind).items()
+            if isinstance(entry, Plugin)
         }
-        return {owner: one for owner, one in found.items() if isinstance(one, Plugin)}
 
-    def ignoring_delay(self) -> list[str]:
-        """Those that may break delay bounds."""
-        return [name for name in self.algorithms if self.make_algorithm(name).ignore_delay]
+    def _running(self, kind: Kind) -> dict[str, Any]:
+        """The entries in a kind's section, such as `metric`, that its list, `metrics`, names."""
+        return {name: getattr(self, kind)[name] for name in getattr(self, f"{kind}s")}
 
     def exact_algorithms(self) -> list[str]:
-        """Those that try to prove their results."""
+        """The algorithms that try to prove optimality."""
         return [name for name in self.algorithms if isinstance(self.algorithm[name], ExactSettings)]
 
     def as_data(self) -> dict[str, Any]:
         """What config.yaml holds: every setting, but only of the algorithms that run."""
-        data: dict[str, Any] = _plain(asdict(replace(self, algorithm={}, metric={})))
-        del data["also"]  # each has its own folder and config.yaml
-        for kind, names in (("algorithm", self.algorithms), ("metric", self.metrics)):
-            for name in names:
-                one = getattr(self, kind)[name]
-                data[kind][name] = one.as_data() if isinstance(one, Plugin) else asdict(one)
-        if self.tracking.uri:  # folders get published
+        without_sections: dict[str, Any] = {kind: {} for kind in KINDS}
+        data: dict[str, Any] = json.loads(json.dumps(asdict(replace(self, **without_sections))))
+        del data["also"]  # Each further experiment has its own folder and config.yaml.
+        for kind in KINDS:
+            for name, entry in self._running(kind).items():
+                data[kind][name] = entry.as_data() if isinstance(entry, Plugin) else asdict(entry)
+        if self.tracking.uri:  # Folders get published.
             data["tracking"]["uri"] = without_password(self.tracking.uri)
         return data
 
@@ -136,30 +138,29 @@ class SweepConfig:
 def check_config(
     data: dict[str, Any], reader: PluginReader, folders_of: Callable[[str], Sequence[Path]]
 ) -> SweepConfig:
-    """It takes `data` apart. `folders_of` says where a key's data file is looked for."""
+    """This modifies `data`. `folders_of` says where a key's data file is looked for."""
     for key in INHERITED:
-        if not isinstance(data[key], bool):  # or each algorithm would repeat the error
+        if not isinstance(data[key], bool):  # The schema would repeat this for each algorithm.
             raise InputError(f"{key} must be true or false, not {data[key]!r}.")
     if data["report"] in ("on", "off"):
         data["report"] = data["report"] == "on"
-    added, metric = (take_own(data, kind, reader, folders_of) for kind in KINDS)
+    plugins = {kind: extract_plugins(data, kind, reader, folders_of) for kind in KINDS}
     config = validate(SweepConfig, data)
-    for name in (*config.metric, *(name for name in config.metrics if name not in metric)):
+    for name in (*config.metric, *(n for n in config.metrics if n not in plugins["metric"])):
         raise InputError(
             f"metric {name!r} names no function. Give --metric FILE.py:FUNCTION for one of your "
             "own; the built-in ones are always measured."
         )
-    config = replace(
-        config, algorithm=config.algorithm | added, metric=metric, tracking=_whole(config.tracking)
-    )
+    sections: dict[str, Any] = {kind: getattr(config, kind) | plugins[kind] for kind in KINDS}
+    config = replace(config, **sections, tracking=_with_password(config.tracking))
     for name in config.algorithms:
         if name not in config.algorithm:
             raise unknown_name("algorithm", name, config.algorithm)
-        config.make_algorithm(name)  # also finds a solver that is not installed
+        config.make_algorithm(name)  # This also raises if the solver is not installed.
     return config
 
 
-def _whole(tracking: TrackingConfig) -> TrackingConfig:
+def _with_password(tracking: TrackingConfig) -> TrackingConfig:
     """A stored config hides the URI's password, but the environment may have it."""
     uri = os.environ.get("MLFLOW_TRACKING_URI", "")
     return replace(tracking, uri=uri) if without_password(uri) == tracking.uri else tracking
@@ -171,11 +172,3 @@ def _require_distinct(key: str, values: Sequence[object]) -> None:
     value, count = Counter(values).most_common(1)[0]
     if count > 1:
         raise InputError(f"{key} lists {value!r} more than once.")
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
-    return value

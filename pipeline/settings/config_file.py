@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterator
-from copy import deepcopy
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,9 @@ from typing import Any
 from cana import InputError
 from cana._seam import SCENARIOS, TARGET, load_yaml
 
-from .axes import SWEEP, Axes, check_axis, place_of, spelt, swept_values
+from .axes import SWEEP, Axes, check_axis, key_path, spelt, swept_values
 from .compose import GROUPS, parse_override
+from .nested import Tree, merge, section
 from .own import INHERITED, KINDS
 from .spelling import respell
 
@@ -19,19 +19,16 @@ from .spelling import respell
 @dataclass(frozen=True)
 class ConfigFile:
     choices: list[str] = field(default_factory=list)  # overrides that decide what Hydra composes
-    settings: dict[Any, Any] = field(default_factory=dict)
+    settings: Tree = field(default_factory=dict)
     axes: Axes = field(default_factory=dict)
 
-    def merge_into(self, data: dict[str, Any], kept: set[str]) -> None:
-        _merge(data, self.settings, kept, "")
 
-
-def read_config_file(file: Path, given: set[str]) -> ConfigFile:
-    """`given` holds the keys of the command line, to which the file gives way."""
+def read_config_file(file: Path, overridden: set[str]) -> ConfigFile:
+    """The file's settings, without those whose keys are `overridden` on the command line."""
     settings = _read(file)
     try:
         settings = respell(settings)
-        axes = {key: values for key, values in _axes(settings.pop(SWEEP, None)) if key not in given}
+        axes = {k: values for k, values in _axes(settings.pop(SWEEP, None)) if k not in overridden}
         chosen = dict(_defaults(settings.pop("defaults", [])))
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
@@ -39,23 +36,25 @@ def read_config_file(file: Path, given: set[str]) -> ConfigFile:
         if key in settings and not isinstance(settings[key], dict):
             chosen[key] = settings.pop(key)
     _nest_dotted_keys(settings)
-    _anchor_targets(settings, file.parent)
-    _give_way(settings, given, chosen)
-    for key in axes.keys() | given:
-        if "." in key or key not in GROUPS:
-            _remove(settings, place_of(key, list(map(str, _section(settings, "algorithm")))))
+    _resolve_targets(settings, file.parent)
+    _drop_implied(settings, overridden, chosen)
+    for key in axes.keys() | overridden:
+        *parents, leaf = key_path(key, list(map(str, section(settings, "algorithm"))))
+        if key not in GROUPS and not isinstance(section(settings, *parents).get(leaf), dict):
+            section(settings, *parents).pop(leaf, None)
+    # YAML reads `ray: off` as false.
     choices = [
-        f"{key}={'off' if value is False and key in GROUPS else spelt(value)}"  # YAML's off
+        f"{key}={'off' if value is False and key in GROUPS else spelt(value)}"
         for key, value in chosen.items()
-        if key not in given and key not in axes
+        if key not in overridden and key not in axes
     ]
     return ConfigFile(choices, settings, axes)
 
 
-def _read(file: Path) -> dict[Any, Any]:
+def _read(file: Path) -> Tree:
     warnings: list[str] = []
     settings = load_yaml(file, warnings)
-    for warning in warnings:  # at once, as it may explain an error that follows
+    for warning in warnings:  # Printed now, since one may explain an error that follows.
         print(f"cana: warning: {warning}", file=sys.stderr)
     if not isinstance(settings, dict):
         raise InputError(
@@ -64,10 +63,10 @@ def _read(file: Path) -> dict[Any, Any]:
     return settings
 
 
-def _axes(section: object, prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
-    if not isinstance(section, dict | None):
+def _axes(swept: object, prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
+    if not isinstance(swept, dict | None):
         raise InputError(f"`{SWEEP}` must hold keys and their values, such as `seed: [1, 2]`.")
-    for name, values in (section or {}).items():
+    for name, values in (swept or {}).items():
         key = f"{prefix}{name}"
         if isinstance(values, dict):
             yield from _axes(values, f"{key}.")
@@ -80,7 +79,7 @@ def _axes(section: object, prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
 
 
 def _defaults(entries: object) -> Iterator[tuple[str, Any]]:
-    """The choices of a file that was copied from conf/experiment."""
+    """The choices in Hydra's `defaults` list, which a copy of a file in conf/experiment has."""
     for entry in entries if isinstance(entries, list) else [entries]:
         if entry == "_self_":
             continue
@@ -90,29 +89,29 @@ def _defaults(entries: object) -> Iterator[tuple[str, Any]]:
             yield group, option
 
 
-def _nest_dotted_keys(settings: dict[Any, Any]) -> None:
+def _nest_dotted_keys(settings: Tree) -> None:
     for key in [key for key in settings if isinstance(key, str) and "." in key]:
         value = settings.pop(key)
         for part in reversed(key.split(".")):
             value = {part: value}
-        _merge(settings, value, set(), "")
+        merge(settings, value)
 
 
-def _anchor_targets(settings: dict[Any, Any], folder: Path) -> None:
-    """A file is looked for beside the config first, and then in the working directory."""
+def _resolve_targets(settings: Tree, folder: Path) -> None:
+    """Point each function's target to the Python file beside the config, if there is one."""
     for kind in KINDS:
-        entries = _section(settings, kind)
+        entries = section(settings, kind)
         for entry in entries.values():
             if isinstance(entry, dict) and TARGET in entry:
-                entry[TARGET] = _anchored(entry[TARGET], folder)
+                entry[TARGET] = _resolved(entry[TARGET], folder)
         if isinstance(names := settings.get(f"{kind}s"), str):
             names = [names]
         if isinstance(names, list):
             known = list(entries)
-            settings[f"{kind}s"] = [n if n in known else _anchored(n, folder) for n in names]
+            settings[f"{kind}s"] = [n if n in known else _resolved(n, folder) for n in names]
 
 
-def _anchored(target: object, folder: Path) -> object:
+def _resolved(target: object, folder: Path) -> object:
     if isinstance(target, str):
         place, _, function = target.rpartition(":" if ":" in target else ".")
         file = folder / (place if place.endswith(".py") else f"{place}.py")
@@ -121,43 +120,28 @@ def _anchored(target: object, folder: Path) -> object:
     return target
 
 
-def _give_way(settings: dict[Any, Any], given: set[str], chosen: dict[str, Any]) -> None:
-    """A stored config spells out what its choices meant, which must not undo a new choice."""
-    if "ray" in given:
+def _drop_implied(settings: Tree, overridden: set[str], chosen: dict[str, Any]) -> None:
+    """Drop the values that follow from a choice which the command line replaces.
+
+    A stored config lists every value, so its `ray.enabled: true` would otherwise undo `ray=off`.
+    """
+    if "ray" in overridden:
         settings.pop("ray", None)
-    if "tracking" in given:
-        _remove(settings, ("tracking", "enabled"))
-    for key in given & chosen.keys() & set(INHERITED):
-        for entry in _section(settings, "algorithm").values():
+    if "tracking" in overridden:
+        section(settings, "tracking").pop("enabled", None)
+    for key in overridden & chosen.keys() & set(INHERITED):
+        for entry in section(settings, "algorithm").values():
             if isinstance(entry, dict) and key in entry and entry[key] is chosen[key]:
                 del entry[key]
-    if "scenario" in given:
-        _drop_presets(_section(settings, "scenario"), list(map(asdict, SCENARIOS.values())))
+    if "scenario" in overridden:
+        _drop_presets(section(settings, "scenario"), list(map(asdict, SCENARIOS.values())))
 
 
-def _drop_presets(section: dict[Any, Any], presets: list[dict[str, Any]]) -> None:
-    for key in section.keys() & presets[0].keys():
-        value, theirs = section[key], [preset[key] for preset in presets]
+def _drop_presets(scenario: Tree, presets: list[Tree]) -> None:
+    """Drop each value that some built-in scenarios have and others do not."""
+    for key in scenario.keys() & presets[0].keys():
+        value, theirs = scenario[key], [preset[key] for preset in presets]
         if isinstance(value, dict) and isinstance(theirs[0], dict):
             _drop_presets(value, theirs)
         elif 0 < theirs.count(tuple(value) if isinstance(value, list) else value) < len(theirs):
-            del section[key]
-
-
-def _section(settings: dict[Any, Any], key: str) -> dict[Any, Any]:
-    return section if isinstance(section := settings.get(key), dict) else {}
-
-
-def _remove(settings: dict[Any, Any], place: tuple[str, ...]) -> None:
-    for key in place[:-1]:
-        settings = _section(settings, key)
-    if not isinstance(settings.get(place[-1]), dict):
-        settings.pop(place[-1], None)
-
-
-def _merge(data: dict[str, Any], settings: dict[Any, Any], kept: set[str], prefix: str) -> None:
-    for key, value in settings.items():
-        if isinstance(value, dict) and isinstance(data.get(key), dict):
-            _merge(data[key], value, kept, f"{prefix}{key}.")
-        elif f"{prefix}{key}" not in kept:
-            data[str(key)] = deepcopy(value)
+            del scenario[key]

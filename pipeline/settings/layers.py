@@ -1,7 +1,6 @@
-"""Where settings come from. Overrides beat the user's file, which beats conf/."""
+"""Merge the layers of settings: overrides replace the user's file, which replaces conf/."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from itertools import combinations
 from os.path import expanduser
@@ -11,18 +10,23 @@ from typing import Any
 from cana import InputError
 from cana._seam import PluginReader, unknown_name
 
-from .axes import Axes, affects, key_of, place_of, split_overrides
+from .axes import Axes, affects, key_of, key_path, split_overrides
 from .compose import GROUPS, compose_config, options_of
 from .config import SweepConfig, check_config
 from .config_file import ConfigFile, read_config_file
-from .own import INHERITED, KINDS, Added, name_own, rivals_give_way
-from .paths import FILE_KEYS, beside
+from .nested import merge, put
+from .own import INHERITED, KINDS, LIST_KEYS, Added, add_entries, without_baseline_defaults
+from .paths import FILE_KEYS, exists
 
-_COMPOSED = ("scenario", *INHERITED)  # other keys follow these, so Hydra must see them
+# Other settings depend on these, so Hydra must compose again for each of their swept values.
+_COMPOSED = ("scenario", *INHERITED)
 
 
-class Sources:
-    """Gives the config of any combination of swept values. Hydra is slow, and runs seldom."""
+class Layers:
+    """Gives the config of any combination of swept values.
+
+    Hydra is slow, so its result is cached, and most swept values are written into a copy of that.
+    """
 
     def __init__(
         self,
@@ -33,79 +37,84 @@ class Sources:
         multirun: bool,
     ) -> None:
         self.fixed, axes = split_overrides(overrides, multirun)
-        given = {*map(key_of, overrides)}
-        self._flags = {key: name for key, name in flags.items() if name is not None}
+        self._flags = {key: value for key, value in flags.items() if value is not None}
         for key in self._flags.keys() & axes.keys():
             raise InputError(f"{key} is swept, so leave out --{key}.")
-        self._given = given = given | self._flags.keys()
-        self.file = ConfigFile() if file is None else read_config_file(file, given)
+        self._overridden = {*map(key_of, overrides), *self._flags}
+        self.file = ConfigFile() if file is None else read_config_file(file, self._overridden)
         self.axes = self.file.axes | axes
         self._path, self._own = file, own
         self._reader = PluginReader({(a.kind, a.target): a.function for a in own if a.function})
-        self._composed: dict[tuple[str, ...], dict[str, Any]] = {}
+        self._cache: dict[tuple[str, ...], dict[str, Any]] = {}
         self._check_axes()
 
-    def config(self, settings: Mapping[str, Any], only: str | None = None) -> SweepConfig:
-        with self._naming_the_file():
-            data = deepcopy(self._data(settings))
+    def config(self, swept: Mapping[str, Any], only: str | None = None) -> SweepConfig:
+        """The checked config at these swept values, for all algorithms or `only` one."""
+        try:
+            data = deepcopy(self._merged(swept))
             names = [name for name in data["algorithms"] if isinstance(name, str)]
-            for key, value in settings.items():
+            for key, value in swept.items():
                 if key not in _COMPOSED:
-                    _put(data, place_of(key, names), deepcopy(value))
+                    put(data, key_path(key, names), value)
             if only is not None:
                 data["algorithms"] = [only]
-            for key in FILE_KEYS:
-                if self._path and key not in self._given:
-                    data[key] = beside(self._path, data[key])
-                if isinstance(data[key], str):
-                    data[key] = expanduser(data[key])  # noqa: PTH111 (Path's may raise)
-            if data["workload"] is not None:
-                data["rates"] = []
-                if not self._sets_trials():
-                    data["trials"] = 1  # further ones would mostly repeat the first
-            if self._given & {"scenario", *FILE_KEYS} and "also" not in self._given:
-                data["also"] = []  # they would all run on the same inputs
+            self._apply_inputs(data)
             return check_config(data, self._reader, self._folders_of)
-
-    def _folders_of(self, key: str) -> list[Path]:
-        """A file is looked for beside the config that names it, and in the working directory."""
-        return (
-            [self._path.parent, Path.cwd()]
-            if self._path and key not in self._given
-            else [Path.cwd()]
-        )
-
-    def _sets_trials(self) -> bool:
-        keys = {*self._given, *self.file.settings, *map(key_of, self.file.choices)}
-        return bool(keys & {"trials", "experiment"})
+        except InputError as error:
+            if self._path is None:
+                raise
+            raise InputError(f"{error}\nCheck {self._path} and the overrides.") from error
 
     def axes_of(self, name: str) -> Axes:
-        """Those that affect an algorithm."""
-        names = self._data({})["algorithms"]
-        axes = {k: values for k, values in self.axes.items() if affects(place_of(k, names), name)}
-        own = [key for key in INHERITED if key in axes and self._decides_on(key, name)]
-        return {key: values for key, values in axes.items() if key not in own}
+        """The axes that affect an algorithm."""
+        names = self._merged({})["algorithms"]
+        return {
+            key: values
+            for key, values in self.axes.items()
+            if affects(key_path(key, names), name)
+            and not (key in INHERITED and self._has_own_value(name, key))
+        }
 
-    def _decides_on(self, key: str, name: str) -> bool:
-        """Its own setting beats the top-level one."""
-        entries = [self._data({key: on})["algorithm"][name] for on in (False, True)]
-        fixed = key in entries[0] and entries[0] == entries[1]
-        return fixed or f"algorithm.{name}.{key}" in self.axes
+    def _has_own_value(self, name: str, key: str) -> bool:
+        """Whether an algorithm sets an inherited key itself, and so ignores the top-level one."""
+        off, on = (self._merged({key: value})["algorithm"][name] for value in (False, True))
+        return (key in off and off == on) or f"algorithm.{name}.{key}" in self.axes
 
-    def _data(self, settings: Mapping[str, Any]) -> dict[str, Any]:
-        swept = tuple(f"{key}={settings[key]}" for key in _COMPOSED if key in settings)
-        if swept not in self._composed:
-            data = compose_config([*self.file.choices, *self.fixed, *swept])
+    def _merged(self, swept: Mapping[str, Any]) -> dict[str, Any]:
+        composed = tuple(f"{key}={swept[key]}" for key in _COMPOSED if key in swept)
+        if composed not in self._cache:
+            data = compose_config([*self.file.choices, *self.fixed, *composed])
             fixed = {*map(key_of, self.fixed)}
-            with rivals_give_way(data, fixed):
-                self.file.merge_into(data, fixed)
+            with without_baseline_defaults(data, fixed):
+                merge(data, self.file.settings, protected=fixed)
                 data |= deepcopy(self._flags)
-                for key in ("algorithms", "metrics", "rates"):
+                for key in (*LIST_KEYS, "rates"):
                     if not isinstance(data[key], list):
                         data[key] = [data[key]]
-                name_own(data, self._own)
-            self._composed[swept] = data
-        return self._composed[swept]
+                add_entries(data, self._own)
+            self._cache[composed] = data
+        return self._cache[composed]
+
+    def _apply_inputs(self, data: dict[str, Any]) -> None:
+        """Find the input files, and change the defaults that do not suit the chosen inputs."""
+        for key in FILE_KEYS:
+            if isinstance(name := data[key], str) and name:
+                if self._path and key not in self._overridden and exists(self._path.parent / name):
+                    name = str(self._path.parent / name)
+                data[key] = expanduser(name)  # noqa: PTH111 (Path's raises for an unknown user)
+        if data["workload"] is not None:
+            data["rates"] = []
+            chosen = {*self._overridden, *self.file.settings, *map(key_of, self.file.choices)}
+            if not chosen & {"trials", "experiment"}:
+                data["trials"] = 1  # Further trials would replay the same requests.
+        if self._overridden & {"scenario", *FILE_KEYS} and "also" not in self._overridden:
+            data["also"] = []  # The further experiments would all run on the same inputs.
+
+    def _folders_of(self, key: str) -> list[Path]:
+        """Where a key's file is looked for: beside the config file that names it, and then here."""
+        if self._path and key not in self._overridden:
+            return [self._path.parent, Path.cwd()]
+        return [Path.cwd()]
 
     def _check_axes(self) -> None:
         if self.axes and (referring := [text for text in self.fixed if "${" in text]):
@@ -124,26 +133,9 @@ class Sources:
         if None in self.axes.get("workload", ()):
             raise InputError("workload: a sweep has either rates or workloads. Leave out null.")
         for pair in combinations(self.axes.get("scenario", ()), 2):
-            first, second = (self._data({"scenario": name})["scenario"] for name in pair)
+            first, second = (self._merged({"scenario": name})["scenario"] for name in pair)
             if first == second:
                 raise InputError(
                     f"the scenarios {' and '.join(pair)} are the same here: "
                     "your settings replace all that sets them apart."
                 )
-
-    @contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            if self._path is None:
-                raise
-            raise InputError(f"{error}\nCheck {self._path} and the overrides.") from error
-
-
-def _put(data: dict[str, Any], place: tuple[str, ...], value: Any) -> None:
-    for key in place[:-1]:
-        data = data.setdefault(key, {})
-        if not isinstance(data, dict):
-            raise InputError(f"unknown key {'.'.join(place)!r}: {key} is a single setting.")
-    data[place[-1]] = value

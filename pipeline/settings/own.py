@@ -1,4 +1,4 @@
-"""Users' own algorithms and metrics in a sweep's config.
+"""Users' functions in a sweep's config.
 
 For each kind, a list such as `metrics` names those that run, and a section such as `metric` holds
 the `_target_` and the settings of each.
@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 from urllib.parse import quote
 
 from cana import InputError
@@ -26,13 +26,16 @@ from cana._seam import (
     split_target,
 )
 
-KINDS: tuple[Kind, ...] = ("algorithm", "metric")
-INHERITED = ("ignore_delay", "share_hosts")  # an algorithm has these, unless it has its own
-MAX_NAME_BYTES = 255 - len("algorithm=")  # once escaped, it names a folder
+from .nested import section
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+LIST_KEYS = tuple(f"{kind}s" for kind in KINDS)
+INHERITED = ("ignore_delay", "share_hosts")  # top-level keys that are each algorithm's default
+MAX_NAME_BYTES = 255 - len("algorithm=")  # after escaping, since the name becomes a folder's
 
 
 class Added(NamedTuple):
-    """One from a flag or from Python. Without a name, it takes its function's."""
+    """A function from a flag or from `run_sweep`. If `name` is empty, the function's is used."""
 
     kind: Kind
     name: str
@@ -54,70 +57,64 @@ def from_function(kind: Kind, name: str, function: Callable[..., Any]) -> Added:
             key: os.fspath(value) if isinstance(value, os.PathLike) else value
             for key, value in function.keywords.items()
         }
-        settings = {key: value for key, value in bound.items() if _is_plain(value)}
+        settings = {key: value for key, value in bound.items() if _fits_config(value)}
         rest = {key: value for key, value in function.keywords.items() if key not in settings}
-        marks, function = vars(function), partial(function.func, *function.args, **rest)
-        vars(function).update(marks)
+        attributes, function = vars(function), partial(function.func, *function.args, **rest)
+        vars(function).update(attributes)  # such as the one that `cana.splittable` sets
     return Added(kind, name, f"{IN_MEMORY}:{name}", function, settings)
 
 
 @contextmanager
-def rivals_give_way(data: dict[str, Any], given: Collection[str]) -> Iterator[None]:
-    """Users' functions may be called `ga` or `pso`, and then get none of our settings."""
-    entries = data["algorithm"] if isinstance(data["algorithm"], dict) else {}
-    defaults = {}
-    for name in ONE_STAGE:
-        if isinstance(entry := entries.get(name), dict):
-            ours = [
-                f.name for f in fields(ONE_STAGE[name]) if f"algorithm.{name}.{f.name}" not in given
-            ]
-            defaults[name] = {key: entry.pop(key) for key in ours if key in entry}
+def without_baseline_defaults(data: dict[str, Any], overridden: Collection[str]) -> Iterator[None]:
+    """A user's function may take a baseline's name, such as `ga`, but not its default settings.
+
+    So the defaults are removed while entries are added, and restored to the remaining baselines.
+    """
+    entries, defaults = section(data, "algorithm"), {}
+    for name, settings in ONE_STAGE.items():
+        entry = section(entries, name)
+        keys = [f.name for f in fields(settings) if f"algorithm.{name}.{f.name}" not in overridden]
+        defaults[name] = {key: entry.pop(key) for key in keys if key in entry}
     yield
     for name, values in defaults.items():
         if isinstance(entry := entries.get(name), dict) and TARGET not in entry:
             entries[name] = values | entry
 
 
-def name_own(data: dict[str, Any], added: Sequence[Added]) -> None:
+def add_entries(data: dict[str, Any], added: Sequence[Added]) -> None:
     """Give each of the users' functions a name in its kind's list, and an entry in its section."""
     for kind in KINDS:
         if not isinstance(entries := data[kind], dict):
-            continue  # the schema explains
-        names = [_define(entries, one) for one in added if one.kind == kind]
+            continue  # The schema will report this.
+        names = [_add_entry(entries, one) for one in added if one.kind == kind]
         listed = [
-            _define(entries, Added(kind, "", name)) if _is_target(entries, name) else name
+            _add_entry(entries, Added(kind, "", name)) if _is_target(entries, name) else name
             for name in data[f"{kind}s"]
         ]
         data[f"{kind}s"] = [*listed, *(name for name in dict.fromkeys(names) if name not in listed)]
 
 
-def take_own(
+def extract_plugins(
     data: dict[str, Any],
     kind: Kind,
     reader: PluginReader,
     folders_of: Callable[[str], Sequence[Path]],
 ) -> dict[str, Plugin]:
-    """Remove users' functions from their section, and read those that run."""
-    entries, names, own = data[kind], data[f"{kind}s"], {}
-    for name, entry in list(entries.items()) if isinstance(entries, dict) else ():
+    """Remove users' entries, which the schema cannot check, and read the functions that run."""
+    plugins = {}
+    for name, entry in list(section(data, kind).items()):
         if isinstance(entry, dict) and TARGET in entry:
-            del entries[name]
+            del data[kind][name]
             if kind == "algorithm":
                 _check_name(name)
-                for key in INHERITED:
-                    if data[key] is True:
-                        entry.setdefault(key, True)
-            if name in names:
-                folders = partial(_folders, folders_of, f"{kind}.{name}")
-                own[name] = reader.read(kind, name, entry, folders)
-    return own
+                entry |= {key: True for key in INHERITED if data[key] and key not in entry}
+            if name in data[f"{kind}s"]:
+                plugins[name] = reader.read(kind, name, entry, folders_of)
+    return plugins
 
 
-def _folders(folders_of: Callable[[str], Sequence[Path]], owner: str, key: str) -> Sequence[Path]:
-    return folders_of(f"{owner}.{key}")
-
-
-def _is_plain(value: object) -> bool:
+def _fits_config(value: object) -> bool:
+    """Whether it comes back unchanged from JSON."""
     try:
         return repr(json.loads(json.dumps(value, allow_nan=False))) == repr(value)
     except (TypeError, ValueError):
@@ -128,7 +125,7 @@ def _is_target(entries: dict[str, Any], name: object) -> bool:
     return isinstance(name, str) and name not in entries and "." in name
 
 
-def _define(entries: dict[str, Any], added: Added) -> str:
+def _add_entry(entries: dict[str, Any], added: Added) -> str:
     kind, name, target, function, settings = added
     if function is None:
         own_name = split_target(target)[1]

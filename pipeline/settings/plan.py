@@ -19,23 +19,24 @@ from .axes import (
     Axes,
     inputs_name,
     key_of,
-    place_of,
+    key_path,
     spelt,
     variant_name,
 )
 from .config import SweepConfig
-from .own import INHERITED, Added
-from .sources import Sources
+from .layers import Layers
+from .nested import intersect, section
+from .own import INHERITED, KINDS, Added
 
 
 @dataclass(frozen=True)
 class Plan:
-    config: SweepConfig  # for what cannot be swept; swept keys have their first value
-    values: Axes
+    config: SweepConfig  # read only the unswept keys here: the swept ones have their first value
+    values: Axes  # of each swept key
     series: list[Series]
     configs: dict[tuple[str, str], SweepConfig]  # by algorithm and variant
     warnings: tuple[str, ...] = ()
-    also: Mapping[str, "Plan"] = field(default_factory=dict)  # by experiment and subfolder
+    also: Mapping[str, "Plan"] = field(default_factory=dict)  # further experiments, by name
 
     @property
     def axes(self) -> list[str]:
@@ -48,17 +49,18 @@ class Plan:
     def as_data(self) -> dict[str, Any]:
         """What config.yaml holds. As --config, it gives this plan again.
 
-        What varies is left out, so that no one value passes for that of the whole sweep.
+        A setting that differs between variants is left out, since no single value is right.
         """
         data = self.config.as_data()
-        for (name, _), config in self.configs.items():
+        for config in self.configs.values():
             other = config.as_data()
-            _keep_shared(data["scenario"], other["scenario"])
-            _keep_shared(data["metric"], other["metric"])
-            _keep_shared(data["algorithm"][name], other["algorithm"][name])
+            # A variant's config has only its own algorithm, so keep the others as they are.
+            other["algorithm"] = data["algorithm"] | other["algorithm"]
+            for key in ("scenario", *KINDS):
+                intersect(data[key], other[key])
         for key in self.values.keys() - {"scenario"}:
-            *parents, leaf = place_of(key, self.config.algorithms)
-            _at(data, parents).pop(leaf, None)
+            *parents, leaf = key_path(key, self.config.algorithms)
+            section(data, *parents).pop(leaf, None)
         for series in self.series:
             for key in series.settings.keys() & INHERITED:
                 data["algorithm"][series.algorithm].pop(key, None)
@@ -77,30 +79,33 @@ def load_plan(
     **flags: Any,
 ) -> Plan:
     """`flags` are settings that bypass Hydra. Every variant is checked before anything starts."""
-    sources = Sources(overrides, flags, file, own, multirun)
-    config = sources.config({key: values[0] for key, values in sources.axes.items()})
-    axes = {name: sources.axes_of(name) for name in config.algorithms}
+    layers = Layers(overrides, flags, file, own, multirun)
+    config = layers.config({key: values[0] for key, values in layers.axes.items()})
+    axes = {name: layers.axes_of(name) for name in config.algorithms}
     used = {key: values for one in axes.values() for key, values in one.items()}
     if (size := sum(prod(map(len, one.values())) for one in axes.values())) > MAX_VARIANTS:
         raise InputError(f"the sweep has {size:,} variants, and the limit is {MAX_VARIANTS:,}.")
-    idle = [key for key in sources.axes if key not in used]
-    if refused := [key for key in idle if key not in sources.file.axes]:
+    # An axis that affects no algorithm is an error, unless it comes from the config file.
+    unused = [key for key in layers.axes if key not in used]
+    if refused := [key for key in unused if key not in layers.file.axes]:
         raise InputError(_no_effect(refused[0], config))
-    if idle:
-        config = sources.config({key: values[0] for key, values in used.items()})
+    if unused:
+        config = layers.config({key: values[0] for key, values in used.items()})
     series, configs = [], {}
     for name, one in axes.items():
         for values in product(*one.values()):
             settings = dict(zip(one, values, strict=True))
-            variant = sources.config(settings, only=name)
+            variant = layers.config(settings, only=name)
             series.append(_series(name, settings, variant))
             configs[name, series[-1].variant] = replace(
                 variant, algorithm={name: variant.algorithm[name]}
             )
-    warnings = [_no_effect(key, config) for key in (*idle, *_idle(config, sources.fixed))]
+    warnings = [
+        _no_effect(key, config) for key in (*unused, *_for_absent_algorithms(config, layers.fixed))
+    ]
     if config.workload:
-        warnings += _idle_in_a_replay([*map(key_of, sources.fixed), *used])
-    values_by_key = {key: values for key, values in sources.axes.items() if key in used}
+        warnings += _replay_warnings([*map(key_of, layers.fixed), *used])
+    values_by_key = {key: values for key, values in layers.axes.items() if key in used}
     shared = [text for text in overrides if key_of(text) not in ("experiment", "also")]
     same = {"file": file, "own": own, "multirun": multirun, **flags}
     also = {
@@ -128,15 +133,15 @@ def _series(name: str, settings: dict[str, Any], config: SweepConfig) -> Series:
     )
 
 
-def _idle(config: SweepConfig, overrides: Sequence[str]) -> list[str]:
-    """Those that set up an algorithm which the sweep does not run."""
+def _for_absent_algorithms(config: SweepConfig, overrides: Sequence[str]) -> list[str]:
+    """The overrides that configure an algorithm which the sweep does not run."""
     running = tuple(f"algorithm.{name}." for name in config.algorithms)
     settings = [text.lstrip("+") for text in overrides]
     return [s for s in settings if s.startswith("algorithm.") and not s.startswith(running)]
 
 
-def _idle_in_a_replay(keys: Sequence[str]) -> list[str]:
-    """The scenario still gives what the substrate lacks."""
+def _replay_warnings(keys: Sequence[str]) -> list[str]:
+    """A replay ignores the scenario, except for its failures and what the substrate lacks."""
     return [
         f"{key} has no effect: a replayed workload keeps its own requests and times."
         for key in keys
@@ -150,17 +155,3 @@ def _no_effect(setting: str, config: SweepConfig) -> str:
     if setting.startswith("algorithm."):
         return f"{cause} Add {setting.split('.')[1]} to algorithms=[...]."
     return cause
-
-
-def _keep_shared(data: dict[str, Any], other: Mapping[str, Any]) -> None:
-    for key, value in list(data.items()):
-        if isinstance(value, dict) and isinstance(other.get(key), dict):
-            _keep_shared(value, other[key])
-        elif value != other.get(key):
-            del data[key]
-
-
-def _at(data: dict[str, Any], place: Sequence[str]) -> dict[str, Any]:
-    for key in place:
-        data = data.get(key, {})
-    return data

@@ -11,7 +11,7 @@ from .plan import Plan
 
 class Study(NamedTuple):
     plan: Plan
-    given: dict[tuple[str, str], Given]  # like the plan's configs
+    given: dict[tuple[str, str], Given]  # the input files, by algorithm and variant
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -19,7 +19,7 @@ class Study(NamedTuple):
         return self.plan.configs[cell.algorithm, cell.variant]
 
     def code_of(self, name: str, variant: str) -> tuple[Algorithm, Uses]:
-        """What a series must have compiled."""
+        """A series' algorithm and the features that it uses, which decide what is compiled."""
         config, given = self.plan.configs[name, variant], self.given[name, variant]
         searches = isinstance(config.algorithm[name], SearchSettings)
         hosts = len(given.topology.ids) if given.topology else config.scenario.substrate.nodes
@@ -33,7 +33,7 @@ class Study(NamedTuple):
 
 
 def study_of(plan: Plan) -> Study:
-    """Refuses whatever would fail in every trial."""
+    """Read the input files, and refuse what would make every trial fail."""
     reader, given = InputReader(plan.config.use), {}
     by_inputs: dict[str, Given] = {}
     for series in plan.series:

@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
@@ -10,7 +12,7 @@ import yaml
 
 import cana
 from cana._scenarios import inputs
-from pipeline.resuming import fingerprint, manifest
+from pipeline.resuming import code, manifest
 from pipeline.running import runner
 from pipeline.storage.audit import audit_sweep
 from pipeline.storage.stored import lock_folder, read_sweep
@@ -151,20 +153,91 @@ def test_a_changed_substrate_is_refused(tmp_path, monkeypatch):
     assert "the content of substrate sndlib/abilene: was" in refusal(tmp_path, *words)
 
 
-def test_only_code_that_can_affect_results_is_held_fixed(folder, tmp_path, monkeypatch):
-    skipped = shutil.ignore_patterns("__pycache__")
-    package = shutil.copytree(fingerprint.PACKAGE, tmp_path / "cana", ignore=skipped)
-    monkeypatch.setattr(fingerprint, "PACKAGE", package)
-    (package / "_formats").mkdir(exist_ok=True)
-    (package / "_formats/new.py").write_text("x = 1")
-    events = package / "_simulation/events.py"
+@pytest.fixture
+def sources(tmp_path, monkeypatch):
+    """A copy of both packages, from which the digests are taken."""
+    root, skipped = tmp_path / "sources", shutil.ignore_patterns("__pycache__")
+    for package in ("cana", "pipeline"):
+        shutil.copytree(code.ROOT / package, root / package, ignore=skipped)
+    monkeypatch.setattr(code, "ROOT", root)
+    return root
+
+
+def append(file, line="x = 1"):
+    file.write_text(f"{file.read_text()}{line}\n")
+
+
+def test_only_code_that_can_affect_results_is_held_fixed(folder, sources):
+    for name in ("cana/_formats/reading.py", "cana/gym.py", "pipeline/report/__init__.py"):
+        append(sources / name)
+    events = sources / "cana/_simulation/events.py"
     events.write_text(events.read_text().replace('"""', '# A comment.\n\n"""Reworded. ', 1))
     assert sweep_here(*TINY, "--out", folder).code == 0
-    names = ["_simulation/events.py", "_algorithms/ranking.py", "_scenarios/waxman.py"]
+    names = [
+        "cana/_simulation/events.py",
+        "cana/_algorithms/ranking.py",
+        "cana/_scenarios/waxman.py",
+        "pipeline/running/worker.py",
+    ]
     for name in names:
-        (package / name).write_text((package / name).read_text() + "x = 1\n")
+        append(sources / name)
     error = refusal(folder, *TINY)
-    assert all(f"the code in cana/{name}: was" in error for name in names)
+    assert all(f"the code in {name}: was" in error for name in names)
+
+
+def test_a_users_function_holds_all_of_the_library_fixed(folder, sources, tmp_path):
+    (tmp_path / "mine.py").write_text(FRAGILE)
+    words = [*TINY, "--algorithm", f"{tmp_path}/mine.py:first"]
+    assert sweep_here(*words, "--out", folder).code == 0
+    names = ["cana/_learning/policies.py", "cana/_api/embed.py", "cana/stages.py"]
+    for name in names:
+        append(sources / name)
+    for command in (words, TINY):
+        error = refusal(folder, *command)
+        assert all(f"the code in {name}: was" in error for name in names)
+
+
+@pytest.mark.parametrize(
+    ("importer", "line"),
+    [
+        ("cana/_scenarios/waxman.py", "import cana._new.part"),
+        ("cana/_scenarios/waxman.py", "def late():\n    from cana._new import part"),
+        ("pipeline/running/worker.py", "from cana._seam import renamed"),
+    ],
+)
+def test_a_new_module_is_digested_once_a_trial_imports_it(importer, line, sources):
+    (sources / "cana/_new").mkdir()
+    new = {"__init__.py": "", "part.py": "from .deeper import x", "deeper.py": "x = 1"}
+    for name, text in new.items():
+        (sources / "cana/_new" / name).write_text(text)
+    append(sources / "cana/_seam.py", "from cana._new.part import x as renamed")
+    before = code.code_digests(code.SHARED_CODE).keys()
+    append(sources / importer, line)
+    assert code.code_digests(code.SHARED_CODE).keys() - before == {f"cana/_new/{n}" for n in new}
+
+
+def test_every_file_that_runs_in_a_trial_is_digested(tmp_path, monkeypatch):
+    """This would catch a module that is imported by name, which the digest cannot follow."""
+    executed, run_task = set(), runner.run_task
+
+    def profiled(study, task, on_start):
+        def start():  # Compilation is over by then, and would be slow under the profiler.
+            on_start()
+            sys.setprofile(lambda frame, *_: executed.add(frame.f_code.co_filename))
+
+        try:
+            return run_task(study, task, start)
+        finally:
+            sys.setprofile(None)
+
+    monkeypatch.setattr(runner, "run_task", profiled)
+    words = [*TINY, "rates=[5]", "trials=1", "algorithms=[cana-cf,g-sp]", "migration=1"]
+    words += ["scenario.failures.link_mttf=500", "-m", "substrate=null,sndlib/abilene"]
+    assert sweep_here(*words, "--out", tmp_path).code == 0
+    packages = tuple(f"{code.ROOT / package}/" for package in ("cana", "pipeline"))
+    ours = {Path(f).relative_to(code.ROOT).as_posix() for f in executed if f.startswith(packages)}
+    assert {"cana/_simulation/events.py", "pipeline/running/worker.py"} <= ours
+    assert ours <= manifest_of(tmp_path)["code"]["files"].keys()
 
 
 def test_an_own_algorithm_may_move_but_not_change(folder, tmp_path, ran):
