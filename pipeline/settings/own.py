@@ -77,8 +77,8 @@ def without_baseline_defaults(data: dict[str, Any], overridden: Collection[str])
         defaults[name] = {key: entry.pop(key) for key in keys if key in entry}
     yield
     for name, values in defaults.items():
-        if isinstance(entry := entries.get(name), dict) and TARGET not in entry:
-            entries[name] = values | entry
+        if isinstance(entries.get(name), dict) and TARGET not in entries[name]:
+            entries[name] = values | entries[name]
 
 
 def add_entries(data: dict[str, Any], added: Sequence[Added]) -> None:
