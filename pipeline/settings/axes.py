@@ -148,12 +148,11 @@ def variant_name(settings: Mapping[str, Any], algorithm: str = "") -> str:
     short = [
         key.removeprefix("scenario.").removeprefix(f"algorithm.{algorithm}.") for key in settings
     ]
-    pairs = (
-        # Keep the whole key if the short one is ambiguous, or if it starts with `_` or a dot,
-        # because Arrow skips files with such names.
-        f"{key if short.count(brief) > 1 or not brief[:1].isalnum() else brief}={spelt(value)}"
-        for brief, (key, value) in zip(short, settings.items(), strict=True)
-    )
+    pairs = []
+    for brief, (key, value) in zip(short, settings.items(), strict=True):
+        # Arrow skips a file whose name starts with `_` or a dot.
+        usable = short.count(brief) == 1 and brief[:1].isalnum()
+        pairs.append(f"{brief if usable else key}={spelt(value)}")
     name = ",".join(sorted(pairs)) or DEFAULT_VARIANT
     if len(quote(name, safe="")) <= _MAX_NAME:
         return name
