@@ -99,14 +99,14 @@ def cheapest(
     free, demands, options = substrate._arrays, request._arrays, request._options
     on_hosts = host_prices(host_price, substrate._ids)
     on_links = link_prices(link_price, substrate._ids)
-    open_hosts, open_links = np.isfinite(on_hosts.max(axis=1)), np.isfinite(on_links)
-    if not open_hosts.all():
-        demands = demands._replace(allowed=request._mask() & open_hosts)
-    if not open_links.all():
-        free = free._replace(free_bandwidth=free.free_bandwidth * open_links)
+    usable_hosts, usable_links = np.isfinite(on_hosts.max(axis=1)), np.isfinite(on_links)
+    if not usable_hosts.all():
+        demands = demands._replace(allowed=request._mask() & usable_hosts)
+    if not usable_links.all():
+        free = free._replace(free_bandwidth=free.free_bandwidth * usable_links)
     prices = Prices(
-        demands.demand @ np.where(open_hosts[:, None], on_hosts, 0.0).T,
-        np.where(open_links, on_links, 0.0),
+        demands.demand @ np.where(usable_hosts[:, None], on_hosts, 0.0).T,
+        np.where(usable_links, on_links, 0.0),
         np.zeros(len(on_links)),
     )
     priced = candidate_hosts(free, demands), prices
@@ -143,7 +143,7 @@ def _route(
     free, demands = substrate._arrays, request._arrays
     placed = make_embedding(read_hosts(hosts, substrate._ids, request._ids), [])
     for fault in violations(free, demands, placed, splittable=False):
-        if len(fault.nodes) == 1 and fault.rule is not Rule.CHAIN:  # the stages trust their hosts
+        if len(fault.nodes) == 1 and fault.rule is not Rule.CHAIN:  # a fault of the placement
             raise BrokenRule(fault.rule, fault.describe(substrate.nodes, request.nodes))
     route = partial(LINK_STAGES[stage], free, demands, placed.hosts, request._options)
     embedding = without_imports(route) if request._timed else route()
@@ -159,6 +159,6 @@ def _prepare(algorithm: str, substrate: object, request: object) -> None:
 
 @cache
 def _load(algorithm: str, solver: str) -> None:
-    """Nobody knows in advance which stages a user calls, so each is loaded at its first use."""
+    """Compile a stage at its first use, and keep that out of the algorithm's measured time."""
     with off_the_clock():
         warm_once(make_algorithm(algorithm, solver))

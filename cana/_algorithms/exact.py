@@ -13,19 +13,17 @@ import numpy as np
 from cana._algorithms.settings import CanaSettings, ExactSettings
 from cana._model.embedding import Outcome, Status
 from cana._model.network import Mask, Request, Substrate
-from cana._model.objective import Prices
+from cana._model.objective import Instance, Prices
 from cana._solvers.candidates import make_exclusive
 from cana._solvers.models.milp import Handover
 from cana._solvers.search.driver import search, with_detours
 from cana._solvers.search.rounds import PROOF_BUDGET
 
-_Problem = tuple[Substrate, Request, Mask, Prices]
-
 _PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
 _NO_EMBEDDING = Outcome(
     Status.INFEASIBLE, reason="no placement meets all capacities, radii and delay bounds together"
 )
-# `auto` hands over only what HiGHS can finish with: pairs of a virtual and a substrate link.
+# `auto` falls back on HiGHS only for a small model, counted in virtual times substrate links.
 _MOST_PAIRS = 2_500
 _MOST_SOLVER_NODES = 200
 _NONE_EXCLUSIVE = Outcome(Status.REJECTED, reason="the exclusive candidates allow no embedding")
@@ -33,8 +31,10 @@ _NONE_EXCLUSIVE = Outcome(Status.REJECTED, reason="the exclusive candidates allo
 
 @dataclass(frozen=True)
 class Exact:
+    """Solves by the compiled search, by Pyomo, or with `auto` by one and then the other."""
+
     settings: ExactSettings
-    pricing: Callable[[Substrate, Request], tuple[Mask, Prices]]  # with the candidates
+    pricing: Callable[[Substrate, Request], tuple[Mask, Prices]]  # candidate hosts and prices
     solver: str
     budget: int | None
 
@@ -45,26 +45,26 @@ class Exact:
         if isinstance(self.settings, CanaSettings) and self.settings.exclusive_candidates:
             kept = make_exclusive(candidates, request)
             if (kept != candidates).any():
-                return _without_proof(self._solve((substrate, request, kept, prices)))
-        outcome = self._solve((substrate, request, candidates, prices))
+                return _without_proof(self._solve(Instance(substrate, request, kept, prices)))
+        outcome = self._solve(Instance(substrate, request, candidates, prices))
         if outcome.status is Status.INFEASIBLE:
             return _NO_EMBEDDING._replace(fallback=True) if outcome.fallback else _NO_EMBEDDING
         return outcome
 
-    def _solve(self, problem: _Problem) -> Outcome:
+    def _solve(self, instance: Instance) -> Outcome:
         if self.solver in ("highs", "cbc"):
-            return self._by_pyomo(problem, self.solver, "path", None)
-        alone = self.solver == "search"
-        budget = self.budget or (None if alone else PROOF_BUDGET)
-        found = search(*problem, self.settings.max_hops, self.settings.splittable, budget)
-        found = with_detours(found, *problem, self.settings.splittable)
-        if alone or found.status in _PROVED or not fits_highs(*problem[:2]):
+            return self._by_pyomo(instance, self.solver, "path", None)
+        search_only = self.solver == "search"
+        budget = self.budget or (None if search_only else PROOF_BUDGET)
+        found = search(*instance, self.settings.max_hops, self.settings.splittable, budget)
+        found = with_detours(found, *instance, self.settings.splittable)
+        if search_only or found.status in _PROVED or not fits_highs(*instance[:2]):
             return found
-        solved = self._by_pyomo(problem, "highs", "flow", Handover(found, _MOST_SOLVER_NODES))
+        solved = self._by_pyomo(instance, "highs", "flow", Handover(found, _MOST_SOLVER_NODES))
         return _better(solved, found)._replace(fallback=True)
 
     def _by_pyomo(
-        self, problem: _Problem, solver: Any, default: Any, handover: Handover | None
+        self, instance: Instance, solver: Any, default: Any, handover: Handover | None
     ) -> Outcome:
         # Pyomo takes seconds to import.
         from cana._solvers.columns.generation import solve_by_columns
@@ -73,12 +73,12 @@ class Exact:
 
         options = {"solver": solver, "max_hops": self.settings.max_hops, "handover": handover}
         if not isinstance(self.settings, CanaSettings):
-            return solve_split(*problem, **options)
+            return solve_split(*instance, **options)
         if (formulation := self.settings.formulation or default) != "columns":
-            return solve_exact(*problem, formulation=formulation, **options)
+            return solve_exact(*instance, formulation=formulation, **options)
         hops = self.settings.max_hops
-        start = search(*problem, hops, False)
-        return solve_by_columns(*problem, start, solver=solver, max_hops=hops)
+        start = search(*instance, hops, False)
+        return solve_by_columns(instance, start, solver, hops)
 
 
 def fits_highs(substrate: Substrate, request: Request) -> bool:
@@ -86,7 +86,7 @@ def fits_highs(substrate: Substrate, request: Request) -> bool:
 
 
 def _better(solved: Outcome, found: Outcome) -> Outcome:
-    """The solver's proof, or else the cheaper embedding of the two with the higher bound."""
+    """HiGHS's answer if it is proved. Otherwise the cheaper embedding, with the higher bound."""
     if solved.status is Status.OPTIMAL or (solved.status in _PROVED and not found.embedding):
         return solved
     best = min(found, solved, key=lambda one: np.inf if one.objective is None else one.objective)
@@ -95,7 +95,7 @@ def _better(solved: Outcome, found: Outcome) -> Outcome:
 
 
 def _without_proof(outcome: Outcome) -> Outcome:
-    """A proof over fewer candidates says nothing of the whole substrate."""
+    """A proof over a subset of the candidates does not hold for the whole substrate."""
     if outcome.status is Status.INFEASIBLE:
         return _NONE_EXCLUSIVE._replace(fallback=outcome.fallback)
     status = Status.FEASIBLE if outcome.status is Status.OPTIMAL else outcome.status

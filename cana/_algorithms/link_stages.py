@@ -1,11 +1,15 @@
-"""Link stages: given the hosts, route the virtual links."""
+"""Link stages: given the hosts, route the virtual links (Yu et al., 2008).
+
+Every path must meet its delay bound, which the originals lack. So we search for constrained
+shortest paths exactly, in place of trying the k shortest.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from cana._algorithms.options import StageOptions
-from cana._algorithms.routing import NO_BUDGET, allotted_delays, new_routing, route_placed
+from cana._algorithms.routing import NO_BUDGET, new_routing, partition_delays, route_placed
 from cana._model.embedding import Embedding
 from cana._model.jit import jit
 from cana._model.network import Fields, Ints, Request, Substrate
@@ -30,7 +34,7 @@ _HOPS = Objective(0.0, 1.0, 0.0, balance=False)
 def shortest_paths(
     substrate: Substrate, request: Request, hosts: Ints, options: StageOptions
 ) -> Embedding | None:
-    """Virtual links in falling bandwidth order, each on the fewest-hop path that fits in time."""
+    """Virtual links in falling bandwidth order, each on the feasible path of fewest hops."""
     hops = options.max_hops or NO_HOP_CAP
     embedding = Embedding(*_shortest_paths(substrate[:], request[:], hosts, hops))
     return embedding if len(embedding.path_link) == len(request.ends) else None
@@ -39,16 +43,20 @@ def shortest_paths(
 def multi_commodity_flow(
     substrate: Substrate, request: Request, hosts: Ints, options: StageOptions
 ) -> Embedding | None:
-    """One flow for all virtual links that minimises bandwidth times hops, each path in time."""
-    room, cramped, hops = 1, not options.pyomo_solver, options.max_hops or NO_HOP_CAP
+    """One flow for all virtual links that minimises bandwidth times hops.
+
+    The compiled LP is tried first, with a larger label store after each overflow. If it proves
+    nothing, Pyomo solves the problem.
+    """
+    capacity, retry, hops = 1, not options.pyomo_solver, options.max_hops or NO_HOP_CAP
     if len(request.chains):
-        bounds = allotted_delays(substrate, request, hosts, hops)
+        bounds = partition_delays(substrate, request, hosts, hops)
         request = without_delay_bounds(request)._replace(max_delay=bounds)
-    while cramped and room <= MOST_ROOM:
-        parts, cost, unsure, cramped = _flows(substrate[:], request[:], hosts, hops, room)
-        if not unsure:
+    while retry and capacity <= MOST_ROOM:
+        parts, cost, unproved, retry = _flows(substrate[:], request[:], hosts, hops, capacity)
+        if not unproved:
             return Embedding(*parts) if cost < np.inf else None
-        room *= 4
+        capacity *= 4
 
     from cana._solvers.models.split.solve import solve_split  # Pyomo takes seconds to import
 
@@ -63,12 +71,13 @@ def multi_commodity_flow(
 
 @jit
 def _flows(
-    of_substrate: Fields, of_request: Fields, hosts: Ints, max_hops: int, room: int
+    substrate_fields: Fields, request_fields: Fields, hosts: Ints, max_hops: int, capacity: int
 ) -> tuple[Fields, float, bool, bool]:
-    substrate, request = Substrate(*of_substrate), Request(*of_request)
+    """The embedding, its cost, whether that is unproved, and whether the label store overflowed."""
+    substrate, request = Substrate(*substrate_fields), Request(*request_fields)
     links = links_of(substrate, request, prices_of(_HOPS, substrate, request), True)
-    finder = new_path_finder(substrate, max_hops, NO_BUDGET, room)
-    router = new_router(links, len(substrate.free), room)
+    finder = new_path_finder(substrate, max_hops, NO_BUDGET, capacity)
+    router = new_router(links, len(substrate.free), capacity)
     routes = new_routes(len(router.branches), len(substrate.free))
     cost = route_alone(finder, links, router, hosts)
     if cost < np.inf and overloaded_link(links, router) == NONE:
@@ -80,9 +89,11 @@ def _flows(
 
 
 @jit
-def _shortest_paths(of_substrate: Fields, of_request: Fields, hosts: Ints, max_hops: int) -> Fields:
+def _shortest_paths(
+    substrate_fields: Fields, request_fields: Fields, hosts: Ints, max_hops: int
+) -> Fields:
     """Stops at the first virtual link that finds no path."""
-    substrate, request = Substrate(*of_substrate), Request(*of_request)
+    substrate, request = Substrate(*substrate_fields), Request(*request_fields)
     routing = new_routing(substrate, request, max_hops)
     route_placed(routing, hosts)
     return embedding_of(substrate, request, hosts, routing.routes)[:]

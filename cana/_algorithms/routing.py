@@ -1,4 +1,4 @@
-"""Fewest-hop paths for one virtual link after another, each on the bandwidth that is left."""
+"""Sequential routing: each virtual link takes a fewest-hop path on the residual bandwidth."""
 
 from typing import NamedTuple
 
@@ -21,8 +21,8 @@ class Routing(NamedTuple):
     widest_first: Ints
     routes: Routes  # a row for each virtual link
     load: Floats  # of those routes, on each substrate link
-    uses: Floats  # as in `Ties`
-    slack: Floats
+    uses: Floats  # (chains, virtual links): how often a chain crosses a link
+    slack: Floats  # each chain's delay bound, less its processing delay
 
 
 @jit
@@ -35,7 +35,7 @@ def new_routing(substrate: Substrate, request: Request, max_hops: int) -> Routin
             weight[virtual, link] = 1.0 if bandwidth <= free[link] + TOLERANCE else np.inf
     uses, slack = uses_of(request)
     return Routing(
-        # A host has at most one label for each hop count, so this room always suffices.
+        # A host has at most one label for each hop count, so this store cannot overflow.
         new_path_finder(substrate, max_hops, NO_BUDGET, 1 + hosts // 16),
         Links(request.ends, request.bandwidth, request.max_delay, weight, free, hop_cost),
         falling_order(request.bandwidth),
@@ -58,10 +58,10 @@ def route_placed(routing: Routing, hosts: Ints) -> float:
         if routes.link[virtual] != NONE or source == NONE or target == NONE:
             continue
         bandwidth, path = links.bandwidth[virtual], routes.path[virtual]
-        bound = _time_left(routing, hosts, virtual)
-        _weigh_used(routing, virtual, 1.0)
+        bound = _delay_budget(routing, hosts, virtual)
+        _forbid_full_links(routing, virtual, 1.0)
         hops = cheapest_path(routing.finder, links.weight[virtual], bound, source, target, path)
-        _weigh_used(routing, virtual, 0.0)
+        _forbid_full_links(routing, virtual, 0.0)
         if hops == np.inf:
             return np.inf
         routes.link[virtual], routes.flow[virtual] = virtual, bandwidth
@@ -72,21 +72,22 @@ def route_placed(routing: Routing, hosts: Ints) -> float:
 
 
 @kernel
-def _time_left(routing: Routing, hosts: Ints, virtual: int) -> float:
-    """Its own bound, or what its chains can spare if their other links are as fast as can be."""
+def _delay_budget(routing: Routing, hosts: Ints, virtual: int) -> float:
+    """The delay bound, tightened to what its chains leave if their other links are fastest."""
     bound = routing.links.max_delay[virtual]
     for chain in range(len(routing.slack)):
-        uses, spare = routing.uses[chain], routing.slack[chain]
+        uses, slack = routing.uses[chain], routing.slack[chain]
         if uses[virtual]:
             for other in range(len(uses)):
                 if uses[other] and other != virtual:
-                    spare -= uses[other] * _least_delay(routing, hosts, other)
-            bound = min(bound, spare / uses[virtual])
+                    slack -= uses[other] * _least_delay(routing, hosts, other)
+            bound = min(bound, slack / uses[virtual])
     return float(bound)
 
 
 @kernel
 def _least_delay(routing: Routing, hosts: Ints, virtual: int) -> float:
+    """The delay of the link's path if it has one, or else a lower bound on it."""
     finder, ends, path = routing.finder, routing.links.ends[virtual], routing.routes.path[virtual]
     if routing.routes.link[virtual] != NONE:
         return delay_of(finder, path)
@@ -96,21 +97,24 @@ def _least_delay(routing: Routing, hosts: Ints, virtual: int) -> float:
 
 
 @jit
-def allotted_delays(substrate: Substrate, request: Request, hosts: Ints, max_hops: int) -> Floats:
-    """Bounds for the virtual links that keep every chain's. They share its spare equally."""
+def partition_delays(substrate: Substrate, request: Request, hosts: Ints, max_hops: int) -> Floats:
+    """Delay partitioning: bounds on single virtual links that imply every chain's bound.
+
+    Each link gets its least possible delay, plus an equal part of the chain's slack.
+    """
     routing, virtuals = new_routing(substrate, request, max_hops), len(request.ends)
     least, bound = np.empty(virtuals), np.empty(virtuals)
     for virtual in range(virtuals):
         least[virtual] = _least_delay(routing, hosts, virtual)
         bound[virtual] = request.max_delay[virtual]
     for chain in range(len(routing.slack)):
-        uses, spare, parts = routing.uses[chain], routing.slack[chain], 0.0
+        uses, slack, parts = routing.uses[chain], routing.slack[chain], 0.0
         for virtual in range(virtuals):
             if uses[virtual] and hosts[request.ends[virtual, 0]] != hosts[request.ends[virtual, 1]]:
-                spare, parts = spare - uses[virtual] * least[virtual], parts + uses[virtual]
+                slack, parts = slack - uses[virtual] * least[virtual], parts + uses[virtual]
         for virtual in range(virtuals if parts else 0):
-            if uses[virtual] and least[virtual] < np.inf:  # every path has a tolerance of its own
-                part = (spare + TOLERANCE / 2) / parts - TOLERANCE
+            if uses[virtual] and least[virtual] < np.inf:  # each path may use up a TOLERANCE
+                part = (slack + TOLERANCE / 2) / parts - TOLERANCE
                 bound[virtual] = min(bound[virtual], least[virtual] + part)
     return bound
 
@@ -132,8 +136,8 @@ def unroute(routing: Routing, node: int) -> None:
 
 
 @kernel
-def _weigh_used(routing: Routing, virtual: int, share: float) -> None:
-    """Bar the links on which `virtual` does not fit beside that share of the other paths."""
+def _forbid_full_links(routing: Routing, virtual: int, share: float) -> None:
+    """Forbid the used links on which `virtual` does not fit. A `share` of 0 undoes that."""
     links, routes = routing.links, routing.routes
     for other in range(len(routes.link)):
         if routes.link[other] != NONE:

@@ -1,6 +1,7 @@
-"""An online algorithm that prices resources by their scarcity, and may refuse a request.
+"""Our online algorithm: congestion pricing with admission control, on CAN-A's search.
 
-Its settings are amounts, in the substrate's units. The defaults suit capacities of 50 to 100.
+It refuses a request whose nodes would cost more than it earns, and otherwise embeds it at prices
+that rise as a resource runs out. Its settings are amounts, in the substrate's units.
 """
 
 from functools import partial
@@ -15,7 +16,7 @@ from cana._model.objective import EPSILON, Objective, Prices, prices_of
 from cana._solvers.candidates import priced_candidates
 
 _PLAIN = Objective(1.0, 1.0, 0.0, balance=False)
-_TOO_DEAR = Outcome(Status.REJECTED, reason="its nodes would cost more than it earns")
+_UNPROFITABLE = Outcome(Status.REJECTED, reason="its nodes would cost more than it earns")
 
 
 def scarcity(settings: ScarcitySettings, solver: str, budget: int | None) -> Embedder:
@@ -40,12 +41,12 @@ def _embed(
     rng: np.random.Generator,
     _: object = None,
 ) -> Outcome:
-    # The whole network's price, not the chosen hosts': that would refuse large requests first.
+    # Admission uses the mean host. The chosen hosts' prices would refuse large requests first.
     mean_free = substrate.free.sum(axis=0) / max(1, len(substrate.free))
     demand = request.demand.sum(axis=0)
     if demand @ np.sqrt(reserve / (mean_free + EPSILON)) > demand.sum() + request.bandwidth.sum():
-        return _TOO_DEAR
+        return _UNPROFITABLE
     outcome = cheapest(substrate, request, rng)
-    # Its prices are a guess at the future, so the cheapest embedding is not proved the best.
+    # The prices only estimate future demand, so the cheapest embedding is not called optimal.
     status = Status.FEASIBLE if outcome.embedding else outcome.status
     return outcome._replace(status=status, objective=None, bound=None)

@@ -1,27 +1,24 @@
 """The settings of the built-in algorithms. Their names are public: configs and `embed` use them."""
 
-import math
 from dataclasses import dataclass, fields
 from dataclasses import field as declared
-from numbers import Integral, Real
 from typing import ClassVar, Literal
 
+from cana._model.checks import is_amount, is_whole
 from cana._model.errors import InputError, unknown_name
 from cana._model.objective import Objective
 
 _FORMULATIONS = ("path", "flow", "columns")
-_MOST_STEPS = 1_000_000  # memory grows with them, and Ctrl-C waits for a compiled call
+_MAX_COUNT = 1_000_000  # memory grows with a count, and Ctrl-C cannot interrupt compiled code
 
 
 def check_count(name: str, value: object) -> None:
     """Accept None or a whole number from 1 up."""
-    if value is not None and (
-        isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1
-    ):
+    if value is not None and not is_whole(value, 1):
         raise InputError(f"{name} must be a whole number from 1 up, not {value!r}")
 
 
-def _steps(default: int, least: int = 1) -> int:
+def _count(default: int, least: int = 1) -> int:
     return declared(default=default, metadata={"least": least})
 
 
@@ -36,20 +33,11 @@ class Settings:
             value = getattr(self, field.name)
             if field.type is bool and not isinstance(value, bool):
                 raise InputError(f"{field.name} must be true or false, not {value!r}")
-            if field.type is int and (
-                isinstance(value, bool)
-                or not isinstance(value, Integral)
-                or not field.metadata["least"] <= int(value) <= _MOST_STEPS
-            ):
-                raise InputError(
-                    f"{field.name} must be a whole number from {field.metadata['least']} to "
-                    f"{_MOST_STEPS:,}, not {value!r}"
-                )
-            if field.type is float and (
-                isinstance(value, bool)
-                or not isinstance(value, Real)
-                or not 0 <= float(value) < math.inf
-            ):
+            least = field.metadata.get("least", 0)
+            if field.type is int and not is_whole(value, least, _MAX_COUNT):
+                wanted = f"a whole number from {least} to {_MAX_COUNT:,}"
+                raise InputError(f"{field.name} must be {wanted}, not {value!r}")
+            if field.type is float and not is_amount(value):
                 raise InputError(f"{field.name} must be a finite number from 0 up, not {value!r}")
 
 
@@ -66,32 +54,32 @@ class VineSettings(HeuristicSettings):
 
 @dataclass(frozen=True)
 class BacktrackSettings(HeuristicSettings):
-    backtracks: int = _steps(3, least=0)
+    backtracks: int = _count(3, least=0)
 
 
 @dataclass(frozen=True)
-class DrawingSettings(HeuristicSettings):
-    """Of a search that draws hosts. A subclass lists the arguments of its function, in order."""
+class SamplingSettings(HeuristicSettings):
+    """For `mcts`, `pso` and `ga`. A subclass's fields are its function's arguments, in order."""
 
     locality: float = 4.0
 
 
 @dataclass(frozen=True)
-class TreeSettings(DrawingSettings):
-    simulations: int = _steps(40)
+class TreeSettings(SamplingSettings):
+    simulations: int = _count(40)
     exploration: float = 0.5
 
 
 @dataclass(frozen=True)
-class SwarmSettings(DrawingSettings):
-    particles: int = _steps(10)
-    iterations: int = _steps(20)
+class SwarmSettings(SamplingSettings):
+    particles: int = _count(10)
+    iterations: int = _count(20)
 
 
 @dataclass(frozen=True)
-class GeneticSettings(DrawingSettings):
-    population: int = _steps(20)
-    generations: int = _steps(10)
+class GeneticSettings(SamplingSettings):
+    population: int = _count(20)
+    generations: int = _count(10)
     mutation: float = 0.3
 
     def __post_init__(self) -> None:
@@ -102,7 +90,7 @@ class GeneticSettings(DrawingSettings):
 
 @dataclass(frozen=True)
 class SearchSettings(Settings):
-    """Of an algorithm that `solver` and `budget` steer."""
+    """For the algorithms that run CAN-A's search, to which `solver` and `budget` apply."""
 
 
 @dataclass(frozen=True)
@@ -128,14 +116,14 @@ class MipSettings(ExactSettings):
     beta: float = 1.0
 
     def objective(self) -> Objective:
-        """The appendix's, which is Equation 24 on flows."""
+        """The objective of the paper's appendix: Equation 24, on flows."""
         return Objective(float(self.alpha), float(self.beta), 0.0, balance=True)
 
 
 @dataclass(frozen=True)
 class CanaSettings(ExactSettings):
     exclusive_candidates: bool = False
-    formulation: Literal["path", "flow", "columns"] | None = None  # None: as suits the solver
+    formulation: Literal["path", "flow", "columns"] | None = None  # None: by the solver
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,4 +1,4 @@
-"""The heuristics: any node stage, then any link stage."""
+"""Two-stage heuristics: a node stage chooses all hosts, and then a link stage routes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,24 +1,28 @@
-"""Node stages that round an LP: D-ViNE and R-ViNE (Chowdhury, Rahman and Boutaba, 2012)."""
+"""D-ViNE and R-ViNE (Chowdhury, Rahman and Boutaba, 2012): solve an LP relaxation, and round it.
+
+The LP joins each virtual node to its candidates by meta-edges, and x says how much of the node is
+on each. We tie a meta-edge's flow to bandwidth times x, and let no flow cross a third meta-node.
+"""
 
 import numpy as np
 
 from cana._algorithms.options import StageOptions
 from cana._algorithms.ranking import (
-    complete,
+    best_ranked,
+    if_complete,
     mark_taken,
     pinned_first,
-    strength_of,
-    strongest,
+    resource_scores,
     unplaced,
 )
 from cana._model.jit import jit
-from cana._model.network import Fields, Floats, Ints, Mask, Request, Substrate
-from cana._model.objective import Objective
+from cana._model.network import Fields, Floats, Ints, Mask, Request, Substrate, sum_at_nodes
+from cana._model.objective import Instance, Objective
 from cana._solvers.candidates import priced_candidates
 from cana._solvers.lp.vine import fast_vine_shares
 from cana._solvers.sorting import falling_order
 
-_NOISE = 1e-6  # solvers' shares differ by this much where they are equal
+_NOISE = 1e-6  # shares that differ by less count as equal, since solvers round
 _NO_DRAWS = np.empty(0)
 
 
@@ -41,45 +45,36 @@ def _vine(
 ) -> Ints | None:
     objective = Objective(float(options.alpha), float(options.beta), 0.0, balance=True)
     candidates, prices = priced_candidates(objective, substrate, request)
-    if not _each_has_one(candidates):
+    if not candidates.any(axis=1).all():
         return None
     if options.pyomo_solver:
         from cana._solvers.models.vine import vine_shares  # Pyomo takes seconds to import
 
-        shares = vine_shares(substrate, request, candidates, prices, solver=options.pyomo_solver)
+        shares = vine_shares(Instance(substrate, request, candidates, prices), options.pyomo_solver)
     else:
         shares = fast_vine_shares(substrate, request, candidates, prices)
     if shares is None:
         return None
-    return complete(_round_shares(substrate[:], request[:], candidates, shares, draws))
-
-
-@jit
-def _each_has_one(candidates: Mask) -> bool:
-    for node in range(len(candidates)):
-        found = False
-        for host in range(candidates.shape[1]):
-            found |= candidates[node, host]
-        if not found:
-            return False
-    return True
+    return if_complete(_round_shares(substrate[:], request[:], candidates, shares, draws))
 
 
 @jit
 def _round_shares(
-    of_substrate: Fields, of_request: Fields, candidates: Mask, shares: Floats, draws: Floats
+    substrate_fields: Fields,
+    request_fields: Fields,
+    candidates: Mask,
+    shares: Floats,
+    draws: Floats,
 ) -> Ints:
-    """A candidate's weight is x times the flow on its meta-edge, which is x times the node's links.
+    """Round x by the uniform `draws`, or to the largest weight if there are none.
 
-    H decides where no weight is left, and among the heaviest.
+    A candidate's weight is x times its meta-edge's flow, and that flow is x times the bandwidth of
+    the node's links. H breaks ties, and decides if all weights are zero.
     """
-    substrate, request = Substrate(*of_substrate), Request(*of_request)
+    substrate, request = Substrate(*substrate_fields), Request(*request_fields)
     nodes, hosts = candidates.shape
-    strength = strength_of(substrate.free, substrate.ends, substrate.free_bandwidth)
-    flow, weight = np.zeros(nodes), np.zeros(hosts)
-    for link in range(len(request.ends)):
-        flow[request.ends[link, 0]] += request.bandwidth[link]
-        flow[request.ends[link, 1]] += request.bandwidth[link]
+    score = resource_scores(substrate.free, substrate.ends, substrate.free_bandwidth)
+    flow, weight = sum_at_nodes(nodes, request.ends, request.bandwidth), np.zeros(hosts)
     chosen = unplaced(nodes)
     taken, heaviest = np.zeros(hosts, np.bool_), np.zeros(hosts, np.bool_)
     for node in pinned_first(request, candidates, falling_order(np.zeros(nodes))):
@@ -91,7 +86,7 @@ def _round_shares(
             total, most = total + weight[host], max(most, weight[host])
         for host in range(hosts):
             heaviest[host] = candidates[node, host] and weight[host] >= most * (1 - _NOISE)
-        best = strongest(strength, heaviest, taken)
+        best = best_ranked(score, heaviest, taken)
         if len(draws):
             left = draws[node] * total
             for host in range(hosts):

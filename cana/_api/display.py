@@ -24,12 +24,12 @@ _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def printable(text: str) -> str:
-    """A file's text must not steer the terminal."""
+    """Escape control characters, so that a file's text cannot send commands to a terminal."""
     return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def html_of(headline: str, *tables: Sequence[Sequence[object]]) -> str:
-    """For a notebook. The first row of a table is its headings; one with no other is left out."""
+    """For a notebook. A table's first row is its headings, and a table without data is omitted."""
     parts = [f"<p><b>{escape(headline)}</b></p>"]
     for headings, *rows in tables:
         if rows:

@@ -41,14 +41,14 @@ def draw_embedding(
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=(9, 6.5), layout="constrained")
         axes = figure.add_subplot()
-        places = _apart(_places(scene))
+        places = _separated(_places(scene))
         points = list(places.values())
         links = [(points[u], points[v]) for u, v in scene.chart.ends.tolist()]
         crossed = {host for shares in paths.values() for path, _ in shares for host in path}
         used = crossed | set(hosts.values())
         _draw_substrate(axes, scene.chart, places, links, used)
         handles = _draw_paths(axes, places, paths) + _draw_radii(axes, scene, places, hosts)
-        _draw_guests(axes, places, hosts)
+        _draw_virtual_nodes(axes, places, hosts)
         if handles:
             figure.legend(handles=handles, loc="outside right center", frameon=False, fontsize=9)
         figure.suptitle(textwrap.fill(title, 95), fontsize=11)
@@ -65,7 +65,7 @@ def draw_embedding(
 
 
 def _places(scene: Scene) -> Places:
-    """Random positions matter only where a radius binds."""
+    """Random positions are replaced by a layout, unless a radius uses them."""
     chart = scene.chart
     arbitrary = not chart.placed and bool(np.isinf(scene.radius).all())
     points = layout_of(chart.position, chart.ends, arbitrary).tolist()
@@ -76,8 +76,8 @@ def _extent(points: Iterable[tuple[float, float]]) -> float:
     return float(max(max(axis) - min(axis) for axis in zip(*points, strict=True)))
 
 
-def _apart(places: Places) -> Places:
-    """Hosts in the very same place stand side by side, or one would hide the others."""
+def _separated(places: Places) -> Places:
+    """Shift hosts with equal positions sideways, so that none hides another."""
     step = 0.04 * _extent(places.values()) or 1.0
     earlier: Counter[tuple[float, float]] = Counter()
     moved = {}
@@ -88,7 +88,7 @@ def _apart(places: Places) -> Places:
 
 
 def _zoom(axes: Axes, places: Places, segments: Segments, used: list[Point]) -> None:
-    """An embedding in one corner fills the figure, and an inset shows where that is."""
+    """If the embedding covers a small area, zoom in, and show the whole network in an inset."""
     if not (used and 0 < _extent(used) < _ZOOM_BELOW * _extent(places.values())):
         return
     reach = 0.7 * _extent(used)
@@ -128,19 +128,19 @@ def _draw_paths(axes: Axes, places: Places, links: Paths) -> list[Line2D]:
     """Paths that share a link bow out to either side in turn, so that none hides another."""
     handles = []
     crossings: Counter[tuple[tuple[float, float], ...]] = Counter()
-    looks = cycle(product(("solid", "dashed", "dotted"), _COLOURS))
-    for ((u, v), paths), (dashes, colour) in zip(links.items(), looks, strict=False):
-        look: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 2.2}
+    styles = cycle(product(("solid", "dashed", "dotted"), _COLOURS))
+    for ((u, v), paths), (dashes, colour) in zip(links.items(), styles, strict=False):
+        style: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 2.2}
         hops = {tuple(sorted((places[a], places[b]))) for p, _ in paths for a, b in pairwise(p)}
         for hop in sorted(hops):
             bow = 0.12 * ((crossings[hop] + 1) // 2) * (-1) ** crossings[hop]
             crossings[hop] += 1
             arc: dict[str, Any] = {"arrowstyle": "-", "shrinkA": 0, "shrinkB": 0, "zorder": 2}
             arc["connectionstyle"] = f"arc3,rad={bow}"
-            axes.add_patch(FancyArrowPatch(hop[0], hop[1], **arc, **look))
+            axes.add_patch(FancyArrowPatch(hop[0], hop[1], **arc, **style))
         label = f"{u} - {v}, bandwidth {sum(flow for _, flow in paths):.4g}"
         label += f", on {len(paths)} paths" if len(paths) > 1 else ""
-        handles.append(Line2D([], [], label=textwrap.fill(label, 32), **look))
+        handles.append(Line2D([], [], label=textwrap.fill(label, 32), **style))
     if len(handles) > _MOST_IN_LEGEND:
         more = f"and {len(handles) - _MOST_IN_LEGEND} more"
         handles[_MOST_IN_LEGEND:] = [Line2D([], [], linestyle="none", label=more)]
@@ -163,7 +163,7 @@ def _draw_radii(axes: Axes, scene: Scene, places: Places, hosts: Hosts) -> list[
     return [key] if radii else []
 
 
-def _draw_guests(axes: Axes, places: Places, hosts: Hosts) -> None:
+def _draw_virtual_nodes(axes: Axes, places: Places, hosts: Hosts) -> None:
     for host in dict.fromkeys(hosts.values()):
         axes.scatter(*places[host], s=80, color="black", edgecolors="white", zorder=4)
         axes.annotate(

@@ -1,7 +1,7 @@
-"""Why a request cannot be embedded, where a quick argument proves it.
+"""Explain a rejection by a necessary condition that the request breaks.
 
-Each check relaxes the problem, so what it finds is true whichever algorithm gave up. Only the loops
-that every rejection runs are compiled.
+Each check is a relaxation of the problem, so its finding holds whichever algorithm gave up. Only
+the loops that run for every rejection are compiled.
 """
 
 import heapq
@@ -13,7 +13,7 @@ import numpy as np
 
 from cana._model.embedding import Algorithm
 from cana._model.jit import jit
-from cana._model.network import TOLERANCE, Fields, Floats, Mask, Request, Substrate
+from cana._model.network import TOLERANCE, Fields, Floats, Mask, Request, Substrate, sum_at_nodes
 from cana._model.side_constraints import links_of_chains, without_delay_bounds
 from cana._model.table import Names
 from cana._solvers.candidates import candidate_hosts, hosts_in_range, may_share
@@ -39,7 +39,7 @@ class Case(NamedTuple):
 
 
 def _named(kind: str, name: object) -> str:
-    """A bare number would read as an amount."""
+    """Put the kind before a numeric id, which would otherwise read as an amount."""
     return name if isinstance(name, str) and not name.isdigit() else f"{kind} {name}"
 
 
@@ -56,9 +56,9 @@ def explain(case: Case, algorithm: Algorithm) -> str | None:
     if 0 in counts:
         return _no_host(case, counts.index(0))
     return (
-        _crowded(case, candidates, counts)
+        _too_little_capacity(case, candidates, counts)
         or _no_path(case, candidates, algorithm)
-        or _narrow_hosts(case, candidates)
+        or _too_little_bandwidth(case, candidates)
         or _slow_chain(case, candidates, algorithm)
     )
 
@@ -69,7 +69,7 @@ def _chain(case: Case, chain: int) -> str:
 
 
 def _slow_chain(case: Case, candidates: Mask, algorithm: Algorithm) -> str | None:
-    """The fastest way through one possible host of each node, if links and hosts never filled."""
+    """A chain's least delay over its nodes' candidates, with each link considered alone."""
     substrate, request = case.substrate, case.request
     for chain, links in enumerate(links_of_chains(request) if len(request.chains) else ()):
         nodes, (processing, bound) = request.chains[chain].tolist(), request.chain_delay[chain]
@@ -78,7 +78,7 @@ def _slow_chain(case: Case, candidates: Mask, algorithm: Algorithm) -> str | Non
             width = 0 if algorithm.splittable else request.bandwidth[link]
             usable = width <= substrate.free_bandwidth + TOLERANCE
             stays = delays if _may_share(request, u, v) else {}
-            arrivals = _arrivals(substrate, substrate.delay, usable, delays)
+            arrivals = _distances(substrate, substrate.delay, usable, delays)
             delays = {host: delay for host, delay in stays.items() if candidates[v, host]}
             for host, delay in arrivals:
                 if candidates[v, host]:
@@ -93,8 +93,8 @@ def _may_share(request: Request, u: int, v: int) -> bool:
     return len(request.sharing) > 0 and bool(request.sharing[u, v])
 
 
-def _crowded(case: Case, candidates: Mask, counts: list[int]) -> str | None:
-    """Of all nodes; or where they may share, of each and those that it must be apart from."""
+def _too_little_capacity(case: Case, candidates: Mask, counts: list[int]) -> str | None:
+    """Check Hall's condition on all nodes, or with shared hosts on groups that must be apart."""
     request = case.request
     if not len(request.sharing):
         return _too_few_hosts(case, candidates, counts)
@@ -102,7 +102,7 @@ def _crowded(case: Case, candidates: Mask, counts: list[int]) -> str | None:
     need, free = request.demand.sum(axis=0), case.substrate.free[hosts].sum(axis=0)
     for at in np.flatnonzero(need > free * (1 + _SUM_SLACK) + _SUM_SLACK).tolist():
         return (
-            f"the request needs {need[at]:.10g} {_spelt(case.resources[at])} in all, but its "
+            f"the request needs {need[at]:.10g} {_shown(case.resources[at])} in all, but its "
             f"possible hosts have only {free[at]:.10g} free"
         )
     for group in ([node] for node in range(len(case.nodes))):
@@ -131,15 +131,15 @@ def _no_host(case: Case, node: int) -> str:
         return f"{subject} lies within {radius:.10g} of {name}"
     demand = request.demand[node]
     lacking = demand > free.max(axis=0) + TOLERANCE
-    # Where each resource is to be had somewhere, it is their combination that no host has.
+    # If each resource is available on some host, then no host has all of them together.
     named = np.flatnonzero(lacking if lacking.any() else demand > 0)
-    needs = _listed(f"{demand[at]:.10g} free {_spelt(case.resources[at])}" for at in named)
+    needs = _listed(f"{demand[at]:.10g} free {_shown(case.resources[at])}" for at in named)
     place = f"within {radius:.10g} of" if radius < math.inf else "for"
     return f"{subject} {place} {name} has {needs}"
 
 
 def _too_few_hosts(case: Case, candidates: Mask, counts: list[int]) -> str | None:
-    """Hall's condition: a search for an augmenting path that fails has found a crowded set."""
+    """Bipartite matching. Without an augmenting path, the nodes reached break Hall's condition."""
     if len(case.nodes) > len(case.hosts):
         return (
             f"the request's {len(case.nodes):,} nodes each need a host of their own, "
@@ -148,50 +148,50 @@ def _too_few_hosts(case: Case, candidates: Mask, counts: list[int]) -> str | Non
     if all(count > rank for rank, count in enumerate(sorted(counts))):
         return None
     options = [row.nonzero()[0].tolist() for row in candidates]
-    guest: dict[int, int] = {}
-    home: dict[int, int] = {}
+    node_on: dict[int, int] = {}
+    host_of: dict[int, int] = {}
     for start in range(len(options)):
-        crowd, wanted_by, vacant = _reach(start, options, guest)
+        reached, predecessor, vacant = _augmenting_path(start, options, node_on)
         if vacant is None:
-            nodes = _listed(case.node(node) for node in sorted(crowd))
-            hosts = _listed(case.host(host) for host in sorted(wanted_by))
+            nodes = _listed(case.node(node) for node in sorted(reached))
+            hosts = _listed(case.host(host) for host in sorted(predecessor))
             return f"{nodes} each need a host of their own, but only {hosts} can hold any of them"
         while vacant is not None:
             host = vacant
-            node = guest[host] = wanted_by[host]
-            vacant, home[node] = home.get(node), host
+            node = node_on[host] = predecessor[host]
+            vacant, host_of[node] = host_of.get(node), host
     return None
 
 
-def _reach(
-    start: int, options: list[list[int]], guest: dict[int, int]
+def _augmenting_path(
+    start: int, options: list[list[int]], node_on: dict[int, int]
 ) -> tuple[list[int], dict[int, int], int | None]:
-    """The nodes that could move to make room, who wants each host, and a vacant host if any."""
-    crowd, wanted_by = [start], {}
-    for node in crowd:
+    """The nodes reached from `start`, each host's predecessor, and a free host if any."""
+    reached, predecessor = [start], {}
+    for node in reached:
         for host in options[node]:
-            if host not in wanted_by:
-                wanted_by[host] = node
-                if host not in guest:
-                    return crowd, wanted_by, host
-                crowd.append(guest[host])
-    return crowd, wanted_by, None
+            if host not in predecessor:
+                predecessor[host] = node
+                if host not in node_on:
+                    return reached, predecessor, host
+                reached.append(node_on[host])
+    return reached, predecessor, None
 
 
 def _no_path(case: Case, candidates: Mask, algorithm: Algorithm) -> str | None:
     substrate, request = case.substrate, case.request
     bounds = request.max_delay
     # A split link may use any link at all, so only its delay is checked here.
-    widths = request.bandwidth * (not algorithm.splittable)
-    direct = _joined_directly(substrate[:], request[:], candidates, widths).tolist()
+    bandwidths = request.bandwidth * (not algorithm.splittable)
+    direct = _joined_directly(substrate[:], request[:], candidates, bandwidths).tolist()
     for link in (link for link, is_direct in enumerate(direct) if not is_direct):
         first, second = candidates[request.ends[link]]
         if _may_share(request, *request.ends[link]) and (first & second).any():
             continue
-        sets = widths[link] <= substrate.free_bandwidth + TOLERANCE, first, second
+        sets = bandwidths[link] <= substrate.free_bandwidth + TOLERANCE, first, second
         delay = _shortest(substrate, substrate.delay, *sets)
         u, v = (case.node(end) for end in request.ends[link])
-        width = f" with {widths[link]:.10g} free bandwidth" if widths[link] else ""
+        width = f" with {bandwidths[link]:.10g} free bandwidth" if bandwidths[link] else ""
         claim = f"no path{width} joins a possible host of {u} to one of {v}"
         if delay == math.inf:
             return claim
@@ -205,18 +205,18 @@ def _no_path(case: Case, candidates: Mask, algorithm: Algorithm) -> str | None:
 
 @jit
 def _joined_directly(
-    of_substrate: Fields, of_request: Fields, candidates: Mask, widths: Floats
+    substrate_fields: Fields, request_fields: Fields, candidates: Mask, bandwidths: Floats
 ) -> Mask:
     """For each virtual link, whether one hop can carry it between candidates."""
-    substrate, request = Substrate(*of_substrate), Request(*of_request)
-    direct = np.zeros(len(widths), np.bool_)
-    for virtual in range(len(widths)):
+    substrate, request = Substrate(*substrate_fields), Request(*request_fields)
+    direct = np.zeros(len(bandwidths), np.bool_)
+    for virtual in range(len(bandwidths)):
         first, second = candidates[request.ends[virtual, 0]], candidates[request.ends[virtual, 1]]
         for link in range(len(substrate.ends)):
             tail, head = substrate.ends[link, 0], substrate.ends[link, 1]
             if (
                 ((first[tail] and second[head]) or (first[head] and second[tail]))
-                and widths[virtual] <= substrate.free_bandwidth[link] + TOLERANCE
+                and bandwidths[virtual] <= substrate.free_bandwidth[link] + TOLERANCE
                 and substrate.delay[link] <= request.max_delay[virtual] + TOLERANCE
             ):
                 direct[virtual] = True
@@ -227,17 +227,20 @@ def _joined_directly(
 def _shortest(
     substrate: Substrate, length: Floats, usable: Mask, starts: Mask, ends: Mask
 ) -> float:
-    """From any start to any other host among `ends`."""
-    reached = _arrivals(
+    """The least distance from any of `starts` to a different host among `ends`."""
+    reached = _distances(
         substrate, length, usable, dict.fromkeys(np.flatnonzero(starts).tolist(), 0.0)
     )
     return next((distance for host, distance in reached if ends[host]), math.inf)
 
 
-def _arrivals(
+def _distances(
     substrate: Substrate, length: Floats, usable: Mask, starts: dict[int, float]
 ) -> Iterator[tuple[int, float]]:
-    """Hosts by their distance from another start: Dijkstra, with two origins for each host."""
+    """Hosts by rising distance from a start other than themselves.
+
+    This is Dijkstra's algorithm with two labels for each host, from different starts.
+    """
     first_arc, heads = substrate.first_arc.tolist(), substrate.arc_head.tolist()
     lengths = np.where(usable, length, math.inf)[substrate.arc_link].tolist()
     origins: list[list[int]] = [[] for _ in substrate.free]
@@ -253,8 +256,8 @@ def _arrivals(
                     heapq.heappush(queue, (distance + lengths[arc], heads[arc], origin))
 
 
-def _narrow_hosts(case: Case, candidates: Mask) -> str | None:
-    node, need, most = _overgrown_node(case.substrate[:], case.request[:], candidates)
+def _too_little_bandwidth(case: Case, candidates: Mask) -> str | None:
+    node, need, most = _bottleneck_node(case.substrate[:], case.request[:], candidates)
     if node < 0:
         return None
     return (
@@ -264,15 +267,13 @@ def _narrow_hosts(case: Case, candidates: Mask) -> str | None:
 
 
 @jit
-def _overgrown_node(
-    of_substrate: Fields, of_request: Fields, candidates: Mask
+def _bottleneck_node(
+    substrate_fields: Fields, request_fields: Fields, candidates: Mask
 ) -> tuple[int, float, float]:
-    """All of a node's links leave its host: one that needs more than any has, or -1."""
-    substrate, request = Substrate(*of_substrate), Request(*of_request)
-    need, free = np.zeros(len(candidates)), np.zeros(candidates.shape[1])
-    for link in range(len(substrate.ends)):
-        for side in range(2):
-            free[substrate.ends[link, side]] += substrate.free_bandwidth[link]
+    """A node whose links need more bandwidth than any candidate's links have, or -1."""
+    substrate, request = Substrate(*substrate_fields), Request(*request_fields)
+    need = np.zeros(len(candidates))
+    free = sum_at_nodes(candidates.shape[1], substrate.ends, substrate.free_bandwidth)
     for link in range(len(request.ends)):
         if not may_share(request.sharing, request.ends[link, 0], request.ends[link, 1]):
             for side in range(2):
@@ -286,7 +287,7 @@ def _overgrown_node(
     return -1, 0.0, 0.0
 
 
-def _spelt(resource: str) -> str:
+def _shown(resource: str) -> str:
     return resource.upper() if resource in ("cpu", "gpu", "ram") else resource
 
 

@@ -53,7 +53,7 @@ def open_scenario(
     network = (
         None if isinstance(settings.get("substrate"), Mapping) else settings.pop("substrate", None)
     )
-    chosen, reader = _with(SCENARIOS[name], settings, "scenario"), InputReader()
+    chosen, reader = _with_settings(SCENARIOS[name], settings, "scenario"), InputReader()
     check_rate(chosen, rate)
     with as_file("substrate", network) as hosts, as_file("workload", workload) as requests:
         given = reader.given(chosen, hosts, requests, seed, 1)
@@ -62,8 +62,8 @@ def open_scenario(
     return chosen, given, list(reader.notes)
 
 
-def _with(group: Any, settings: Mapping[str, Any], place: str) -> Any:
-    """A copy of a dataclass with changes at any depth. It checks its own values."""
+def _with_settings(group: Any, settings: Mapping[str, Any], place: str) -> Any:
+    """A copy of a dataclass with changes at any depth. The dataclass checks the values."""
     known = [field.name for field in fields(group)]
     changes: dict[str, Any] = {}
     for dotted, value in settings.items():
@@ -78,7 +78,7 @@ def _with(group: Any, settings: Mapping[str, Any], place: str) -> Any:
         if isinstance(old, bool) and not isinstance(value, bool):
             raise InputError(f"{place}.{key} must be True or False, not {value!r}.")
         if is_dataclass(old):
-            value = _with(old, value, f"{place}.{key}")
+            value = _with_settings(old, value, f"{place}.{key}")
         elif isinstance(old, dict):
             value = {**old, **value}
         changes[key] = value
@@ -86,10 +86,10 @@ def _with(group: Any, settings: Mapping[str, Any], place: str) -> Any:
 
 
 def _unknown(group: Any, key: str, place: str, known: list[str]) -> InputError:
-    homes = [
+    owners = [
         name for name in known if is_dataclass(part := getattr(group, name)) and key in vars(part)
     ]
-    if homes:
-        ways = " or ".join(f"{home}={{{key!r}: ...}}" for home in homes)
+    if owners:
+        ways = " or ".join(f"{owner}={{{key!r}: ...}}" for owner in owners)
         return InputError(f"unknown {place} setting {key!r}. Did you mean {ways}?")
     return unknown_name(f"{place} setting", key, known)

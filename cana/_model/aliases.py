@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-# Only names that mean one thing. `capacity` is the exception, and `canonical` asks whose it is.
+# Only unambiguous names. Those in _AMOUNTS mean CPU on a node, and bandwidth on a link.
 _NAMES = {
     "cpu": "cpus cpu_capacity cpu_cap cpu_demand cpu_cores cores vcpu vcpus compute node_capacity "
     "pes",

@@ -33,7 +33,7 @@ class Raised(Exception):
 
 
 def algorithm_error(name: str, request: object, error: Exception) -> AlgorithmError:
-    """What to raise when an algorithm's `run` does."""
+    """The error to show for an exception from an algorithm."""
     if isinstance(error, InvalidAnswer):
         return AlgorithmError(
             f"algorithm {name!r} gave an invalid answer to request {request}: {error}"
@@ -62,16 +62,16 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
 
 
 def _nearest(word: str, names: list[str]) -> str | None:
-    """difflib counts two swapped letters as two faults, so a single slip is looked for first."""
-    word, spelt = word.lower(), {name.lower(): name for name in names}
-    slips = [name for name in spelt if _one_slip_apart(word, name)]
-    slips = [name for name in slips if sorted(name) == sorted(word)] or slips
-    found = get_close_matches(word, slips or spelt, n=1, cutoff=0.5)
-    return spelt[found[0]] if found else None
+    """Names one typing error away come first, since difflib counts a swap as two errors."""
+    word, originals = word.lower(), {name.lower(): name for name in names}
+    typos = [name for name in originals if _one_edit_apart(word, name)]
+    typos = [name for name in typos if sorted(name) == sorted(word)] or typos
+    found = get_close_matches(word, typos or originals, n=1, cutoff=0.5)
+    return originals[found[0]] if found else None
 
 
-def _one_slip_apart(first: str, second: str) -> bool:
-    """A letter is changed, added or left out, or two neighbours are swapped."""
+def _one_edit_apart(first: str, second: str) -> bool:
+    """Whether the Damerau-Levenshtein distance is at most 1."""
     a, b = first, second
     while a and a[:1] == b[:1]:
         a, b = a[1:], b[1:]

@@ -1,4 +1,4 @@
-"""The boundary: networkx graphs, checked and turned into arrays."""
+"""Check networkx graphs, and convert them to arrays."""
 
 import math
 from collections.abc import Callable, Collection, Hashable, Sequence
@@ -15,10 +15,10 @@ from cana._model.attributes import (
     COORDINATE,
     DELAY,
     LIFETIME,
-    Form,
-    is_nowhere,
+    Schema,
+    check_aliases,
+    is_absent,
     keys_of,
-    look_for_alias,
     read_columns,
 )
 from cana._model.errors import InputError
@@ -31,7 +31,7 @@ from cana._model.side_constraints import (
     side_constraints_of,
     with_side_constraints,
 )
-from cana._model.table import Names, Table, kind_of, tabulate, wiring_of
+from cana._model.table import Names, Table, kind_of, substrate_table, tabulate
 from cana._model.trial import Workload, allowed_hosts
 
 _POSITION = ("x", COORDINATE), ("y", COORDINATE)
@@ -45,7 +45,7 @@ def substrate_from_graph(
     graph: Any, resources: Sequence[str] = ("cpu",)
 ) -> tuple[Substrate, Names]:
     """The substrate's arrays, and the caller's id for each host."""
-    table, arcs = wiring_of(graph)
+    table, arcs = substrate_table(graph)
     hosting = _hosting(table)
     if len(hosting):  # a switch needs no capacities, and any that it has count for nothing
         empty = dict.fromkeys(map(str, resources), 0)
@@ -63,7 +63,7 @@ def request_from_graph(
     resources: Sequence[str] = ("cpu",),
     share_hosts: bool = False,
 ) -> tuple[Request, Names, SideConstraints]:
-    """The request's arrays, the caller's id for each virtual node, and what else it asks."""
+    """The request's arrays, the caller's id for each virtual node, and its side constraints."""
     table = tabulate([graph], "request")
     request = _request(table, substrate, host_names, resources)
     if _lists_hosts(table):
@@ -88,7 +88,7 @@ def workload_from_graphs(
 ) -> tuple[Workload, list[int], Names]:
     """The requests in order of arrival, the place of each in `graphs`, and their nodes' ids.
 
-    All are read in one pass for each attribute: one by one, that would cost more than a heuristic.
+    Each attribute is read for all requests at once, or reading would outlast a fast heuristic.
     """
     for number, graph in enumerate(graphs):
         if not isinstance(graph, nx.Graph):
@@ -125,9 +125,9 @@ def _side_constraints(table: Table, graphs: Sequence[Any]) -> list[SideConstrain
 
 
 def _hosting(table: Table) -> Mask:
-    if is_nowhere(table.keys, "hosting", "node"):
+    if is_absent(table.keys, "hosting", "node"):
         return ALL_HOSTING
-    look_for_alias(table.nodes, "hosting", BOUND, table.node, "node")
+    check_aliases(table.nodes, "hosting", BOUND, table.node, "node")
     given = [node.get("hosting") for node in table.nodes]
     for row, value in enumerate(given):
         if not (value is None or (isinstance(value, Real | np.bool_) and value in (0, 1))):
@@ -142,7 +142,7 @@ def _request(
     demand, position, nodes = _read_nodes(table, resources, _REQUEST_NODE)
     links = table.of_links(_REQUEST_LINK)
     request = Request(demand, position, nodes[-1], ANY_HOST, table.ends, links[0], links[1])
-    node, host = _unmeasurable(request.radius, request.position, substrate.position)
+    node, host = _missing_position(request.radius, request.position, substrate.position)
     if node >= 0:
         lacking = "no" if host < 0 else f"substrate node {host_names[host]!r} has no"
         raise InputError(f"{table.node(node)} has a 'radius', but {lacking} 'x' and 'y'.")
@@ -150,9 +150,9 @@ def _request(
 
 
 def _read_nodes(
-    table: Table, resources: Sequence[str], form: Form
+    table: Table, resources: Sequence[str], schema: Schema
 ) -> tuple[Floats, Floats, Floats]:
-    """Their amounts, their positions and all columns. The form starts with the position."""
+    """The nodes' resources, their positions, and all columns. `schema` starts with x and y."""
     if not (
         isinstance(resources, tuple | list)
         and all(isinstance(name, str) for name in resources)
@@ -161,36 +161,32 @@ def _read_nodes(
         raise InputError(
             f"resources must list distinct attribute names, like ('cpu', 'gpu'), not {resources!r}."
         )
-    columns = table.of_nodes((*zip(resources, repeat(AMOUNT)), *form))
-    amounts, position = (
-        np.empty((len(table.names), len(resources))),
-        np.empty((len(table.names), 2)),
-    )
-    if (row := _by_node(columns, amounts, position)) >= 0:
+    columns = table.of_nodes((*zip(resources, repeat(AMOUNT)), *schema))
+    nodes = len(table.names)
+    amounts, position = np.empty((nodes, len(resources))), np.empty((nodes, 2))
+    if (row := _split_columns(columns, amounts, position)) >= 0:
         given, absent = ("y", "x") if math.isnan(position[row, 0]) else ("x", "y")
         raise InputError(f"{table.node(row)} has {given!r} but no {absent!r}.")
     return amounts, position, columns
 
 
 @jit
-def _by_node(columns: Floats, amounts: Floats, position: Floats) -> int:
-    """Fill the last two. Returns the first node with only one coordinate, or -1."""
+def _split_columns(columns: Floats, amounts: Floats, position: Floats) -> int:
+    """Transpose `columns` into the others. Returns a node with only one coordinate, or -1."""
     nodes, resources = amounts.shape
     for node in range(nodes):
         for resource in range(resources):
             amounts[node, resource] = columns[resource, node]
-        position[node, 0], position[node, 1] = (
-            columns[resources, node],
-            columns[resources + 1, node],
-        )
+        position[node, 0] = columns[resources, node]
+        position[node, 1] = columns[resources + 1, node]
         if math.isnan(position[node, 0]) != math.isnan(position[node, 1]):
             return node
     return -1
 
 
 @jit
-def _unmeasurable(radius: Floats, position: Floats, host_position: Floats) -> tuple[int, int]:
-    """A virtual node whose radius lacks a position, and the host if the fault is there; or -1."""
+def _missing_position(radius: Floats, position: Floats, host_position: Floats) -> tuple[int, int]:
+    """A node whose radius cannot be checked, and the host if that lacks the position; or -1."""
     unplaced = -1
     for host in range(len(host_position) - 1, -1, -1):
         if math.isnan(host_position[host, 0]):
@@ -205,9 +201,9 @@ def _unmeasurable(radius: Floats, position: Floats, host_position: Floats) -> tu
 
 
 def _lists_hosts(table: Table) -> bool:
-    if is_nowhere(table.keys, "hosts", "node"):
+    if is_absent(table.keys, "hosts", "node"):
         return False
-    look_for_alias(table.nodes, "hosts", BOUND, table.node, "node")
+    check_aliases(table.nodes, "hosts", BOUND, table.node, "node")
     return any(node.get("hosts") is not None for node in table.nodes)
 
 
@@ -232,6 +228,6 @@ def _host_lists(table: Table, row_of: Callable[[Any], int]) -> list[list[int] | 
 
 
 def rows_by_name(ids: Sequence[Hashable], names: Sequence[Hashable]) -> Callable[[Any], int]:
-    """An id beats its text, which beats a label: formats differ in whether 3 is a number."""
+    """Find a host by its id, else its id as text, else its label. Formats differ in id types."""
     rows = {key: row for keys in (names, map(str, ids), ids) for row, key in enumerate(keys)}
     return lambda host: rows[host if host in rows else str(host)]

@@ -14,11 +14,13 @@ from cana._model.jit import jit
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-Fields = tuple[Any, ...]  # a named tuple's: a plain one enters and leaves compiled code faster
+# A named tuple as a plain one (`substrate[:]`), which enters and leaves compiled code faster.
+Fields = tuple[Any, ...]
 
 TOLERANCE = 1e-9  # every bound is inclusive, to within this
-# The paper's medium network, from which a file also gets what it lacks.
+# The values of the paper's medium network. They also fill in what a network's file leaves out.
 USUAL_CAPACITY, USUAL_PLANE = (50, 100), 100.0
+# An empty array means that the constraint is absent.
 ANY_HOST: Mask = np.empty((0, 0), dtype=np.bool_)
 ALL_HOSTING: Mask = np.empty(0, dtype=np.bool_)
 NO_SHARING: Mask = np.empty((0, 0), dtype=np.bool_)
@@ -42,7 +44,7 @@ class Substrate(NamedTuple):
     hosting: Mask = ALL_HOSTING  # (hosts,): false at a switch, and at a host that has failed
 
     def frozen(self) -> "Substrate":
-        """With its own copy of the amounts that are free now."""
+        """A snapshot, with its own copy of the free amounts."""
         return self._replace(free=self.free.copy(), free_bandwidth=self.free_bandwidth.copy())
 
 
@@ -57,8 +59,8 @@ class Request(NamedTuple):
     bandwidth: Floats  # (links,)
     max_delay: Floats  # (links,), infinite where absent
     sharing: Mask = NO_SHARING  # (nodes, nodes): whether two may be on one host
-    chains: Ints = NO_CHAINS  # a row of nodes for each, padded with -1
-    chain_delay: Floats = NO_CHAIN_DELAYS  # (chains, 2): its nodes' processing, and its bound
+    chains: Ints = NO_CHAINS  # the nodes of each chain in a row, padded with -1
+    chain_delay: Floats = NO_CHAIN_DELAYS  # (chains, 2): total processing delay, and the bound
 
 
 def make_substrate(
@@ -87,7 +89,7 @@ def make_substrate(
 
 @jit
 def index_arcs(nodes: int, ends: Ints) -> tuple[Ints, Ints, Ints]:
-    """The adjacency of an undirected graph: `first_arc`, `arc_head` and `arc_link`."""
+    """The adjacency in compressed sparse row form: `first_arc`, `arc_head` and `arc_link`."""
     first_arc = np.zeros(nodes + 1, np.int64)
     for link in range(len(ends)):
         first_arc[ends[link, 0]] += 1
@@ -103,3 +105,13 @@ def index_arcs(nodes: int, ends: Ints) -> tuple[Ints, Ints, Ints]:
             arc_head[first_arc[tail]] = ends[link, 1 - side]
             arc_link[first_arc[tail]] = link
     return first_arc, arc_head, arc_link
+
+
+@jit
+def sum_at_nodes(nodes: int, ends: Ints, values: Floats) -> Floats:
+    """For each node, the sum of `values` over its links."""
+    total = np.zeros(nodes)
+    for link in range(len(ends)):
+        total[ends[link, 0]] += values[link]
+        total[ends[link, 1]] += values[link]
+    return total

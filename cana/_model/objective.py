@@ -6,7 +6,7 @@ import numpy as np
 
 from cana._model.embedding import Embedding
 from cana._model.jit import jit
-from cana._model.network import Floats, Request, Substrate
+from cana._model.network import Floats, Mask, Request, Substrate
 
 EPSILON = 1e-6  # keeps the price of an exhausted resource finite
 
@@ -29,6 +29,15 @@ class Prices(NamedTuple):
     host: Floats  # (virtual nodes, hosts)
     bandwidth: Floats  # (links,)
     delay: Floats  # (links,)
+
+
+class Instance(NamedTuple):
+    """One embedding problem, as the exact solvers take it."""
+
+    substrate: Substrate
+    request: Request
+    candidates: Mask  # (virtual nodes, hosts)
+    prices: Prices
 
 
 @jit

@@ -1,4 +1,4 @@
-"""What a request asks beyond its nodes and links: groups kept apart, and chains' total delay."""
+"""A request's side constraints: anti-affinity groups (`apart`), and chains' end-to-end delay."""
 
 import math
 from collections.abc import Collection, Hashable, Mapping, Sequence
@@ -27,7 +27,7 @@ class SideConstraints(NamedTuple):
     processing: tuple[float, ...] = ()  # the delay in each node; empty if all are 0
 
     def attributes(self, names: Sequence[Any]) -> dict[str, Any]:
-        """As a request's graph has them."""
+        """The graph attributes that state these constraints."""
         apart = [[names[node] for node in group] for group in self.apart]
         chains = [
             {"nodes": [names[node] for node in nodes], "max_delay": bound}
@@ -50,15 +50,10 @@ def with_side_constraints(
     if not (chains := side_constraints.chains):
         return request
     rows = np.full((len(chains), max(len(chain.nodes) for chain in chains)), -1, np.int64)
-    delays = np.zeros((len(chains), 2))
+    delays, processing = np.zeros((len(chains), 2)), side_constraints.processing
     for row, (nodes, bound) in enumerate(chains):
         rows[row, : len(nodes)] = nodes
-        inside = (
-            sum(side_constraints.processing[node] for node in nodes)
-            if side_constraints.processing
-            else 0
-        )
-        delays[row] = inside, bound
+        delays[row] = sum(processing[node] for node in nodes) if processing else 0, bound
     return request._replace(chains=rows, chain_delay=delays)
 
 
@@ -77,20 +72,27 @@ def links_of_chains(request: Request) -> list[list[int]]:
 
 
 def side_constraints_of(graph: nx.Graph, processing: Sequence[float] = ()) -> SideConstraints:
-    """Checks the graph's own attributes. An id may be given as its text."""
-    about = graph.graph
+    """Read and check the graph's attributes. A node's id may be given as text."""
+    attributes = graph.graph
     rows = {key: row for keys in (map(str, graph), graph) for row, key in enumerate(keys)}
-    apart = [_group(group, rows) for group in _listed(about.get("apart"), "'apart'", "groups")]
-    chains = [
-        _chain(one, graph, rows) for one in _listed(about.get("chains"), "'chains'", "chains")
+    apart = [
+        _group(group, rows) for group in _as_list(attributes.get("apart"), "'apart'", "groups")
     ]
-    if about.get("max_delay") is not None and _bound(about["max_delay"], "the request") < math.inf:
-        chains.append(Chain(tuple(rows[n] for n in _as_chain(graph)), float(about["max_delay"])))
+    chains = [
+        _chain(one, graph, rows) for one in _as_list(attributes.get("chains"), "'chains'", "chains")
+    ]
+    if (
+        attributes.get("max_delay") is not None
+        and _bound(attributes["max_delay"], "the request") < math.inf
+    ):
+        chains.append(
+            Chain(tuple(rows[n] for n in _as_chain(graph)), float(attributes["max_delay"]))
+        )
     bounded = tuple(chain for chain in chains if chain.max_delay < math.inf)
     return SideConstraints(tuple(apart), bounded, tuple(processing) if any(processing) else ())
 
 
-def _listed(value: Any, what: str, of: str) -> list[Any]:
+def _as_list(value: Any, what: str, of: str) -> list[Any]:
     if value is None:
         return []
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Collection):
@@ -100,7 +102,7 @@ def _listed(value: Any, what: str, of: str) -> list[Any]:
 
 def _rows(names: Any, what: str, rows: Mapping[Hashable, int]) -> tuple[int, ...]:
     found = []
-    for name in _listed(names, what, "nodes"):
+    for name in _as_list(names, what, "nodes"):
         key = name if isinstance(name, Hashable) and name in rows else str(name)
         if key not in rows:
             raise InputError(f"{what} names {brief(name)}, which is not a node of the request.")

@@ -1,4 +1,4 @@
-"""A graph's nodes and links as rows, whose attributes are read by the column."""
+"""Graphs' nodes and links as rows of a table, whose attributes are read a column at a time."""
 
 from bisect import bisect
 from collections.abc import Hashable, Sequence
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from cana._model.attributes import PROCESSING, Form, Keys, Rows, keys_of, read_columns
+from cana._model.attributes import PROCESSING, Keys, Rows, Schema, keys_of, read_columns
 from cana._model.errors import InputError
 from cana._model.network import Floats, Ints, index_arcs
 
@@ -26,7 +26,7 @@ class Table(NamedTuple):
     links: Rows
     node_start: list[int]  # of each graph
     link_start: list[int]
-    numbers: Sequence[int] | None  # by which messages name the requests of a workload
+    numbers: Sequence[int] | None  # each request's place in the workload, for messages
 
     def node(self, row: int) -> str:
         graph = bisect(self.node_start, row) - 1
@@ -37,42 +37,43 @@ class Table(NamedTuple):
         tail, head = (self.names[self.node_start[graph] + end] for end in self.ends[row])
         return f"{_prefix(self.numbers, graph)}{self.role} link ({tail!r}, {head!r})"
 
-    def of_nodes(self, form: Form) -> Floats:
-        return read_columns(self.nodes, self.keys, form, self.node, "node")
+    def of_nodes(self, schema: Schema) -> Floats:
+        return read_columns(self.nodes, self.keys, schema, self.node, "node")
 
-    def of_links(self, form: Form) -> Floats:
-        return read_columns(self.links, keys_of(self.links), form, self.link, "link")
+    def of_links(self, schema: Schema) -> Floats:
+        return read_columns(self.links, keys_of(self.links), schema, self.link, "link")
 
     def processing(self) -> list[float]:
         return list(self.of_nodes((("processing_delay", PROCESSING),))[0].tolist())
 
 
-class _Wiring(NamedTuple):
+class _CachedTable(NamedTuple):
     table: Table
     arcs: tuple[Ints, Ints, Ints]
     degrees: list[int]
 
     def __reduce_ex__(self, _protocol: object) -> tuple[type, tuple[()]]:
-        """A graph's pickle or deep copy holds nothing of ours."""
+        """Become an empty tuple when the user's graph is pickled or deep-copied."""
         return tuple, ()
 
 
-def wiring_of(graph: Any) -> tuple[Table, tuple[Ints, Ints, Ints]]:
-    """Kept in the cache that networkx clears when a node or link comes or goes.
+def substrate_table(graph: Any) -> tuple[Table, tuple[Ints, Ints, Ints]]:
+    """A substrate's table and adjacency, kept in the cache of its networkx graph.
 
-    So a loop over requests walks its substrate once. Attributes are read afresh every time.
+    networkx clears that cache when a node or link is added or removed. A loop over requests thus
+    walks its substrate once. Attributes are read afresh every time.
     """
-    # A view is frozen, and does not hear when its graph changes.
+    # A view, which counts as frozen, keeps its cache when the graph behind it changes.
     is_plain = type(graph) is nx.Graph and not nx.is_frozen(graph)
     cache = getattr(graph, "__networkx_cache__", None) if is_plain else None
-    # A change that failed halfway has not cleared the cache.
+    # A change that raised halfway leaves the cache stale, so the degrees are compared too.
     degrees = [len(neighbours) for _, neighbours in graph.adjacency()] if is_plain else []
     if cache and (kept := cache.get("cana")) and kept.degrees == degrees:
         return kept.table._replace(keys=keys_of(kept.table.nodes)), kept.arcs
     table = tabulate([graph], "substrate")
     arcs = index_arcs(len(table.names), table.ends)
     if cache is not None:
-        cache["cana"] = _Wiring(table, arcs, degrees)
+        cache["cana"] = _CachedTable(table, arcs, degrees)
     return table, arcs
 
 

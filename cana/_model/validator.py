@@ -1,4 +1,4 @@
-"""The rules that bind every embedding. This file shares no logic with any algorithm.
+"""The validator, which checks every embedding. It shares no logic with any algorithm.
 
 Embeddings also come from users' code and from stored files, so nothing in one is trusted: every
 index is checked before compiled code follows it.
@@ -41,7 +41,7 @@ class Rule(StrEnum):
     FAILED_LINK = "failed-link"
 
 
-_RULES = tuple(Rule)  # compiled code names a rule by its place
+_RULES = tuple(Rule)  # compiled code reports a rule by its index here
 _MALFORMED, _UNKNOWN_HOST, _SHARED_HOST, _ALLOWED_HOST, _RADIUS, _CAPACITY = range(6)
 _NO_PATH, _SPLIT, _FLOW, _PATH_ENDS, _NO_LINK, _LOOP, _HOPS, _DELAY, _BANDWIDTH = range(6, 15)
 _APART, _HOSTING, _CHAIN, _FAILED_LINK = range(15, 19)
@@ -116,7 +116,7 @@ def violations(
             limit,
             resource if resource >= 0 else None,
         )
-        for rule, u, v, tail, head, resource, amount, limit in _breaches(
+        for rule, u, v, tail, head, resource, amount, limit in _check(
             substrate[:], request[:], arrays[:], bool(splittable), hops
         )
     ]
@@ -185,20 +185,21 @@ def as_arrays(embedding: Embedding) -> Embedding:
     )
 
 
-# rule, two virtual nodes, two hosts, resource (each -1 where absent), amount, limit
-_Breach = tuple[int, int, int, int, int, int, float, float]
+# A Violation in compiled code: rule, two virtual nodes, two hosts, resource, amount, limit.
+# An index is -1 where it is absent.
+_RawViolation = tuple[int, int, int, int, int, int, float, float]
 
 
 @jit
-def _breaches(
-    of_substrate: Fields,
-    of_request: Fields,
-    of_embedding: Fields,
+def _check(
+    substrate_fields: Fields,
+    request_fields: Fields,
+    embedding_fields: Fields,
     splittable: bool,
     max_hops: float,
-) -> list[_Breach]:
-    substrate, request = Substrate(*of_substrate), Request(*of_request)
-    embedding = Embedding(*of_embedding)
+) -> list[_RawViolation]:
+    substrate, request = Substrate(*substrate_fields), Request(*request_fields)
+    embedding = Embedding(*embedding_fields)
     found = [(_MALFORMED, -1, -1, -1, -1, -1, 0.0, 0.0)]
     if not _well_formed(request, embedding):
         return found
@@ -223,7 +224,9 @@ def _well_formed(request: Request, embedding: Embedding) -> bool:
 
 
 @jit
-def _check_hosts(substrate: Substrate, request: Request, hosts: Ints, found: list[_Breach]) -> None:
+def _check_hosts(
+    substrate: Substrate, request: Request, hosts: Ints, found: list[_RawViolation]
+) -> None:
     taken, used = np.zeros(len(substrate.free), np.int64), np.zeros(substrate.free.shape)
     for node in range(len(hosts)):
         host = hosts[node]
@@ -256,19 +259,19 @@ def _check_hosts(substrate: Substrate, request: Request, hosts: Ints, found: lis
 
 @jit
 def _check_flows(
-    request: Request, embedding: Embedding, splittable: bool, found: list[_Breach]
+    request: Request, embedding: Embedding, splittable: bool, found: list[_RawViolation]
 ) -> None:
     paths = np.zeros(len(request.ends), np.float64)
     carried = np.zeros(len(request.ends), np.float64)
     for path in range(len(embedding.path_link)):
         link, flow = embedding.path_link[path], embedding.path_flow[path]
         paths[link] += 1
-        # A negative or NaN flow sticks, so that no other path can make up for it.
+        # Keep a negative or NaN flow as the total, so that no other path can offset it.
         if carried[link] >= 0:
             carried[link] = carried[link] + flow if flow >= 0 else flow
     for link in range(len(request.ends)):
         u, v, demand = request.ends[link, 0], request.ends[link, 1], request.bandwidth[link]
-        # The shares of a large demand cannot sum to it more closely than floats are spaced.
+        # For a large demand, the rounding error of the sum can exceed TOLERANCE.
         slack = max(TOLERANCE, 1e-15 * demand * paths[link])
         if paths[link] == 0:
             found.append((_NO_PATH, u, v, -1, -1, -1, 0.0, 0.0))
@@ -284,11 +287,11 @@ def _check_paths(
     request: Request,
     embedding: Embedding,
     max_hops: float,
-    found: list[_Breach],
+    found: list[_RawViolation],
 ) -> None:
     load = np.zeros(len(substrate.ends), np.float64)
     slowest = np.zeros(len(request.ends), np.float64)
-    visitor = np.zeros(len(substrate.free), np.int64)  # 1 + the last path that was on a host
+    last_path = np.zeros(len(substrate.free), np.int64)  # 1 + the last path that was on a host
     for path in range(len(embedding.path_link)):
         link = embedding.path_link[path]
         u, v = request.ends[link, 0], request.ends[link, 1]
@@ -298,7 +301,7 @@ def _check_paths(
             found.append((_PATH_ENDS, u, v, -1, -1, -1, 0.0, 0.0))
         if last - first > max_hops:
             found.append((_HOPS, u, v, -1, -1, -1, float(last - first), max_hops))
-        delay = _walk(substrate, embedding, path, u, v, visitor, load, found)
+        delay = _walk(substrate, embedding, path, u, v, last_path, load, found)
         slowest[link] = max(slowest[link], delay)
     for link in range(len(request.ends)):
         u, v, bound = request.ends[link, 0], request.ends[link, 1], request.max_delay[link]
@@ -334,9 +337,9 @@ def _walk(
     path: int,
     u: int,
     v: int,
-    visitor: Ints,
+    last_path: Ints,
     load: Floats,
-    found: list[_Breach],
+    found: list[_RawViolation],
 ) -> float:
     """Follow a path of the virtual link (u, v), add its flow to `load`, and return its delay."""
     delay, tail = 0.0, -1
@@ -345,10 +348,10 @@ def _walk(
         if not 0 <= head < len(substrate.free):
             found.append((_UNKNOWN_HOST, u, v, -1, -1, -1, 0.0, 0.0))
             break
-        if visitor[head] == path + 1:
+        if last_path[head] == path + 1:
             found.append((_LOOP, u, v, head, -1, -1, 0.0, 0.0))
             break
-        visitor[head] = path + 1
+        last_path[head] = path + 1
         if tail >= 0:
             for arc in range(substrate.first_arc[tail], substrate.first_arc[tail + 1]):
                 if substrate.arc_head[arc] == head:

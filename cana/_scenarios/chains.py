@@ -1,4 +1,4 @@
-"""Service chains: their pinned ends, one bandwidth, and an end-to-end bound."""
+"""Service function chains: pinned ends, one bandwidth, and an end-to-end delay bound."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -19,20 +19,18 @@ def with_chains(
     bounds = draw(settings.chain_delay, len(workload), next(streams)).tolist()
     processing = draw(settings.processing_delay, len(workload.demand), next(streams))
     if settings.shape == "service":
-        workload = _pinned(settings, substrate, workload, streams)
+        workload = _with_pinned_ends(settings, substrate, workload, streams)
         processing[workload.node_start[:-1]] = processing[workload.node_start[1:] - 1] = 0.0
     if settings.chain_delay is None:
         return workload
-    side_constraints = []
+    constraints = []
     for bound, (start, stop) in zip(bounds, pairwise(workload.node_start.tolist()), strict=True):
         delays = tuple(processing[start:stop].tolist()) if processing[start:stop].any() else ()
-        side_constraints.append(
-            SideConstraints((), (Chain(tuple(range(stop - start)), bound),), delays)
-        )
-    return replace(workload, side_constraints=side_constraints)
+        constraints.append(SideConstraints((), (Chain(tuple(range(stop - start)), bound),), delays))
+    return replace(workload, side_constraints=constraints)
 
 
-def _pinned(
+def _with_pinned_ends(
     settings: RequestSettings, substrate: Substrate, workload: Workload, streams: Streams
 ) -> Workload:
     """The first and the last node demand nothing, and each must be on one given host."""
@@ -41,8 +39,8 @@ def _pinned(
     if len(hosts) < 2:
         raise InputError("scenario.request.shape=service needs a substrate with two hosts or more.")
     ingress = next(streams).integers(len(hosts), size=count)
-    onward = next(streams).integers(1, len(hosts), size=count)
-    egress = (ingress + onward * (next(streams).random(count) >= settings.round_trip)) % len(hosts)
+    offset = next(streams).integers(1, len(hosts), size=count)
+    egress = (ingress + offset * (next(streams).random(count) >= settings.round_trip)) % len(hosts)
     old, nodes = workload.allowed, range(len(workload.demand))
     lists = [old.of(n).tolist() if old and old.restricted[n] else None for n in nodes]
     ends = np.concatenate((workload.node_start[:-1], workload.node_start[1:] - 1))

@@ -1,4 +1,4 @@
-"""A trial's failures: drawn, listed in the scenario, or brought by the network's file."""
+"""A trial's failures: drawn at random, listed in the scenario, or read from the network's file."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,10 @@ import numpy as np
 
 from cana._model.errors import InputError
 from cana._model.failures import Failure, failures_from
-from cana._model.graphs import rows_by_name
 from cana._model.network import Substrate
 from cana._scenarios.scenario import Scenario
 from cana._scenarios.streams import Streams
-from cana._scenarios.substrate import host_names_of
+from cana._scenarios.substrate import host_rows
 from cana._scenarios.topology import Topology
 
 MAX_FAILURES = 1_000_000  # in one trial
@@ -26,10 +25,10 @@ def draw_failures(
     """Each link and host has its own stream, so a longer horizon only adds failures."""
     settings, failures = scenario.failures, list(topology.failures if topology else ())
     if settings.listed:
-        names = host_names_of(scenario, topology)
-        row_of = rows_by_name(topology.ids if topology else names, names)
         try:
-            failures += failures_from(settings.listed, row_of, substrate.ends)
+            failures += failures_from(
+                settings.listed, host_rows(scenario, topology), substrate.ends
+            )
         except InputError as error:
             raise InputError(f"scenario.failures.listed: {error}") from None
     for kind, count, mttf, mttr in (
@@ -44,16 +43,16 @@ def draw_failures(
                 f"scenario.failures.{kind}_mttf {mttf:g} gives {expected:.3g} failures a trial, "
                 f"and the limit is {MAX_FAILURES:,}."
             )
-        for place, own in enumerate(rng.spawn(count)):
-            failures += [
-                Failure(*one, **{kind: place}) for one in _spells(mttf, mttr, horizon, own)
-            ]
+        for index, own in enumerate(rng.spawn(count)):
+            outages = _outages(mttf, mttr, horizon, own)
+            failures += [Failure(*outage, **{kind: index}) for outage in outages]
     return tuple(sorted(failures))
 
 
-def _spells(
+def _outages(
     mttf: float, mttr: float, horizon: float, rng: np.random.Generator
 ) -> Iterator[tuple[float, float]]:
+    """The start and length of each down time of an alternating renewal process."""
     time = rng.exponential(mttf)
     while time < horizon:
         duration = rng.exponential(mttr)

@@ -28,7 +28,7 @@ def fat_tree(ports: int) -> Topology:
         names,
         names,
         np.array(position),
-        np.array(sorted(ends), np.int64),  # the order that networkx gives back
+        np.array(sorted(ends), np.int64),  # in networkx's order, so that an export replays
         capacity={},
         bandwidth=None,
         delay=None,

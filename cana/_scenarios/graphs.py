@@ -1,4 +1,4 @@
-"""A trial as networkx graphs, from which a replay gives the same trial again."""
+"""A trial as networkx graphs, which give the same trial again when they are replayed."""
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -42,7 +42,7 @@ def substrate_graph(trial: Trial, ids: Sequence[Hashable]) -> nx.Graph:
 def request_graphs(
     trial: Trial, ids: Sequence[Hashable], stream: tuple[float, int]
 ) -> Iterator[nx.Graph]:
-    """Each carries the schedule, so that any selection of them does."""
+    """Every request carries the trial's schedule, so that any subset of them can be replayed."""
     workload = trial.workload
     for index in range(len(workload)):
         request, first = workload.request(index), workload.node_start.item(index)
@@ -52,7 +52,7 @@ def request_graphs(
         if workload.departs_after is not None and workload.departs_after[index] >= 0:
             graph.graph["departs_after"] = workload.departs_after.item(index)
         for node, radius in enumerate(request.radius.tolist()):
-            graph.add_node(node, **_present({"radius": radius}))
+            graph.add_node(node, **_finite({"radius": radius}))
             graph.nodes[node].update(_node(trial, request.demand[node], request.position[node]))
             if workload.allowed and workload.allowed.restricted[first + node]:
                 graph.nodes[node]["hosts"] = [ids[h] for h in workload.allowed.of(first + node)]
@@ -61,21 +61,21 @@ def request_graphs(
         for node, delay in enumerate(side_constraints.processing):
             graph.nodes[node]["processing_delay"] = delay
         for link, ends in enumerate(request.ends.tolist()):
-            bound = _present({"max_delay": request.max_delay.item(link)})
+            bound = _finite({"max_delay": request.max_delay.item(link)})
             graph.add_edge(*ends, bandwidth=request.bandwidth.item(link), **bound)
         yield graph
 
 
 def _ids(trial: Trial) -> list[Hashable]:
-    """Names are stored as text. Those that only count the hosts become numbers again."""
+    """Names are stored as text. If they are just "0", "1", ..., they become numbers again."""
     numbers = range(len(trial.host_names))
     return list(numbers if trial.host_names == tuple(map(str, numbers)) else trial.host_names)
 
 
 def _node(trial: Trial, amounts: Floats, position: Floats) -> dict[str, Any]:
     values = [*amounts.tolist(), *position.tolist()]
-    return _present(dict(zip((*trial.resources, "x", "y"), values, strict=True)))
+    return _finite(dict(zip((*trial.resources, "x", "y"), values, strict=True)))
 
 
-def _present(values: Mapping[str, float]) -> dict[str, Any]:
+def _finite(values: Mapping[str, float]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if math.isfinite(value)}

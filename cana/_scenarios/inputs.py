@@ -1,4 +1,4 @@
-"""A scenario's substrate and workload where they come from files, and the trials on them."""
+"""Read the substrate and the workload that a scenario takes from files."""
 
 import os
 import re
@@ -18,7 +18,7 @@ from cana._formats.syntax.source import Role, Source
 from cana._formats.writing import EXPORTED, portable, substrate_json, workload_json
 from cana._model.errors import InputError
 from cana._model.trial import Trial
-from cana._scenarios import remarks
+from cana._scenarios import notes
 from cana._scenarios.failures import draw_failures
 from cana._scenarios.fat_tree import fat_tree
 from cana._scenarios.recording import Recording, recording_of, replayed_trial
@@ -28,12 +28,12 @@ from cana._scenarios.substrate import draw_substrate
 from cana._scenarios.topology import Topology, topology_of
 from cana._scenarios.trial import generate_trial, resources_of
 
-# A reader's notes on what it fills in for want of a scenario. Here is one, with its own notes.
-_UP_TO_THE_SCENARIO = ("The file gives no ", "Drew the ", "No link has a delay")
+# A reader's notes that start thus describe its defaults. The scenario replaces those defaults.
+_NOTES_ON_DEFAULTS = ("The file gives no ", "Drew the ", "No link has a delay")
 
 
 class Given(NamedTuple):
-    """What comes from files. The rest of a trial is drawn."""
+    """The inputs that come from files. The rest of a trial is drawn."""
 
     topology: Topology | None
     recording: Recording | None
@@ -72,13 +72,13 @@ def as_file(role: Role, given: Any) -> Iterator[str | None]:
         file.write_bytes(substrate_json(*copies) if role == "substrate" else workload_json(copies))
         try:
             yield str(file)
-        except InputError as error:  # the caller knows no file
+        except InputError as error:  # the caller gave graphs, so the message names no file
             place = rf"{re.escape(str(file))}(, line \d+)?"
             raise InputError(re.sub(place, f"the {role}", str(error))) from None
 
 
 class InputReader:
-    """Reads each file once. Variants share what they can, so that pickle sends it once."""
+    """Reads each file once. A sweep's variants share the objects, so pickle sends each once."""
 
     def __init__(self, use: Mapping[str, str] = {}) -> None:
         self._use = use
@@ -97,7 +97,7 @@ class InputReader:
         seed: int,
         trials: int,
     ) -> Given:
-        """Refuses whatever would fail in every trial."""
+        """Read the inputs, and draw a sample trial so that errors show before a sweep starts."""
         name = substrate or (workload if self._holds_substrate(workload) else None)
         name, ports = name or scenario.substrate.network, scenario.substrate.fat_tree
         topology = fat_tree(ports) if ports else None
@@ -105,7 +105,7 @@ class InputReader:
             topology = self._topology(name, scenario.substrate.delay == DISTANCE)
         recording = self._recording(workload, scenario, topology) if workload else None
         if name and topology:
-            self._tell(name, remarks.substrate_notes(scenario, topology, recording))
+            self._report(name, notes.substrate_notes(scenario, topology, recording))
         if workload and recording:
             self._check_replay(scenario, workload, Given(topology, recording), seed, trials)
         else:
@@ -113,16 +113,18 @@ class InputReader:
             sample = draw_substrate(scenario, topology, resources_of(scenario), streams, fit=True)
             draw_failures(scenario, topology, sample, scenario.horizon, streams)
             if name and topology:
-                self._tell(name, (), remarks.scale_warnings(scenario, topology, sample))
-            elif idle := sorted(scenario.substrate.resources.keys() - set(resources_of(scenario))):
+                self._report(name, (), notes.scale_warnings(scenario, topology, sample))
+            elif unused := sorted(
+                scenario.substrate.resources.keys() - set(resources_of(scenario))
+            ):
                 self.warnings[
-                    f"No request demands {', '.join(idle)}, which the trials leave out. "
-                    f"Set scenario.request.resources.{idle[0]}=[LOW,HIGH]."
+                    f"No request demands {', '.join(unused)}, which the trials leave out. "
+                    f"Set scenario.request.resources.{unused[0]}=[LOW,HIGH]."
                 ] = None
         return Given(topology, recording)
 
     def finish(self) -> None:
-        """Refuses a chosen attribute that no file had."""
+        """Raise if the user chose an attribute that none of the files has."""
         require_used(self._use, self._files)
 
     def _read_file(
@@ -150,10 +152,10 @@ class InputReader:
         if by_distance and topology.measured:
             contents = self._read(name, "substrate", "distance")
             topology = topology_of(contents.substrate)
-        notes = [note for note in contents.notes if not note.startswith(_UP_TO_THE_SCENARIO)]
-        self._tell(name, notes, contents.warnings)
+        kept = [note for note in contents.notes if not note.startswith(_NOTES_ON_DEFAULTS)]
+        self._report(name, kept, contents.warnings)
         if by_distance and not (topology.placed or topology.measured):
-            self._tell(name, (), ["It has no positions, so its delays follow from drawn ones."])
+            self._report(name, (), ["It has no positions, so its delays follow from drawn ones."])
         return topology
 
     def _recording(self, name: str, scenario: Scenario, topology: Topology | None) -> Recording:
@@ -166,7 +168,7 @@ class InputReader:
                 recording = recording_of(contents.requests, contents.resources, scenario, topology)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from error
-            self._tell(name, [*contents.notes, remarks.replay_note(recording)], contents.warnings)
+            self._report(name, [*contents.notes, notes.replay_note(recording)], contents.warnings)
             self._recordings[key] = recording
         return self._recordings[key]
 
@@ -174,18 +176,18 @@ class InputReader:
         self, scenario: Scenario, name: str, given: Given, seed: int, trials: int
     ) -> None:
         topology, sample = given.topology, given.trial(scenario, seed, None, 0)
-        self._tell(name, (), remarks.replay_warnings(sample.substrate, sample.workload))
+        self._report(name, (), notes.replay_warnings(sample.substrate, sample.workload))
         if topology is None:
             cause = "It holds no substrate, so each trial generates one. Give it with --substrate."
-            self._tell(name, (), [cause])
-        elif trials > 1 and not remarks.drawn_on(scenario, topology, sample.resources):
+            self._report(name, (), [cause])
+        elif trials > 1 and not notes.drawn_capacities(scenario, topology, sample.resources):
             same = "All trials have the same inputs: only times and randomised algorithms differ."
-            self._tell(name, [same])
+            self._report(name, [same])
 
-    def _tell(self, name: str, notes: Iterable[str], warnings: Iterable[str] = ()) -> None:
-        """Folders get published, so a file goes by its name alone."""
+    def _report(self, name: str, facts: Iterable[str], warnings: Iterable[str] = ()) -> None:
+        """Keep notes and warnings. They omit the file's folders, since results get published."""
         short = short_name(name)
-        for told, texts in ((self.notes, notes), (self.warnings, warnings)):
+        for messages, texts in ((self.notes, facts), (self.warnings, warnings)):
             for text in texts:
-                brief = text.replace(name, short) if Path(name).parent.name else text
-                told[f"{short}: {brief}"] = None
+                shown = text.replace(name, short) if Path(name).parent.name else text
+                messages[f"{short}: {shown}"] = None

@@ -1,4 +1,8 @@
-"""The same Waxman graphs in time and memory that follow their links, not their pairs of nodes."""
+"""Large Waxman graphs, in time and memory proportional to their links.
+
+This is rejection sampling on a grid of cells. The graphs have the distribution of `waxman.py`,
+which takes quadratic time.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,56 +12,63 @@ import numpy as np
 
 from cana._model.network import Floats, Ints
 
-_A_SQUARE = 40  # nodes, on average
+_NODES_PER_CELL = 40  # on average
 
 
 def large_links(
-    position: Floats, alpha: float, reach: float, plane: float, rng: np.random.Generator
+    position: Floats, alpha: float, scale: float, plane: float, rng: np.random.Generator
 ) -> Ints:
-    """Sorted, with the smaller end first."""
-    ends = np.concatenate(list(_drawn(position, alpha, reach, plane, rng)))
-    ends = np.sort(np.concatenate([ends, _bridges(position, ends)]), axis=1)
+    """The links in sorted order, each with its smaller end first."""
+    ends = np.concatenate(list(_sampled_links(position, alpha, scale, plane, rng)))
+    ends = np.sort(np.concatenate([ends, _connecting_links(position, ends)]), axis=1)
     return np.asarray(ends[np.lexsort(ends.T[::-1])], np.int64)
 
 
 def linked_share(beta: float) -> float:
-    """Of all pairs in a square, at alpha 1. A gap g along one axis has the density 2(1 - g)."""
+    """The expected share of node pairs that are linked at alpha = 1, by numerical integration.
+
+    In a unit square, the gap g between two points along one axis has the density 2(1 - g).
+    """
     edges = np.concatenate([[0.0], np.geomspace(1e-7, 1, 200)])
     gap = (edges[1:] + edges[:-1]) / 2
     weight = 2 * (1 - gap) * np.diff(edges)
     return float(weight @ np.exp(-np.hypot(gap[:, None], gap) / (beta * math.sqrt(2))) @ weight)
 
 
-def _drawn(
-    position: Floats, alpha: float, reach: float, plane: float, rng: np.random.Generator
+def _sampled_links(
+    position: Floats, alpha: float, scale: float, plane: float, rng: np.random.Generator
 ) -> Iterator[Ints]:
-    """Pairs at one offset between squares are picked as if at its least distance, then thinned."""
-    side = max(1, math.isqrt(len(position) // _A_SQUARE))
-    seats = _seats(np.minimum(position * (side / plane), side - 1).astype(np.int64), side)
+    """The links, for one offset between grid cells at a time.
+
+    Pairs are proposed with the probability for that offset's least distance. Each is then accepted
+    with the ratio of its own probability to that one.
+    """
+    side = max(1, math.isqrt(len(position) // _NODES_PER_CELL))
+    members = _cell_members(np.minimum(position * (side / plane), side - 1).astype(np.int64), side)
     for right, up in product(range(side), range(1 - side, side)):
         if (right, up) < (0, 0):
             continue
         least = math.hypot(max(0, right - 1), max(0, abs(up) - 1)) * plane / side
-        shape = side - right, side - abs(up), seats.shape[2], seats.shape[2]
-        count = rng.binomial(math.prod(shape), alpha * math.exp(-least / reach))
+        shape = side - right, side - abs(up), members.shape[2], members.shape[2]
+        count = rng.binomial(math.prod(shape), alpha * math.exp(-least / scale))
         x, y, one, other = np.unravel_index(rng.choice(math.prod(shape), count, False), shape)
-        u, v = seats[x, y + max(0, -up), one], seats[x + right, y + max(0, up), other]
+        u, v = members[x, y + max(0, -up), one], members[x + right, y + max(0, up), other]
         pairs = np.column_stack([u, v])[(u >= 0) & (v >= 0) & ((u < v) | bool(right or up))]
-        yield pairs[rng.random(len(pairs)) < np.exp((least - _lengths(position, pairs)) / reach)]
+        yield pairs[rng.random(len(pairs)) < np.exp((least - _lengths(position, pairs)) / scale)]
 
 
-def _seats(square: Ints, side: int) -> Ints:
-    """[x, y] lists the nodes in that square, and then -1."""
-    number = square[:, 0] * side + square[:, 1]
+def _cell_members(cell: Ints, side: int) -> Ints:
+    """(side, side, most nodes in a cell): the nodes of each cell, padded with -1."""
+    number = cell[:, 0] * side + cell[:, 1]
     nodes = number.argsort(kind="stable")
     place = np.arange(len(nodes)) - np.searchsorted(number[nodes], number[nodes])
-    seats = np.full((side * side, place.max() + 1), -1)
-    seats[number[nodes], place] = nodes
-    return seats.reshape(side, side, -1)
+    members = np.full((side * side, place.max() + 1), -1)
+    members[number[nodes], place] = nodes
+    return members.reshape(side, side, -1)
 
 
-def _bridges(position: Floats, ends: Ints) -> Ints:
-    """The shortest links that join the components. Delaunay's triangles hold them all."""
+def _connecting_links(position: Floats, ends: Ints) -> Ints:
+    """The shortest links that join the components. All lie in the Delaunay triangulation."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
     from scipy.spatial import Delaunay

@@ -1,4 +1,4 @@
-"""A workload from a file, as a trial. Its times, positions and units stay as they are."""
+"""Trace-driven trials: a workload from a file, with its times, positions and units unchanged."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,23 +8,23 @@ import networkx as nx
 import numpy as np
 
 from cana._model.errors import InputError, unknown_name
-from cana._model.graphs import rows_by_name, workload_from_graphs
+from cana._model.graphs import workload_from_graphs
 from cana._model.network import Substrate
 from cana._model.trial import Order, Schedule, Trial, Workload
 from cana._scenarios.failures import draw_failures
 from cana._scenarios.scenario import Scenario, check_number
 from cana._scenarios.streams import FAILURES, NO_RATE, SUBSTRATE, streams_of
-from cana._scenarios.substrate import draw_substrate, host_names_of
+from cana._scenarios.substrate import draw_substrate, host_names_of, host_rows
 from cana._scenarios.topology import Topology
 
-SCHEDULE = "schedule"  # the graph attribute in which an exported request carries its trial's
+SCHEDULE = "schedule"  # the graph attribute that holds an exported trial's schedule
 
 
 class Recording(NamedTuple):
     resources: tuple[str, ...]
     workload: Workload
     schedule: Schedule
-    exported_from: tuple[float, int] | None  # a rate and a trial
+    exported_from: tuple[float, int] | None  # the rate and the number of the original trial
 
 
 def replayed_trial(
@@ -49,8 +49,7 @@ def recording_of(
 ) -> Recording:
     """`graphs` come from a file reader, in order of arrival."""
     substrate = _substrate(scenario, 0, 0, topology, resources)
-    names = host_names_of(scenario, topology)
-    row_of = rows_by_name(topology.ids if topology else names, names)
+    names, row_of = host_names_of(scenario, topology), host_rows(scenario, topology)
     workload = workload_from_graphs(graphs, substrate, names, row_of, resources)[0]
     last = np.array([graph.graph.get("departs_after", -1) for graph in graphs], np.int64)
     workload = replace(workload, departs_after=last if (last >= 0).any() else None)
@@ -71,7 +70,7 @@ def _substrate(
 def schedule_of(
     graphs: Sequence[nx.Graph], workload: Workload
 ) -> tuple[Schedule, tuple[float, int] | None]:
-    """The one that the requests carry, with its rate and trial; or else embedding on arrival."""
+    """The requests' schedule, with its rate and trial. If they have none, embed on arrival."""
     last_arrival = float(workload.arrival.max(initial=0.0))
     own = next((graph.graph[SCHEDULE] for graph in graphs if SCHEDULE in graph.graph), None)
     if own is None:  # if all arrive at time 0, utilization is that of the first unit of time

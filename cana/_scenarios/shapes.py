@@ -22,7 +22,7 @@ def request_links(
     plane: float,
     rng: np.random.Generator,
 ) -> tuple[Ints, Ints]:
-    """`link_start` and `ends`. Links are sorted, which is the order that networkx gives back."""
+    """`link_start` and `ends`. Links are in networkx's order, so that an export replays."""
     if settings.shape == "waxman":
         alpha, beta = settings.waxman_alpha, settings.waxman_beta
         return waxman_links(position, node_start, alpha, beta, plane, rng)

@@ -1,4 +1,4 @@
-"""Random numbers that follow from (seed, rate, trial) alone."""
+"""Common random numbers: independent streams that follow from (seed, rate, trial) alone."""
 
 import struct
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from cana._model.errors import InputError
 from cana._model.network import Floats
 
 SUBSTRATE, WORKLOAD, ALGORITHM, FAILURES = range(4)
-NO_RATE = 0.0  # stands for a replay, as no generated workload has it
+NO_RATE = 0.0  # marks a replay, since a generated workload's rate is positive
 
 # Each attribute takes the next stream. So a longer horizon only adds requests, and a changed range
 # leaves the other attributes as they were. Reordering the draws would change every result.
@@ -26,7 +26,7 @@ def streams_of(seed: int, rate: float, trial: int, purpose: int) -> Streams:
 
 
 def draw(bounds: tuple[float, float] | None, count: int, rng: np.random.Generator) -> Floats:
-    """Uniform whole numbers; reals if an end is fractional; or no bound at all."""
+    """Uniform whole numbers, or reals if an end is fractional. None gives infinities."""
     if bounds is None:
         return np.full(count, np.inf)
     low, high = bounds

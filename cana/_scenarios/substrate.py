@@ -1,10 +1,12 @@
-"""A trial's substrate: a given network, or a Waxman graph, with whatever it lacks drawn."""
+"""A trial's substrate: a Waxman graph, or a given network whose missing values are drawn."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from cana._model.errors import InputError
+from cana._model.graphs import rows_by_name
 from cana._model.network import Floats, Ints, Substrate, make_substrate
 from cana._scenarios.scenario import Scenario, SubstrateSettings
 from cana._scenarios.streams import Streams, draw
@@ -52,6 +54,11 @@ def host_names_of(scenario: Scenario, topology: Topology | None) -> tuple[str, .
     return topology.host_names if topology else tuple(map(str, range(scenario.substrate.nodes)))
 
 
+def host_rows(scenario: Scenario, topology: Topology | None) -> Callable[[Any], int]:
+    names = host_names_of(scenario, topology)
+    return rows_by_name(topology.ids if topology else names, names)
+
+
 def _waxman(scenario: Scenario, rng: np.random.Generator) -> tuple[Floats, Ints]:
     settings = scenario.substrate
     position = rng.uniform(0, scenario.plane, (settings.nodes, 2))
@@ -72,7 +79,7 @@ def _delay(
         return draw(settings.delay, len(ends), rng)
     if not isinstance(settings.delay, str):
         return np.full(len(ends), settings.delay) if own is None else own
-    if topology and topology.measured and own is not None:  # read with distance delays
+    if topology and topology.measured and own is not None:  # the reader derived them from km
         return own
     length: Floats = np.hypot(*(position[ends[:, 0]] - position[ends[:, 1]]).T)
     return length / settings.speed

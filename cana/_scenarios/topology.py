@@ -1,4 +1,4 @@
-"""A given network: what its file says, without the capacities that a reader had to draw."""
+"""A network as its file gives it, without the capacities that a reader had to draw."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ from cana._model.network import Floats, Ints, Mask
 
 @dataclass(frozen=True, eq=False)
 class Topology:
+    """A stored sweep's digest of its inputs covers these fields' names, so they must stay."""
+
     ids: tuple[Hashable, ...]  # as in the file
     host_names: tuple[str, ...]
     position: Floats  # (hosts, 2), with one unit of length on both axes
@@ -20,7 +22,7 @@ class Topology:
     bandwidth: Floats | None
     delay: Floats | None
     measured: bool  # whether every link has a length in km
-    placed: bool  # whether the positions are the file's own
+    placed: bool  # whether the positions come from the file
     hosting: Mask | None = None  # None if all nodes are hosts
     failures: tuple[Failure, ...] = ()
 

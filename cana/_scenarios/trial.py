@@ -46,12 +46,12 @@ def generate_trial(
 
 
 def resources_of(scenario: Scenario) -> tuple[str, ...]:
-    """Those that requests demand. Any other would only dilute the node utilization."""
+    """The resources that requests demand. Any other would only dilute the node utilization."""
     return ("cpu", *sorted(scenario.request.resources))
 
 
 def algorithm_rng(seed: int, rate: float, trial: int) -> np.random.Generator:
-    """An algorithm's own randomness, apart from the trial's."""
+    """An algorithm's own random stream, independent of those that draw the trial."""
     return next(streams_of(seed, rate, trial, ALGORITHM))
 
 
@@ -66,7 +66,7 @@ def check_rate(scenario: Scenario, rate: float) -> None:
         )
 
 
-def hosts_in_range(substrate: Substrate, position: Floats, radius: float) -> list[int]:
+def hosts_within(substrate: Substrate, position: Floats, radius: float) -> list[int]:
     near = substrate.hosting if len(substrate.hosting) else np.ones(len(substrate.free), np.bool_)
     if radius < np.inf:
         near = near & (np.hypot(*(substrate.position - position).T) <= radius + TOLERANCE)
@@ -98,9 +98,8 @@ def _workload(scenario: Scenario, rate: float, substrate: Substrate, streams: St
         for name in resources_of(scenario)[1:]
     ]
     demand = np.column_stack([workload.demand, *further])
-    return with_chains(
-        settings, substrate, replace(workload, allowed=allowed, demand=demand), streams
-    )
+    workload = replace(workload, allowed=allowed, demand=demand)
+    return with_chains(settings, substrate, workload, streams)
 
 
 def _allowed(
@@ -113,7 +112,7 @@ def _allowed(
     for position, radius in zip(workload.position, workload.radius.tolist(), strict=True):
         if rng.random() < settings.restricted:
             count = rng.integers(*settings.hosts, endpoint=True)
-            near = rng.permutation(hosts_in_range(substrate, position, radius))
+            near = rng.permutation(hosts_within(substrate, position, radius))
             lists.append(sorted(near[:count].tolist()))
         else:
             lists.append(None)

@@ -8,7 +8,8 @@ from cana._model.jit import jit
 from cana._model.network import Floats, Ints
 from cana._scenarios.large_waxman import large_links
 
-MOST_BY_PAIRS = 5000  # nodes; up to here each pair has a draw of its own, and seeds depend on that
+MAX_PAIRWISE_NODES = 5000  # changing it would change the graphs that a seed gives
+_LINKED = -1.0  # replaces the distance of a linked pair, and is shorter than any
 
 
 def waxman_links(
@@ -24,25 +25,25 @@ def waxman_links(
     Two nodes at distance d are linked with probability alpha * exp(-d / (beta * L)), where L is
     the plane's diagonal. Components are then joined by their shortest missing links.
     """
-    reach = beta * math.hypot(plane, plane)
-    if len(node_start) == 2 and len(position) > MOST_BY_PAIRS:
-        ends = large_links(position, alpha, reach, plane, rng)
+    scale = beta * math.hypot(plane, plane)
+    if len(node_start) == 2 and len(position) > MAX_PAIRWISE_NODES:
+        ends = large_links(position, alpha, scale, plane, rng)
         return np.array([0, len(ends)], np.int64), ends
-    link_start, ends = _link_graphs(position, node_start, float(alpha), reach, rng)
+    link_start, ends = _link_graphs(position, node_start, float(alpha), scale, rng)
     return link_start, ends.reshape(-1, 2)
 
 
 @jit
 def _link_graphs(
-    position: Floats, node_start: Ints, alpha: float, reach: float, rng: np.random.Generator
+    position: Floats, node_start: Ints, alpha: float, scale: float, rng: np.random.Generator
 ) -> tuple[Ints, Ints]:
     link_start = np.zeros(len(node_start), np.int64)
-    ends = [0 for _ in range(0)]
+    ends = [0 for _ in range(0)]  # an empty list whose type Numba can infer
     for graph in range(len(node_start) - 1):
         length = _distances(position[node_start[graph] : node_start[graph + 1]])
         for u in range(len(length)):
             for v in range(u + 1, len(length)):
-                if rng.random() < alpha * math.exp(-length[u, v] / reach):
+                if rng.random() < alpha * math.exp(-length[u, v] / scale):
                     length[u, v] = length[v, u] = _LINKED
         _join_components(length)
         for u in range(len(length)):
@@ -52,9 +53,6 @@ def _link_graphs(
                     ends.append(v)
         link_start[graph + 1] = len(ends) // 2
     return link_start, np.array(ends)
-
-
-_LINKED = -1.0  # in place of the distance, and shorter than any
 
 
 @jit

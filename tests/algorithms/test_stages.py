@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import cana
-from cana._algorithms.ranking import ranks_of
+from cana._algorithms.ranking import node_ranks
 
 both_routes = pytest.mark.parametrize("solver", ["auto", "highs"])
 
@@ -30,7 +30,7 @@ def test_greedy_gives_the_largest_demand_the_largest_h():
 
 def test_node_rank_reaches_its_fixed_point():
     # On a - b - c with H = 1, 2, 3: b = 0.05 + 0.85 (1 - b), a = 0.025 + 0.85 b / 4.
-    ranks = ranks_of(np.array([[1.0], [1.0], [3.0]]), np.array([[0, 1], [1, 2]]), np.ones(2))
+    ranks = node_ranks(np.array([[1.0], [1.0], [3.0]]), np.array([[0, 1], [1, 2]]), np.ones(2))
     b = 0.9 / 1.85
     assert ranks == pytest.approx([0.025 + 0.85 * b / 4, b, 0.075 + 0.85 * b * 3 / 4], abs=1e-4)
 

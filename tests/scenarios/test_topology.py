@@ -7,7 +7,7 @@ import pytest
 from cana import read_substrate
 from cana._formats.readers.topohub import catalogue
 from cana._model.errors import InputError
-from cana._scenarios.remarks import substrate_notes
+from cana._scenarios.notes import substrate_notes
 from cana._scenarios.scenario import Scenario
 from cana._scenarios.topology import topology_of
 from cana._scenarios.trial import generate_trial

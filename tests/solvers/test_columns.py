@@ -24,10 +24,7 @@ def answers(solver, seeds):
         yield result, optimum(algorithm, *case, hops)
 
 
-@pytest.mark.parametrize("solver", ["highs", "cbc"])
-def test_it_closes_the_gap_on_small_cases(request, start, solver):
-    if solver == "cbc":
-        request.getfixturevalue("cbc")
+def test_it_closes_the_gap_on_small_cases(start, solver):
     for result, best in answers(solver, range(60 if solver == "highs" else 24)):
         assert result.status == ("infeasible" if best is None else "optimal")
         assert result.objective == pytest.approx(best)
@@ -35,7 +32,7 @@ def test_it_closes_the_gap_on_small_cases(request, start, solver):
 
 @pytest.mark.parametrize("rounds", [1, 25])
 def test_an_open_gap_has_a_true_bound(monkeypatch, start, rounds):
-    monkeypatch.setattr(column_generation, "MAX_CLOSING_PATHS", 0)
+    monkeypatch.setattr(column_generation, "MAX_ENUMERATED_PATHS", 0)
     monkeypatch.setattr(column_generation, "MAX_ROUNDS", rounds)
     statuses = set()
     for result, best in answers("highs", range(50)):

@@ -10,7 +10,7 @@ from scipy.sparse import csc_array
 
 import cana
 from cana._model.graphs import request_from_graph, substrate_from_graph
-from cana._model.objective import Objective, prices_of
+from cana._model.objective import Instance, Objective, prices_of
 from cana._solvers.candidates import candidate_hosts
 from cana._solvers.lp.forest import forest_shares
 from cana._solvers.lp.simplex import NO_SOLUTION, SOLVED, Lp, Sparse, solve_lp
@@ -48,7 +48,7 @@ def test_vine_relaxation_has_one_value_by_every_route():
             continue
         prices = prices_of(Objective(1.0, 2.0, 0.0, balance=True), substrate, request)
         lp = vine_lp(substrate, request, candidates, prices, True)
-        model = vine_model(substrate, request, candidates, prices)
+        model = vine_model(Instance(substrate, request, candidates, prices))
         verdict, x, _ = solve_lp(lp)
         verdicts.add(verdict)
         if solve_model(model, "highs").status == "infeasible":

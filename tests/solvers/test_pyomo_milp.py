@@ -8,13 +8,6 @@ from cana import InputError
 from cana._solvers.models import milp
 
 
-@pytest.fixture(params=["highs", "cbc"])
-def solver(request):
-    if request.param == "cbc":
-        request.getfixturevalue("cbc")
-    return request.param
-
-
 def covering(domain, need):
     model = pyo.ConcreteModel()
     model.x = pyo.Var([0, 1], domain=domain, bounds=(0, 2))

@@ -22,13 +22,6 @@ CLBF = Objective(1.0, 1.0, 0.0, True)
 CLDF = Objective(1.0, 1.0, 10.0, False)
 
 
-@pytest.fixture(params=["highs", "cbc"])
-def solver(request):
-    if request.param == "cbc":
-        request.getfixturevalue("cbc")
-    return request.param
-
-
 @pytest.fixture(params=["path", "flow"])
 def route(request, solver):
     return {"solver": solver, "formulation": request.param}

@@ -22,13 +22,6 @@ from cana._solvers.models.split.solve import solve_split
 from tests.solvers.test_pyomo_models import CF, CLBF, network, pinned
 
 
-@pytest.fixture(params=["highs", "cbc"])
-def solver(request):
-    if request.param == "cbc":
-        request.getfixturevalue("cbc")
-    return request.param
-
-
 def solve(substrate, request, solver, objective=CF, max_hops=None):
     free, hosts = substrate_from_graph(substrate)
     demands, _, _ = request_from_graph(request, free, hosts)
@@ -80,8 +73,8 @@ def test_it_matches_enumeration_with_or_without_indexed_bounds(solver, seed, mon
     max_hops = None if seed % 3 else 2
     placements = permutations(substrate, 3)
     best = min(routing_cost(substrate, request, hosts, max_hops) for hosts in placements)
-    for most in (split_networks.MAX_MOVES, 0):
-        monkeypatch.setattr(split_networks, "MAX_MOVES", most)
+    for most in (split_networks.MAX_TRANSITIONS, 0):
+        monkeypatch.setattr(split_networks, "MAX_TRANSITIONS", most)
         outcome = solve(substrate, request, solver, CLBF, max_hops)
         assert outcome.status == ("optimal" if best < math.inf else "infeasible")
         assert outcome.objective == (pytest.approx(best) if best < math.inf else None)
@@ -118,7 +111,7 @@ def test_a_shortfall_below_the_solvers_tolerance_counts(solver, scale):
 
 
 def test_giving_up_claims_no_proof(solver, monkeypatch):
-    monkeypatch.setattr(split_networks, "MAX_MOVES", 0)
+    monkeypatch.setattr(split_networks, "MAX_TRANSITIONS", 0)
     monkeypatch.setattr(split_models, "MAX_PLACEMENTS", 1)
     request = network(2, [(0, 1)], cpu=1, bandwidth=10, max_delay=1.5)
     outcome = solve(triangle(9, 9), request, solver)

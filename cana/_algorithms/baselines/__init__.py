@@ -1,1 +1,1 @@
-"""Baselines that look at the paths while they choose hosts, and the parts that they share."""
+"""Baselines that coordinate node and link mapping, and the parts that they share."""

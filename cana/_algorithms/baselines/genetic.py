@@ -1,22 +1,22 @@
-"""A genetic algorithm over placements, after Zhang, Yao, Li and Liu (2019)."""
+"""A genetic algorithm over placements, after Zhang, Yao, Li and Liu (2019).
+
+We use binary tournaments, two-point crossover and elitism, and leave out their improvement step.
+"""
 
 import numpy as np
 
-from cana._algorithms.baselines.placing import (
-    Draws,
-    breadth_first,
-    copy_hosts,
-    least_cost,
-    new_placing,
+from cana._algorithms.baselines.placing import copy_hosts
+from cana._algorithms.baselines.sampling import (
+    new_sampler,
     no_hosts,
-    try_out,
+    repair_and_evaluate,
 )
-from cana._algorithms.ranking import strength_of
+from cana._algorithms.ranking import clear_hosts, unplaced
 from cana._model.jit import jit, kernel
 from cana._model.network import Floats, Ints, Request, Substrate
 from cana._solvers.paths.labels import NONE
 
-_CROSSOVER = 0.8  # the chance that a child has two parents
+_CROSSOVER = 0.8  # the probability that a child has two parents
 
 
 @jit
@@ -30,15 +30,12 @@ def genetic(
     mutation: float,
     locality: float,
 ) -> Ints:
-    """A chromosome is a host for each node. The best so far lives on in each generation."""
-    placing = new_placing(substrate, request, max_hops)
-    demand = strength_of(request.demand, request.ends, request.bandwidth)
-    order, least = breadth_first(substrate, request, placing, demand, demand), least_cost(placing)
-    draws = Draws(strength_of(substrate.free, substrate.ends, substrate.free_bandwidth), locality)
+    """The best placement found. A chromosome holds a host for each virtual node."""
+    sampler = new_sampler(substrate, request, max_hops, locality)
+    order = sampler.order
     parents, children = no_hosts(population, len(order)), no_hosts(population, len(order))
     costs, new_costs = np.empty(population), np.empty(population)
-    best: Ints = no_hosts(1, len(order))[0]
-    best_cost = np.inf
+    best, best_cost = unplaced(len(order)), np.inf
     for _ in range(generations):
         has_parents = best_cost < np.inf
         for row in range(population):
@@ -46,15 +43,14 @@ def genetic(
             if has_parents:
                 _breed(parents, costs, order, mutation, rng, child)
             else:
-                for node in order:
-                    child[node] = NONE
-            new_costs[row] = try_out(placing, order, child, draws, rng)
+                clear_hosts(child)
+            new_costs[row] = repair_and_evaluate(sampler, child, rng)
             if new_costs[row] < best_cost:
                 best_cost = new_costs[row]
                 copy_hosts(child, best)
-                if best_cost <= least:
+                if best_cost <= sampler.lower_bound:
                     return best
-        worst = 0
+        worst = 0  # elitism: the best so far replaces the worst child
         for row in range(population):
             worst = row if new_costs[row] > new_costs[worst] else worst
         new_costs[worst] = best_cost
@@ -72,7 +68,7 @@ def _breed(
     rng: np.random.Generator,
     child: Ints,
 ) -> None:
-    """Two-point crossover. A gene that mutates is left for `try_out` to draw."""
+    """Crossover and mutation. A mutated gene becomes NONE, and the repair draws its new host."""
     copy_hosts(parents[_tournament(costs, rng)], child)
     if rng.random() < _CROSSOVER:
         other = parents[_tournament(costs, rng)]

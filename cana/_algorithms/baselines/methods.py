@@ -1,4 +1,4 @@
-"""The rivals by name: their settings, and how these reach the compiled code."""
+"""The newer baselines by name: their settings, and how these reach the compiled code."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -13,12 +13,12 @@ from cana._algorithms.baselines.swarm import particle_swarm
 from cana._algorithms.baselines.tree_search import tree_search
 from cana._algorithms.link_stages import shortest_paths
 from cana._algorithms.options import StageOptions
-from cana._algorithms.ranking import complete, global_capacity
+from cana._algorithms.ranking import global_capacity, if_complete
 from cana._algorithms.settings import (
     BacktrackSettings,
-    DrawingSettings,
     GeneticSettings,
     HeuristicSettings,
+    SamplingSettings,
     Settings,
     SwarmSettings,
     TreeSettings,
@@ -63,22 +63,22 @@ def one_stage(name: str, settings: HeuristicSettings) -> Algorithm:
 
 
 def _node_stage(name: str, settings: HeuristicSettings) -> NodeStage:
-    if not isinstance(settings, DrawingSettings):
-        return global_capacity if name == "grc-sp" else _locate
-    shared = {field.name for field in fields(DrawingSettings)}
+    if not isinstance(settings, SamplingSettings):
+        return global_capacity if name == "grc-sp" else _priority_of_location
+    shared = {field.name for field in fields(SamplingSettings)}
     own = [field for field in fields(settings) if field.name not in shared]
-    # Of the declared types, so that `mutation=1` compiles nothing new.
+    # Cast to the declared types, or `mutation=1` would make Numba compile a second version.
     values = [(int if one.type is int else float)(getattr(settings, one.name)) for one in own]
-    return partial(_search, _SEARCHES[name], (*values, float(settings.locality)))
+    return partial(_metaheuristic, _SEARCHES[name], (*values, float(settings.locality)))
 
 
-def _locate(
+def _priority_of_location(
     substrate: Substrate, request: Request, _rng: np.random.Generator, options: StageOptions
 ) -> Ints | None:
-    return complete(priority_of_location(substrate, request, options.max_hops or NO_HOP_CAP))
+    return if_complete(priority_of_location(substrate, request, options.max_hops or NO_HOP_CAP))
 
 
-def _search(
+def _metaheuristic(
     search: Callable[..., Ints],
     values: tuple[float, ...],
     substrate: Substrate,
@@ -86,7 +86,7 @@ def _search(
     rng: np.random.Generator,
     options: StageOptions,
 ) -> Ints | None:
-    return complete(search(substrate, request, options.max_hops or NO_HOP_CAP, rng, *values))
+    return if_complete(search(substrate, request, options.max_hops or NO_HOP_CAP, rng, *values))
 
 
 @dataclass(frozen=True)
@@ -100,5 +100,5 @@ class _Backtracking:
             request = without_delay_bounds(request)
         hops, backtracks = self.settings.max_hops or NO_HOP_CAP, int(self.settings.backtracks)
         embedding = rank_and_backtrack(substrate, request, hops, backtracks)
-        placed = complete(embedding.hosts) is not None
+        placed = if_complete(embedding.hosts) is not None
         return Outcome(Status.FEASIBLE, embedding) if placed else _GAVE_UP

@@ -1,23 +1,21 @@
-"""Monte Carlo tree search over hosts: MaVEn-S (Haeri and Trajković, 2018)."""
+"""Monte Carlo tree search with UCT: MaVEn-S (Haeri and Trajković, 2018).
+
+A level of the tree chooses the host of one virtual node, and a rollout places the rest at random.
+We return the best placement of any rollout, which may differ from the sequence of fixed choices.
+"""
 
 import math
 
 import numpy as np
 
-from cana._algorithms.baselines.placing import (
-    Draws,
-    Placing,
-    breadth_first,
-    copy_hosts,
-    draw,
-    least_cost,
-    new_placing,
+from cana._algorithms.baselines.placing import copy_hosts, survey
+from cana._algorithms.baselines.sampling import (
+    Sampler,
+    draw_host,
+    new_sampler,
     no_hosts,
-    survey,
-    total_bandwidth,
-    try_out,
+    repair_and_evaluate,
 )
-from cana._algorithms.ranking import strength_of
 from cana._model.jit import jit, kernel
 from cana._model.network import Ints, Request, Substrate
 from cana._solvers.paths.labels import NONE, Records
@@ -42,32 +40,29 @@ def tree_search(
     exploration: float,
     locality: float,
 ) -> Ints:
-    """Fix one node after another, each after its simulations. Returns the best placement seen."""
-    placing = new_placing(substrate, request, max_hops)
-    demand = strength_of(request.demand, request.ends, request.bandwidth)
-    order, least = breadth_first(substrate, request, placing, demand, demand), least_cost(placing)
-    draws = Draws(strength_of(substrate.free, substrate.ends, substrate.free_bandwidth), locality)
-    total = total_bandwidth(placing)
+    """Fix the nodes' hosts in turn, each after `simulations` rollouts on a new tree."""
+    sampler = new_sampler(substrate, request, max_hops, locality)
+    order, hosts, total = sampler.order, sampler.placement.hosts, sampler.total_bandwidth
     rows, tree = no_hosts(3, len(order)), np.empty(simulations + 1, _STATE)
-    fixed, trial, best_cost = rows[0], rows[1], np.inf
+    fixed, rollout, best_cost = rows[0], rows[1], np.inf
     best: Ints = rows[2]
     for depth in range(len(order)):
         _add_state(tree, 0, NONE, NONE)
         size = 1
         for _ in range(simulations):
-            copy_hosts(fixed, placing.hosts)
-            state = _descend(placing, order[depth:], tree, size, exploration, draws, rng)
+            copy_hosts(fixed, hosts)
+            state = _select_and_expand(sampler, depth, tree, size, exploration, rng)
             size += state == size
-            copy_hosts(placing.hosts, trial)
-            cost = try_out(placing, order, trial, draws, rng)
+            copy_hosts(hosts, rollout)
+            cost = repair_and_evaluate(sampler, rollout, rng)
             if cost < best_cost:
                 best_cost = cost
-                copy_hosts(trial, best)
-                if cost <= least:
+                copy_hosts(rollout, best)
+                if cost <= sampler.lower_bound:
                     return best
-            while state != NONE:
+            while state != NONE:  # backpropagation
                 tree[state]["visits"] += 1
-                tree[state]["reward"] += total / (total + cost - least)
+                tree[state]["reward"] += total / (total + cost - sampler.lower_bound)
                 state = tree[state]["parent"]
         chosen = _best_child(tree[:size], 0, 0.0)
         if chosen == NONE:
@@ -77,30 +72,29 @@ def tree_search(
 
 
 @kernel
-def _descend(
-    placing: Placing,
-    order: Ints,
+def _select_and_expand(
+    sampler: Sampler,
+    depth: int,
     tree: Records,
-    spare: int,
+    size: int,
     exploration: float,
-    draws: Draws,
     rng: np.random.Generator,
 ) -> int:
-    """Follow UCT to a state with an untried host, and add that one in the row `spare`."""
-    state = 0
-    for node in order:
-        survey(placing, node)
-        for tried in range(1, spare):
+    """Follow UCT to a state with an untried host, and add that child as the row `size`."""
+    placement, state = sampler.placement, 0
+    for node in sampler.order[depth:]:
+        survey(placement, node)
+        for tried in range(1, size):
             if tree[tried]["parent"] == state:
-                placing.stretch[tree[tried]["host"]] = np.inf
-        placing.hosts[node] = draw(placing, draws, rng)
-        if placing.hosts[node] != NONE:
-            _add_state(tree, spare, state, placing.hosts[node])
-            return spare
-        child = _best_child(tree[:spare], state, exploration)
+                placement.stretch[tree[tried]["host"]] = np.inf
+        placement.hosts[node] = draw_host(sampler, rng)
+        if placement.hosts[node] != NONE:
+            _add_state(tree, size, state, placement.hosts[node])
+            return size
+        child = _best_child(tree[:size], state, exploration)
         if child == NONE:
             break
-        state, placing.hosts[node] = child, tree[child]["host"]
+        state, placement.hosts[node] = child, tree[child]["host"]
     return state
 
 
@@ -112,11 +106,11 @@ def _add_state(tree: Records, row: int, parent: int, host: int) -> None:
 
 @kernel
 def _best_child(tree: Records, state: int, exploration: float) -> int:
-    best, most, doubt = NONE, -1.0, math.log(max(1.0, tree[state]["visits"]))
+    best, best_value, log_visits = NONE, -1.0, math.log(max(1.0, tree[state]["visits"]))
     for child in range(len(tree)):
         if tree[child]["parent"] == state:
             visits = tree[child]["visits"]
-            value = tree[child]["reward"] / visits + exploration * math.sqrt(doubt / visits)
-            if value > most:
-                best, most = child, value
+            value = tree[child]["reward"] / visits + exploration * math.sqrt(log_visits / visits)
+            if value > best_value:
+                best, best_value = child, value
     return best

@@ -1,8 +1,9 @@
-"""CAN-A's path model with its paths generated on demand.
+"""Column generation for CAN-A's path model, with reduced-cost enumeration to close the gap.
 
-The relaxation's duals name new paths, and prove a bound. An embedding that beats the best one known
-can use only paths whose reduced cost is within the gap. If those are few enough to list, the model
-over them has the true optimum. Otherwise the model has the generated paths, and the gap stays open.
+The duals of the restricted master LP price new paths, and give a Lagrangian lower bound. We do not
+branch and price. An embedding that beats the incumbent can use only paths whose reduced cost is
+within the gap. If those are few enough to list, the MILP over them has the true optimum. Otherwise
+the MILP gets the generated paths, and optimality is not proved.
 """
 
 from itertools import pairwise
@@ -10,116 +11,110 @@ from itertools import pairwise
 import numpy as np
 
 from cana._model.embedding import Embedding, Outcome, Status, routes_of
-from cana._model.network import Mask, Request, Substrate
-from cana._model.objective import Prices
-from cana._solvers.columns.pricing import Duals, Priced, price_paths
-from cana._solvers.columns.relaxation import reached_hosts, relax
-from cana._solvers.models.exact import REASONS, solve_programme
+from cana._model.network import Request, Substrate
+from cana._model.objective import Instance, Prices
+from cana._solvers.columns.master import restricted_to, solve_master
+from cana._solvers.columns.pricing import Duals, PricingRound, price_paths
+from cana._solvers.models.exact import REASONS, solve_milp
 from cana._solvers.models.milp import Solver
 from cana._solvers.models.path import path_model
 from cana._solvers.paths.corridors import Arc, Path, candidate_paths, corridor_of
 
-_Problem = tuple[Substrate, Request, Mask, Prices]
-
 MAX_ROUNDS = 25
-MAX_CLOSING_PATHS = 20_000
+MAX_ENUMERATED_PATHS = 20_000
 MAX_NODES = 200  # of the solver's branch and bound
-_TIE = 1e-7  # a solver's precision, as a share of the cost that depends on the embedding
-_PULL = 0.8  # towards the best duals so far: the relaxation's own swing widely
+_PRECISION = 1e-7  # a solver's precision, as a share of the cost that depends on the embedding
+_SMOOTHING = 0.8  # Wentges smoothing: the weight of the best duals so far, which damps oscillation
 _NOT_FOUND = "the generated paths hold no embedding, and the others are too many to list"
 
 
 def solve_by_columns(
-    substrate: Substrate,
-    request: Request,
-    candidates: Mask,
-    prices: Prices,
-    start: Outcome,
-    *,
-    solver: Solver,
-    max_hops: int | None,
+    instance: Instance, start: Outcome, solver: Solver, max_hops: int | None
 ) -> Outcome:
-    """`start` may bring an embedding, whose paths are the first columns. Its claims are ignored."""
-    problem = substrate, request, candidates, prices
+    """The paths of `start`, if any, are the first columns. Its status and bound are not used."""
+    substrate, request, _, prices = instance
     best = Outcome(Status.FEASIBLE, start.embedding, start.objective)
-    ceiling = _dearest(request, prices) if best.objective is None else best.objective
+    upper = _big_m(request, prices) if best.objective is None else best.objective
     paths = _paths_of(start.embedding, substrate, request)
-    priced = _generate(problem, paths, ceiling, solver, max_hops)
+    priced = _generate(instance, paths, upper, solver, max_hops)
     bound = priced.bound
     for attempt in range(2):  # a better embedding on the generated paths narrows the gap
-        if _proves(problem, bound, ceiling):
+        if _proves(instance, bound, upper):
             break
-        closing = _within_gap(problem, priced, ceiling, max_hops)
-        if closing is None and attempt:
+        enumerated = _within_gap(instance, priced, upper, max_hops)
+        if enumerated is None and attempt:
             break
-        found = _solve(problem, paths if closing is None else closing, solver)
-        if found.objective is not None and found.objective <= ceiling:
-            best, ceiling = found, found.objective
-        if closing is not None:  # an embedding on other paths costs more than the ceiling
+        found = _solve_on_paths(instance, paths if enumerated is None else enumerated, solver)
+        if found.objective is not None and found.objective <= upper:
+            best, upper = found, found.objective
+        if enumerated is not None:  # an embedding on other paths costs more than the upper bound
             bound = np.inf if found.status is Status.INFEASIBLE else max(bound, found.bound or 0.0)
             break
-    if best.objective is None and _proves(problem, bound, ceiling):
+    if best.objective is None and _proves(instance, bound, upper):
         return Outcome(Status.INFEASIBLE, reason=REASONS[Status.INFEASIBLE])
     if best.objective is None:
         return Outcome(Status.LIMIT, bound=max(bound, 0.0), reason=_NOT_FOUND)
-    if _proves(problem, bound, best.objective):
+    if _proves(instance, bound, best.objective):
         return best._replace(status=Status.OPTIMAL, bound=best.objective)
     return best._replace(status=Status.FEASIBLE, bound=max(bound, 0.0))
 
 
-def _proves(problem: _Problem, bound: float, cost: float) -> bool:
-    _, _, candidates, prices = problem
+def _proves(instance: Instance, bound: float, cost: float) -> bool:
+    """Whether `bound` shows that nothing is cheaper than `cost`, to the solver's precision."""
+    _, _, candidates, prices = instance
     unavoidable = np.where(candidates, prices.host, np.inf).min(axis=1).sum()
-    return bool(unavoidable >= cost or bound >= cost - _TIE * (cost - unavoidable) - 1e-11 * cost)
+    return bool(
+        unavoidable >= cost or bound >= cost - _PRECISION * (cost - unavoidable) - 1e-11 * cost
+    )
 
 
 def _generate(
-    problem: _Problem, paths: list[list[Path]], ceiling: float, solver: Solver, max_hops: int | None
-) -> Priced:
-    """Add to `paths`. Returns the round with the highest bound."""
-    substrate, request, candidates = problem[:3]
+    instance: Instance, paths: list[list[Path]], upper: float, solver: Solver, max_hops: int | None
+) -> PricingRound:
+    """Add columns to `paths`. Returns the pricing round with the highest bound."""
+    substrate, request, candidates = instance[:3]
     hosts, links = candidates.shape[1], len(substrate.ends)
     centre = Duals(np.zeros((len(request.ends), 2, hosts)), np.zeros(hosts), np.zeros(links))
-    best = price_paths(*problem, max_hops, centre)
+    best = price_paths(instance, max_hops, centre)
     for _ in range(MAX_ROUNDS):
-        if _proves(problem, best.bound, ceiling):
+        if _proves(instance, best.bound, upper):
             break
-        value, own = relax(*problem, paths, ceiling, solver)
+        value, raw = solve_master(instance, paths, upper, solver)
         known = sum(map(len, paths))
-        pulled = Duals(*(_PULL * a + (1 - _PULL) * b for a, b in zip(centre, own, strict=True)))
-        for duals in (pulled, own):
-            priced = price_paths(*problem, max_hops, duals)
+        smoothed = Duals(
+            *(_SMOOTHING * a + (1 - _SMOOTHING) * b for a, b in zip(centre, raw, strict=True))
+        )
+        for duals in (smoothed, raw):
+            priced = price_paths(instance, max_hops, duals)
             if priced.bound > best.bound:
                 best, centre = priced, duals
-            if duals is pulled or sum(map(len, paths)) == known:
+            if duals is smoothed or sum(map(len, paths)) == known:
                 paths[:] = [
                     [*dict.fromkeys(a + b)] for a, b in zip(paths, priced.paths, strict=True)
                 ]
-        if sum(map(len, paths)) == known or _proves(problem, best.bound, value):
+        if sum(map(len, paths)) == known or _proves(instance, best.bound, value):
             break
     return best
 
 
 def _within_gap(
-    problem: _Problem, priced: Priced, ceiling: float, max_hops: int | None
+    instance: Instance, priced: PricingRound, upper: float, max_hops: int | None
 ) -> list[list[Path]] | None:
-    """All paths of all embeddings that cost at most `ceiling`, or None if they are too many."""
-    gap = ceiling * (1 + _TIE) - priced.bound
+    """All paths of all embeddings that cost at most `upper`, or None if they are too many."""
+    gap = upper * (1 + _PRECISION) - priced.bound
     tariffs = [tariff._replace(limit=tariff.limit + gap) for tariff in priced.tariffs]
-    corridors = (corridor_of(*problem[:3], link, max_hops) for link in range(len(tariffs)))
-    return candidate_paths(corridors, MAX_CLOSING_PATHS, tariffs)
+    corridors = (corridor_of(*instance[:3], link, max_hops) for link in range(len(tariffs)))
+    return candidate_paths(corridors, MAX_ENUMERATED_PATHS, tariffs)
 
 
-def _solve(problem: _Problem, paths: list[list[Path]], solver: Solver) -> Outcome:
-    substrate, request, candidates, prices = problem
+def _solve_on_paths(instance: Instance, paths: list[list[Path]], solver: Solver) -> Outcome:
     if not all(paths):
         return Outcome(Status.INFEASIBLE)
-    reached = reached_hosts(request, candidates, paths)
-    programme = path_model(substrate, request, reached, prices, paths)
-    return solve_programme(programme, substrate, request, prices, solver, MAX_NODES)
+    milp = path_model(restricted_to(paths, instance), paths)
+    return solve_milp(milp, instance, solver, MAX_NODES)
 
 
-def _dearest(request: Request, prices: Prices) -> float:
+def _big_m(request: Request, prices: Prices) -> float:
     """Well above the cost of any embedding."""
     routing = request.bandwidth * prices.bandwidth.sum() + prices.delay.sum()
     return float(1 + 2 * (prices.host.max(axis=1).sum() + routing.sum()))

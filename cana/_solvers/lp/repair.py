@@ -1,7 +1,7 @@
-"""Turn a solver's paths between fixed hosts into flows that hold to our tolerance.
+"""Column generation for a multi-commodity flow between fixed hosts, to our own tolerance.
 
-A solver's flows are good to about 1e-7, so the small LP over its paths is solved again, exactly.
-Where those paths fall short, the LP's duals name the missing ones (column generation).
+A solver's flows are good only to about 1e-7, so our simplex solves the LP over their paths again.
+If those paths do not suffice, its duals or its Farkas ray price new ones.
 """
 
 import math
@@ -10,30 +10,27 @@ from collections import defaultdict
 import numpy as np
 
 from cana._model.embedding import Route, Status
-from cana._model.network import TOLERANCE, Floats, Request, Substrate
-from cana._model.objective import Prices
+from cana._model.network import TOLERANCE, Floats, Substrate
+from cana._model.objective import Instance
 from cana._solvers.lp.simplex import NO_SOLUTION, SOLVED, Lp, Sparse, solve_lp
 from cana._solvers.paths.corridors import Corridor, Path
 from cana._solvers.paths.pricing import reach_of
 
 Column = tuple[int, Path]  # a virtual link, and one of its paths
 
-_GAIN = 1e-9  # a path must beat its link's dual by this share
-_LARGEST_FLOW = 2.0**16  # above it, rounding errors near the simplex's tolerance
+_GAIN = 1e-9  # a new path must cost this share less than its virtual link's dual
+_LARGEST_FLOW = 2.0**16  # above it, rounding errors approach the simplex's tolerance
 _MARGINS = (0.0, 1e-15, 1e-13)  # shares of a capacity left free, if rounding overloads a link
 
 
 def repair(
-    substrate: Substrate,
-    request: Request,
-    prices: Prices,
-    corridors: list[Corridor],
-    paths: list[list[Path]],
+    instance: Instance, corridors: list[Corridor], paths: list[list[Path]]
 ) -> tuple[Status, list[Route]]:
     """`optimal` routes, `infeasible`, or `limit` if rounding leaves the answer open.
 
     Each corridor has one source and one target. `paths` may be too few, or break their bounds.
     """
+    substrate, request, _, prices = instance
     positive = prices.bandwidth[prices.bandwidth > 0]
     price = prices.bandwidth / (np.median(positive) if len(positive) else 1.0)
     columns: list[Column] = []
@@ -47,13 +44,13 @@ def repair(
     unit = 2.0 ** max(0, math.frexp(request.bandwidth.max(initial=0.0) / _LARGEST_FLOW)[1])
     for margin in _MARGINS:
         free = substrate.free_bandwidth * (1 - margin) / unit
-        verdict, flows = _generate(
+        status, flows = _generate_columns(
             substrate, columns, corridors, request.bandwidth / unit, free, price
         )
-        if verdict == NO_SOLUTION and margin == 0:
+        if status == NO_SOLUTION and margin == 0:
             return Status.INFEASIBLE, []
-        if verdict == SOLVED:
-            carried = _carried(columns, flows * unit, request.bandwidth)
+        if status == SOLVED:
+            carried = _path_flows(columns, flows * unit, request.bandwidth)
             if _fits(carried, substrate):
                 return Status.OPTIMAL, [
                     (link, [path[0].tail, *(arc.head for arc in path)], flow)
@@ -64,12 +61,12 @@ def repair(
 
 def _within_bounds(corridor: Corridor, path: Path) -> bool:
     delay = 0.0
-    for arc in path:  # `sum` would round otherwise than a walk along the path
+    for arc in path:  # `sum` may round differently from the validator's running total
         delay += arc.delay
     return delay <= corridor.max_delay + TOLERANCE and len(path) <= corridor.max_hops
 
 
-def _generate(
+def _generate_columns(
     substrate: Substrate,
     columns: list[Column],
     corridors: list[Corridor],
@@ -77,13 +74,13 @@ def _generate(
     free: Floats,
     price: Floats,
 ) -> tuple[int, Floats]:
-    """Add to `columns` until no path would help. Returns the simplex's verdict, and the flows."""
+    """Add to `columns` until no path would help. Returns the simplex's status, and the flows."""
     while columns:
         links = sorted({arc.link for link, path in columns if demand[link] for arc in path})
-        verdict, flows, duals = solve_lp(_path_lp(columns, links, demand, free, price))
-        if verdict not in (SOLVED, NO_SOLUTION):
-            return verdict, flows
-        weight = price * (verdict == SOLVED)  # a Farkas ray knows no costs
+        status, flows, duals = solve_lp(_path_lp(columns, links, demand, free, price))
+        if status not in (SOLVED, NO_SOLUTION):
+            return status, flows
+        weight = price * (status == SOLVED)  # Farkas pricing ignores the costs
         weight[links] += np.maximum(0.0, -duals[len(demand) :])
         known = len(columns)
         for link in np.flatnonzero(demand).tolist():
@@ -91,7 +88,7 @@ def _generate(
             if path is not None and (link, path) not in columns:
                 columns.append((link, path))
         if len(columns) == known:
-            return verdict, flows
+            return status, flows
     return SOLVED, np.zeros(0)
 
 
@@ -117,8 +114,8 @@ def _cheapest_path(
     return reach.path_to(target) if reach.cost[target] < below else None
 
 
-def _carried(columns: list[Column], flows: Floats, demand: Floats) -> list[tuple[Column, float]]:
-    """Drop the paths without flow. Each link's largest takes up what rounding has left over."""
+def _path_flows(columns: list[Column], flows: Floats, demand: Floats) -> list[tuple[Column, float]]:
+    """Drop the paths without flow. Each virtual link's largest flow absorbs the rounding error."""
     carried = []
     for link, total in enumerate(demand.tolist()):
         own = [(c, flow) for c, flow in zip(columns, flows.tolist(), strict=True) if c[0] == link]

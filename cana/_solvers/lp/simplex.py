@@ -1,8 +1,9 @@
-"""A dual simplex for the small, sparse LPs of the baselines.
+"""The revised dual simplex method, with steepest-edge pricing and an explicit basis inverse.
 
-HiGHS spends longer setting up one of these than this spends solving it, and the compiled search
-cannot call out to it. No cost is negative, so the slack basis is a dual feasible start. An answer
-counts only if its certificate holds on the original data; otherwise callers turn to HiGHS.
+It serves small, sparse LPs: HiGHS takes longer to set one up than this takes to solve it, and
+compiled code cannot call HiGHS. No cost is negative, so the slack basis is dual feasible and there
+is no first phase. An answer counts only if its certificate holds on the original data. Otherwise
+the status is UNSURE, and callers turn to HiGHS.
 """
 
 from typing import NamedTuple
@@ -14,18 +15,18 @@ from cana._model.network import TOLERANCE, Floats, Ints
 
 SOLVED, NO_SOLUTION, UNSURE = range(3)
 
-_PRIMAL = 0.5 * TOLERANCE
+_PRIMAL = 0.5 * TOLERANCE  # the primal and dual feasibility tolerances
 _DUAL = 1e-10
-_PIVOT = 1e-9
+_PIVOT = 1e-9  # the smallest pivot that is accepted
 _ZERO = 1e-14
-_PLACE = (1 << 24) - 1
+_POSITION_BITS = (1 << 24) - 1
 
 
 class Sparse(NamedTuple):
-    """Line i has the entries `start[i]:start[i + 1]`."""
+    """Compressed sparse columns or rows. Line i has the entries `start[i]:start[i + 1]`."""
 
     start: Ints
-    place: Ints
+    place: Ints  # each entry's index within its line
     value: Floats
 
 
@@ -41,13 +42,13 @@ class Lp(NamedTuple):
 class _Basis(NamedTuple):
     """Variable `columns + i` is the slack of row i."""
 
-    variable: Ints  # at each position
+    variable: Ints  # the basic variable at each position
     value: Floats
-    ceiling: Floats  # finite for an equality's slack
-    norm: Floats  # of each row of the inverse, squared: the steepest edge
-    inverse: Floats  # transposed; a line is filled when its row first pivots, and a unit before
-    filled: Ints  # whether each line is
-    reduced: Floats  # the cost of each variable
+    upper: Floats  # finite for an equality's slack
+    norm: Floats  # the steepest-edge weights: the squared norm of each row of the inverse
+    inverse: Floats  # transposed; a line is implicitly a unit vector until its row first pivots
+    filled: Ints  # whether each line of `inverse` is stored yet
+    reduced: Floats  # the reduced cost of each variable
 
 
 @jit
@@ -65,18 +66,18 @@ def put(matrix: Sparse, line: int, index: int, value: float) -> None:
 
 @jit
 def solve_lp(lp: Lp) -> tuple[int, Floats, Floats]:
-    """The verdict, x, and the rows' duals; for NO_SOLUTION these are a Farkas ray."""
+    """The status, x, and the rows' duals; for NO_SOLUTION these are a Farkas ray."""
     rows, columns = len(lp.limit), len(lp.cost)
     basis, by_row = _slack_basis(lp), _transposed(lp.columns, columns, rows)
     x, duals = np.zeros(columns), np.zeros(rows)
     pivot_row, direction = np.zeros(columns + rows), np.empty(rows)
     support, moved = np.empty(rows, np.int64), np.empty(rows, np.int64)
     ratios = np.empty(columns + rows)
-    verdict = UNSURE
+    status = UNSURE
     for _ in range(20 * rows + 100):
         position = _leaving(basis)
         if position < 0:
-            verdict = SOLVED
+            status = SOLVED
             break
         sign = 1.0 if basis.value[position] > 0 else -1.0
         size = _fill_pivot_row(basis, by_row, position, sign, pivot_row, support)
@@ -91,7 +92,7 @@ def solve_lp(lp: Lp) -> tuple[int, Floats, Floats]:
         duals[row] = -basis.reduced[columns + row]
         if basis.variable[row] < columns:
             x[basis.variable[row]] = max(0.0, basis.value[row])
-    return (verdict if _proves_optimal(lp, x, duals, direction) else UNSURE), x, duals
+    return (status if _proves_optimal(lp, x, duals, direction) else UNSURE), x, duals
 
 
 @jit
@@ -108,7 +109,7 @@ def _slack_basis(lp: Lp) -> _Basis:
     )
     for row in range(rows):
         basis.variable[row], basis.value[row], basis.norm[row] = columns + row, lp.limit[row], 1.0
-        basis.ceiling[row] = _PRIMAL if row < lp.equalities else np.inf
+        basis.upper[row] = _PRIMAL if row < lp.equalities else np.inf
     for column in range(columns):
         basis.reduced[column] = lp.cost[column]
     return basis
@@ -131,7 +132,7 @@ def _transposed(matrix: Sparse, lines: int, width: int) -> Sparse:
 
 @kernel
 def _leaving(basis: _Basis) -> int:
-    """The steepest infeasible position, or -1.
+    """The infeasible position with the largest value² / norm, or -1.
 
     Positive floats sort like their bits. With the position in the low bits, this is one maximum
     of integers, which the compiler vectorises.
@@ -140,9 +141,9 @@ def _leaving(basis: _Basis) -> int:
     for position in range(len(basis.value)):
         value = basis.value[position]
         bits = np.float64(value * value / abs(basis.norm[position])).view(np.int64)
-        infeasible = (value < -_PRIMAL) | (value > basis.ceiling[position])
-        best = max(best, int(bits & ~_PLACE | position) if infeasible else -1)
-    return best & _PLACE if best >= 0 else -1
+        infeasible = (value < -_PRIMAL) | (value > basis.upper[position])
+        best = max(best, int(bits & ~_POSITION_BITS | position) if infeasible else -1)
+    return best & _POSITION_BITS if best >= 0 else -1
 
 
 @kernel
@@ -234,14 +235,14 @@ def _pivot(
             new = line[at] - factor * direction[at]
             basis.norm[at] += new * new - line[at] * line[at]
             line[at] = new if abs(new) > _ZERO else 0.0
-    basis.ceiling[position] = np.inf
+    basis.upper[position] = np.inf
     basis.norm[position] /= pivot * pivot
     basis.variable[position], basis.value[position], basis.reduced[entering] = entering, step, 0.0
 
 
 @kernel
-def _prices_hold(lp: Lp, duals: Floats, cost_weight: float) -> bool:
-    """Whether no column, and no slack, would gain at these duals."""
+def _is_dual_feasible(lp: Lp, duals: Floats, cost_weight: float) -> bool:
+    """Whether no variable has a negative reduced cost. For a Farkas ray, `cost_weight` is 0."""
     scale = 0.0
     for row in range(len(duals)):
         scale = max(scale, abs(duals[row]))
@@ -259,6 +260,7 @@ def _prices_hold(lp: Lp, duals: Floats, cost_weight: float) -> bool:
 
 @kernel
 def _proves_optimal(lp: Lp, x: Floats, duals: Floats, excess: Floats) -> bool:
+    """Check primal feasibility, dual feasibility and the duality gap. `excess` is scratch."""
     gap = size = 0.0
     for row in range(len(duals)):
         excess[row] = -lp.limit[row]
@@ -270,10 +272,10 @@ def _proves_optimal(lp: Lp, x: Floats, duals: Floats, excess: Floats) -> bool:
             for entry in range(lp.columns.start[column], lp.columns.start[column + 1]):
                 excess[lp.columns.place[entry]] += lp.columns.value[entry] * x[column]
     for row in range(len(duals)):
-        miss = abs(excess[row]) if row < lp.equalities else excess[row]
-        if not miss <= TOLERANCE + 1e-13 * abs(lp.limit[row]):
+        violation = abs(excess[row]) if row < lp.equalities else excess[row]
+        if not violation <= TOLERANCE + 1e-13 * abs(lp.limit[row]):
             return False
-    return bool(gap <= 1e-9 * size + 1e-15) and _prices_hold(lp, duals, 1.0)
+    return bool(gap <= 1e-9 * size + 1e-15) and _is_dual_feasible(lp, duals, 1.0)
 
 
 @kernel
@@ -282,4 +284,4 @@ def _proves_infeasible(lp: Lp, ray: Floats) -> bool:
     gain = 0.0
     for row in range(len(ray)):
         gain += ray[row] * (lp.limit[row] + (TOLERANCE if row >= lp.equalities else 0.0))
-    return gain > 0 and _prices_hold(lp, ray, 0.0)
+    return gain > 0 and _is_dual_feasible(lp, ray, 0.0)

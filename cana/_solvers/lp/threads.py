@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def own_highs_threads() -> Iterator[None]:
-    """Our solve starts with no pool and leaves none, so a user's highspy may choose any number."""
+    """Reset the pool before and after our solve, so that a user's highspy may choose its size."""
     from highspy import Highs
 
     Highs.resetGlobalScheduler(True)

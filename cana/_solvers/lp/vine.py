@@ -18,8 +18,8 @@ def fast_vine_shares(
 ) -> Floats | None:
     """x as (virtual nodes, hosts), or None if even the relaxation has no solution."""
     if len(substrate.free) <= MOST_HOSTS:
-        shares, is_settled = forest_shares(substrate[:], request[:], candidates, prices[:])
-        if is_settled:
+        shares, is_solved = forest_shares(substrate[:], request[:], candidates, prices[:])
+        if is_solved:
             return shares
     return whole_lp_shares(substrate, request, candidates, prices)
 
@@ -27,9 +27,9 @@ def fast_vine_shares(
 def whole_lp_shares(
     substrate: Substrate, request: Request, candidates: Mask, prices: Prices
 ) -> Floats | None:
-    # Links are seldom full, and an optimum that fits them unasked is the optimum with them too.
-    for limited in (False, True):
-        lp = vine_lp(substrate, request, candidates, prices, limited)
+    # Link capacities seldom bind, so solve without them first, and add them only if they break.
+    for capacitated in (False, True):
+        lp = vine_lp(substrate, request, candidates, prices, capacitated)
         if (x := _solve(lp)) is None:
             return None
         shares, fits = _read(substrate, request, candidates, x)
@@ -40,9 +40,9 @@ def whole_lp_shares(
 
 def _solve(lp: Lp) -> Floats | None:
     if len(lp.limit) <= _MOST_DENSE_ROWS:
-        verdict, x, _ = solve_lp(lp)
-        if verdict != UNSURE:
-            return None if verdict == NO_SOLUTION else x
+        status, x, _ = solve_lp(lp)
+        if status != UNSURE:
+            return None if status == NO_SOLUTION else x
     return solve_by_highs(lp)
 
 
@@ -69,12 +69,12 @@ def _read(
 
 @jit
 def vine_lp(
-    substrate: Substrate, request: Request, candidates: Mask, prices: Prices, limited: bool
+    substrate: Substrate, request: Request, candidates: Mask, prices: Prices, capacitated: bool
 ) -> Lp:
     """Columns: x for each candidate, then each virtual link's share on each arc.
 
     Rows: each virtual node is placed; flow is conserved for each virtual link at each host; a host
-    takes at most one node, unless they may share; if `limited`, a link's bandwidth suffices.
+    takes at most one node, unless they may share; if `capacitated`, the flows fit each link.
     """
     (nodes, hosts), virtuals, links = candidates.shape, len(request.ends), len(substrate.ends)
     host_rows = nodes + virtuals * hosts
@@ -105,10 +105,10 @@ def vine_lp(
                 cost[column] = bandwidth * prices.bandwidth[link]
                 put(columns, column, rows + substrate.ends[link, side], 1.0)
                 put(columns, column, rows + substrate.ends[link, 1 - side], -1.0)
-                if limited:
+                if capacitated:
                     put(columns, column, link_rows + link, bandwidth)
                 column += 1
-    return Lp(cost[:column], columns, limit[: link_rows + limited * links], host_rows)
+    return Lp(cost[:column], columns, limit[: link_rows + capacitated * links], host_rows)
 
 
 @own_highs_threads()

@@ -1,4 +1,4 @@
-"""The link-flow model: the optimum of the paper's model, without listing paths."""
+"""The arc-flow formulation, which has the optimum of the paper's model and lists no paths."""
 
 from collections import defaultdict
 from itertools import pairwise
@@ -7,33 +7,23 @@ from typing import Any
 import pyomo.environ as pyo
 
 from cana._model.embedding import Embedding, routes_of
-from cana._model.network import Mask, Request, Substrate
-from cana._model.objective import Prices
-from cana._solvers.models.capacities import Capacities, Terms, is_chosen
-from cana._solvers.models.placement import Programme, bound_chains, placement_model, set_objective
+from cana._model.network import Request
+from cana._model.objective import Instance
+from cana._solvers.models.common import Milp, add_routing, placement_model
+from cana._solvers.models.knapsack import KnapsackRows, is_chosen
 from cana._solvers.paths.corridors import Corridor
 
 
-def flow_model(
-    substrate: Substrate,
-    request: Request,
-    candidates: Mask,
-    prices: Prices,
-    corridors: list[Corridor],
-    start: Embedding | None = None,
-) -> Programme:
+def flow_model(instance: Instance, corridors: list[Corridor], start: Embedding | None) -> Milp:
     """`y[link, a]` is 1 if the virtual link crosses arc a of its corridor."""
-    capacities = Capacities()
-    model = placement_model(substrate, request, candidates, capacities)
+    knapsacks, request = KnapsackRows(), instance.request
+    model = placement_model(instance, knapsacks)
     choices = [(link, a) for link, way in enumerate(corridors) for a in range(len(way.arcs))]
     model.y = pyo.Var(choices, domain=pyo.Binary)
     _conserve_flow(model, request, corridors)
-    _bound_flow(model, substrate, request, corridors, capacities)
-    hop_price = [(b * prices.bandwidth + prices.delay).tolist() for b in request.bandwidth]
-    routing = [
-        (hop_price[link][corridors[link].arcs[a].link], y) for (link, a), y in model.y.items()
-    ]
-    set_objective(model, prices, routing)
+    routes = [[(arc,) for arc in corridor.arcs] for corridor in corridors]
+    max_hops = corridors[0].max_hops if corridors else 0
+    add_routing(model, instance, knapsacks, routes, max_hops, sum(request.bandwidth.tolist()))
     for link, path, _ in routes_of(start) if start else ():
         hops = set(pairwise(path))
         for a, arc in enumerate(corridors[link].arcs):
@@ -48,13 +38,14 @@ def flow_model(
             path.append(following.pop(path[-1]))
         return path
 
-    return Programme(model, capacities, read_path)
+    return Milp(model, knapsacks, read_path)
 
 
 def _conserve_flow(model: Any, request: Request, corridors: list[Corridor]) -> None:
     """One unit flows between the two hosts.
 
-    Without the two cuts, the relaxation puts half of both ends on one host and routes nothing.
+    The last two sets of rows are valid inequalities. Without them, the LP relaxation puts half of
+    both ends on one host and routes nothing.
     """
     leaving: dict[tuple[int, int], list[Any]] = defaultdict(list)
     entering: dict[tuple[int, int], list[Any]] = defaultdict(list)
@@ -84,34 +75,3 @@ def _conserve_flow(model: Any, request: Request, corridors: list[Corridor]) -> N
     moving = [(link, host) for link, host in starts if host not in corridors[link].stays]
     model.leaves_first_host = pyo.Constraint(moving, rule=leaves_first_host)
     model.enters_once = pyo.Constraint(entered, rule=enters_once)
-
-
-def _bound_flow(
-    model: Any,
-    substrate: Substrate,
-    request: Request,
-    corridors: list[Corridor],
-    capacities: Capacities,
-) -> None:
-    loads: dict[int, Terms] = defaultdict(list)
-    delays: dict[int, Terms] = defaultdict(list)
-    bandwidth, free = request.bandwidth.tolist(), substrate.free_bandwidth.tolist()
-    for (link, a), y in model.y.items():
-        arc = corridors[link].arcs[a]
-        loads[arc.link].append((bandwidth[link], y))
-        delays[link].append((arc.delay, y))
-
-    def delay(_: Any, link: int) -> Any:
-        return capacities.at_most(delays[link], corridors[link].max_delay)
-
-    def hops(_: Any, link: int) -> Any:
-        return capacities.at_most([(1.0, y) for _, y in delays[link]], corridors[link].max_hops)
-
-    total = sum(bandwidth)
-    scarce = [link for link in sorted(loads) if free[link] <= total]
-    model.bandwidth = pyo.Constraint(
-        scarce, rule=lambda _, link: capacities.at_most(loads[link], free[link])
-    )
-    model.delay = pyo.Constraint(sorted(delays), rule=delay)
-    model.hops = pyo.Constraint(sorted(delays), rule=hops)
-    bound_chains(model, request, delays, capacities)

@@ -2,12 +2,11 @@
 
 import math
 import shutil
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from cana._model.embedding import Outcome, Status
-from cana._model.errors import AlgorithmError, InputError, unknown_name
+from cana._model.errors import AlgorithmError, InputError
 from cana._solvers.lp.threads import own_highs_threads
 
 Solver = Literal["highs", "cbc"]
@@ -15,7 +14,7 @@ Solver = Literal["highs", "cbc"]
 _SMALLEST_COST = 2.0**4
 _LARGEST_COST = 2.0**30
 _MOST_NODES = 2**31 - 1  # both solvers count in 32 bits
-# Each of these solves further LPs or whole MIPs that no node limit counts.
+# These features of HiGHS solve further LPs or MIPs, which its node limit does not count.
 _WITHOUT_UNCOUNTED_WORK = {
     "mip_allow_restart": False,
     "mip_heuristic_run_rens": False,
@@ -25,7 +24,7 @@ _WITHOUT_UNCOUNTED_WORK = {
 }
 
 
-class Solved(NamedTuple):
+class SolverResult(NamedTuple):
     """`optimal` or `infeasible`; at the node limit, `feasible` or `limit`."""
 
     status: Status
@@ -34,7 +33,7 @@ class Solved(NamedTuple):
 
 @dataclass
 class Handover:
-    """What the search found, and the nodes that HiGHS has left over all its solves."""
+    """The search's result as a warm start, and HiGHS's remaining nodes over all its solves."""
 
     found: Outcome
     nodes: int
@@ -53,7 +52,7 @@ def cbc_executable() -> str | None:
 
 def solve_model(
     model: Any, solver: Solver, node_limit: int | None = None, handover: Handover | None = None
-) -> Solved:
+) -> SolverResult:
     """Minimise a bounded linear model, and load the best solution found into its variables.
 
     A variable that the model never uses keeps the value None. Constraints hold only to the
@@ -65,14 +64,12 @@ def solve_model(
     import pyomo.environ as pyo
     from pyomo.repn import generate_standard_repn
 
-    if solver not in _BACK_ENDS:
-        raise unknown_name("solver", solver, _BACK_ENDS)
     (objective,) = model.component_data_objects(pyo.Objective, active=True)
     original = objective.expr
     terms = generate_standard_repn(original, quadratic=False)
     constraints = model.component_data_objects(pyo.Constraint, active=True)
     if not terms.linear_vars and next(constraints, None) is None:
-        return Solved(Status.OPTIMAL, terms.constant)  # HiGHS calls an empty model "unknown"
+        return SolverResult(Status.OPTIMAL, terms.constant)  # HiGHS calls an empty model "unknown"
     scale = _cost_scale(terms.linear_coefs)
     costs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
     objective.expr = pyo.quicksum(scale * cost * variable for cost, variable in costs)
@@ -82,18 +79,18 @@ def solve_model(
             target = scale * ((handover.found.bound or 0.0) * (1 + 1e-10) - terms.constant)
             status, bound = _solve_highs(model, handover.nodes, handover, target)
         else:
-            status, bound = _BACK_ENDS[solver](model, limit)
+            status, bound = (_solve_cbc if solver == "cbc" else _solve_highs)(model, limit)
     finally:
         objective.expr = original
     for row in getattr(model, "dual", ()):
         model.dual[row] /= scale
     if status == Status.INFEASIBLE or bound is None or not math.isfinite(bound):
-        return Solved(status)
-    return Solved(status, bound / scale + terms.constant)
+        return SolverResult(status)
+    return SolverResult(status, bound / scale + terms.constant)
 
 
 def _cost_scale(costs: list[float]) -> float:
-    """A power of two that lifts the costs clear of the solvers' absolute tolerances."""
+    """A power of two that raises the costs well above the solvers' absolute tolerances."""
     sizes = [abs(cost) for cost in costs if cost]
     if not sizes:
         return 1.0
@@ -104,11 +101,11 @@ def _cost_scale(costs: list[float]) -> float:
 @own_highs_threads()
 def _solve_highs(
     model: Any, node_limit: int, handover: Handover | None = None, target: float = -math.inf
-) -> Solved:
+) -> SolverResult:
     from pyomo.contrib.solver.common.factory import SolverFactory
 
     if handover and handover.nodes <= 0:
-        return Solved(Status.LIMIT)
+        return SolverResult(Status.LIMIT)
     results = SolverFactory("highs").solve(
         model,
         load_solutions=False,
@@ -129,19 +126,19 @@ def _solve_highs(
         handover.nodes -= max(1, getattr(results.extra_info, "mip_node_count", 1))
     ending, found = results.termination_condition.name, results.incumbent_objective is not None
     if ending in ("provenInfeasible", "infeasibleOrUnbounded"):
-        return Solved(Status.INFEASIBLE)
+        return SolverResult(Status.INFEASIBLE)
     if found:
         results.solution_loader.load_vars()
         if hasattr(model, "dual"):
             model.dual.update(results.solution_loader.get_duals())
     if ending in ("convergenceCriteriaSatisfied", "objectiveLimit") and found:
-        return Solved(Status.OPTIMAL, results.objective_bound)
+        return SolverResult(Status.OPTIMAL, results.objective_bound)
     if ending == "iterationLimit":
-        return Solved(Status.FEASIBLE if found else Status.LIMIT, results.objective_bound)
+        return SolverResult(Status.FEASIBLE if found else Status.LIMIT, results.objective_bound)
     raise AlgorithmError(f"HiGHS ended without an answer ({ending}).")
 
 
-def _solve_cbc(model: Any, node_limit: int) -> Solved:
+def _solve_cbc(model: Any, node_limit: int) -> SolverResult:
     import pyomo.environ as pyo
 
     if (executable := cbc_executable()) is None:
@@ -156,16 +153,13 @@ def _solve_cbc(model: Any, node_limit: int) -> Solved:
     )
     ending, bound = results.solver.termination_condition.name, results.problem.lower_bound
     if ending == "infeasible":  # CBC offers a "solution" even then
-        return Solved(Status.INFEASIBLE)
+        return SolverResult(Status.INFEASIBLE)
     if ending != "optimal" and bound is not None:
         bound -= 1e-7 * abs(bound)  # it was read from the log, rounded to eight digits
     if ending == "intermediateNonInteger":
-        return Solved(Status.LIMIT, bound)
+        return SolverResult(Status.LIMIT, bound)
     if ending not in ("optimal", "maxEvaluations", "maxIterations"):
         raise AlgorithmError(f"CBC ended without an answer ({ending}).")
     results.solver.status = pyo.SolverStatus.ok  # or Pyomo warns of the node limit
     model.solutions.load_from(results)
-    return Solved(Status.OPTIMAL if ending == "optimal" else Status.FEASIBLE, bound)
-
-
-_BACK_ENDS: dict[str, Callable[[Any, int], Solved]] = {"highs": _solve_highs, "cbc": _solve_cbc}
+    return SolverResult(Status.OPTIMAL if ending == "optimal" else Status.FEASIBLE, bound)

@@ -7,34 +7,33 @@ import numpy as np
 import pyomo.environ as pyo
 
 from cana._model.embedding import Status
-from cana._model.network import TOLERANCE, Floats, Mask, Request, Substrate
-from cana._model.objective import Prices
+from cana._model.network import TOLERANCE, Floats, Request, Substrate
+from cana._model.objective import Instance
+from cana._solvers.models.common import relaxed_placement_model, set_objective
 from cana._solvers.models.milp import Solver, solve_model
-from cana._solvers.models.placement import relaxed_placement_model, set_objective
 
 
-def vine_shares(
-    substrate: Substrate, request: Request, candidates: Mask, prices: Prices, *, solver: Solver
-) -> Floats | None:
+def vine_shares(instance: Instance, solver: Solver) -> Floats | None:
     """x as (virtual nodes, hosts), or None if even the relaxation has no solution."""
-    if not candidates.any(axis=1).all():
+    if not instance.candidates.any(axis=1).all():
         return None
-    model = vine_model(substrate, request, candidates, prices)
+    model = vine_model(instance)
     if solve_model(model, solver).status == Status.INFEASIBLE:
         return None
-    shares = np.zeros(candidates.shape)
+    shares = np.zeros(instance.candidates.shape)
     for index, variable in model.x.items():
         shares[index] = max(0.0, variable.value)
     return shares
 
 
-def vine_model(substrate: Substrate, request: Request, candidates: Mask, prices: Prices) -> Any:
+def vine_model(instance: Instance) -> Any:
     """`share[virtual, link, side]` is the part of a virtual link that leaves that side of a link.
 
     Every virtual node must have a candidate.
     """
-    model = relaxed_placement_model(substrate, request, candidates)
-    if len(request.sharing):  # the rounding sees to these
+    substrate, request, _, prices = instance
+    model = relaxed_placement_model(instance)
+    if len(request.sharing):  # the rounding step enforces these
         model.del_component(model.apart)
         model.del_component(model.eq18_node_capacity)
     virtuals = np.flatnonzero(request.bandwidth > 0).tolist()

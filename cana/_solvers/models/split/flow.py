@@ -1,4 +1,4 @@
-"""The appendix's model: binary hosts, and real flows between them."""
+"""VNE-MIP, from the paper's appendix: binary hosts, and a multi-commodity flow between them."""
 
 from collections import defaultdict
 from typing import Any
@@ -6,38 +6,34 @@ from typing import Any
 import networkx as nx
 import pyomo.environ as pyo
 
-from cana._model.network import Mask, Request, Substrate
-from cana._model.objective import Prices
-from cana._solvers.models.placement import relaxed_placement_model, set_objective
-from cana._solvers.models.split.networks import Move, State, may_stop
+from cana._model.network import Request, Substrate
+from cana._model.objective import Instance
+from cana._solvers.models.common import relaxed_placement_model, set_objective
+from cana._solvers.models.split.networks import State, Transition, may_stop
 from cana._solvers.paths.corridors import Arc, Corridor, Path
 
 _NOISE = 1e-9  # a smaller share is the solver's rounding
 
 
 def split_flow_model(
-    substrate: Substrate,
-    request: Request,
-    candidates: Mask,
-    prices: Prices,
-    corridors: list[Corridor],
-    moves: list[list[Move]],
+    instance: Instance, corridors: list[Corridor], transitions: list[list[Transition]]
 ) -> Any:
-    """`share[link, m]` is the part of a virtual link on move m. With fixed hosts, an LP."""
-    model = relaxed_placement_model(substrate, request, candidates)
+    """`share[link, m]` is a virtual link's part on transition m. With fixed hosts, it is an LP."""
+    substrate, request, candidates, prices = instance
+    model = relaxed_placement_model(instance)
     if len(model.x) > len(candidates):
         model.x.domain = pyo.Binary
-    choices = [(link, m) for link, options in enumerate(moves) for m in range(len(options))]
+    choices = [(link, m) for link, options in enumerate(transitions) for m in range(len(options))]
     model.share = pyo.Var(choices, domain=pyo.NonNegativeReals)
     model.stop = pyo.VarList(domain=pyo.NonNegativeReals)
     model.conservation = pyo.ConstraintList()
     model.leaves_first_host = pyo.ConstraintList()
     for link, (first, second) in enumerate(request.ends.tolist()):
-        _conserve_flow(model, link, (first, second), corridors[link], moves[link])
-    _bound_flow(model, substrate, request, moves)
+        _conserve_flow(model, link, (first, second), corridors[link], transitions[link])
+    _bound_flow(model, substrate, request, transitions)
     demand, price = request.bandwidth.tolist(), prices.bandwidth.tolist()
     routing = [
-        (demand[link] * sum(price[arc.link] for arc in moves[link][m].arcs), share)
+        (demand[link] * sum(price[arc.link] for arc in transitions[link][m].arcs), share)
         for (link, m), share in model.share.items()
     ]
     set_objective(model, prices, routing)
@@ -45,19 +41,19 @@ def split_flow_model(
 
 
 def _conserve_flow(
-    model: Any, link: int, ends: tuple[int, int], corridor: Corridor, moves: list[Move]
+    model: Any, link: int, ends: tuple[int, int], corridor: Corridor, transitions: list[Transition]
 ) -> None:
     """One unit starts at the first end's host, and stops at any state of the second's."""
     leaving: dict[State, list[Any]] = defaultdict(list)
     entering: dict[State, list[Any]] = defaultdict(list)
-    for m, move in enumerate(moves):
-        leaving[move.tail].append(model.share[link, m])
-        entering[move.head].append(model.share[link, m])
+    for m, transition in enumerate(transitions):
+        leaving[transition.tail].append(model.share[link, m])
+        entering[transition.head].append(model.share[link, m])
     stops = {state: model.stop.add() for state in entering if may_stop(corridor, state)}
     starts = {State(host): model.x[ends[0], host] for host in corridor.sources}
     stops |= {State(h): model.stop.add() for h in corridor.stays if State(h) not in stops}
     for state, start in starts.items():
-        # Or the relaxation puts half of both ends here, and routes nothing.
+        # Without this row, the LP relaxation puts half of both ends here and routes nothing.
         if state in stops and state.host not in corridor.stays:
             model.leaves_first_host.add(pyo.quicksum(leaving[state]) >= start)
     for state in sorted({*leaving, *entering, *starts}):
@@ -71,13 +67,13 @@ def _conserve_flow(
 
 
 def _bound_flow(
-    model: Any, substrate: Substrate, request: Request, moves: list[list[Move]]
+    model: Any, substrate: Substrate, request: Request, transitions: list[list[Transition]]
 ) -> None:
     demand, free = request.bandwidth.tolist(), substrate.free_bandwidth.tolist()
     unit, total = max(demand, default=1.0), sum(demand)  # the solvers' tolerances are absolute
     loads: dict[int, list[Any]] = defaultdict(list)
     for (link, m), share in model.share.items():
-        for arc in moves[link][m].arcs:
+        for arc in transitions[link][m].arcs:
             if demand[link] > 0 and free[arc.link] < total:
                 loads[arc.link].append(demand[link] / unit * share)
     model.bandwidth = pyo.Constraint(
@@ -85,16 +81,16 @@ def _bound_flow(
     )
 
 
-def read_paths(model: Any, link: int, moves: list[Move], source: int, target: int) -> list[Path]:
+def read_paths(
+    model: Any, link: int, transitions: list[Transition], source: int, target: int
+) -> list[Path]:
     """Decompose a virtual link's flow into loop-free paths."""
     graph = nx.DiGraph()
     graph.add_node(start := State(source))
-    for m, move in enumerate(moves):
+    for m, transition in enumerate(transitions):
         if (share := model.share[link, m].value or 0.0) > _NOISE:
-            graph.add_edge(
-                move.tail, m, share=share
-            )  # a node for each move, as two may be parallel
-            graph.add_edge(m, move.head)
+            graph.add_edge(transition.tail, m, share=share)  # via a node, as arcs may be parallel
+            graph.add_edge(m, transition.head)
     paths: list[Path] = []
     while True:
         walks = nx.single_source_shortest_path(graph, start)
@@ -102,8 +98,8 @@ def read_paths(model: Any, link: int, moves: list[Move], source: int, target: in
         if stop is None:
             return paths
         taken = walks[stop][1::2]
-        paths.append(_without_loops([arc for m in taken for arc in moves[m].arcs]))
-        edges = [graph.edges[moves[m].tail, m] for m in taken]
+        paths.append(_without_loops([arc for m in taken for arc in transitions[m].arcs]))
+        edges = [graph.edges[transitions[m].tail, m] for m in taken]
         least = min(edge["share"] for edge in edges)
         for m, edge in zip(taken, edges, strict=True):
             edge["share"] -= least

@@ -1,6 +1,7 @@
-"""The network in which one splittable virtual link flows, built so that its walks meet the bounds.
+"""The resource-expanded network in which one splittable virtual link flows.
 
-Link flows, flows indexed by delay, and path variables are all flows in such a network.
+As in a time-expanded network, a node is a host with the delay and hops used so far, so every walk
+meets the bounds. Plain arc flows and path variables are special cases of such a network.
 """
 
 import math
@@ -16,18 +17,18 @@ from cana._solvers.paths.corridors import (
 )
 
 # Past this many variables for one virtual link, its bounds are enforced outside the model.
-MAX_MOVES = 20_000
+MAX_TRANSITIONS = 20_000
 
 
 class State(NamedTuple):
-    """A host, and what a walk has used up on reaching it. What cannot bind stays zero."""
+    """A host, with the delay and hops used to reach it. One whose bound cannot bind stays zero."""
 
     host: int
     delay: float = 0.0
     hops: int = 0
 
 
-class Move(NamedTuple):
+class Transition(NamedTuple):
     """One variable: a single arc, or a whole path."""
 
     tail: State
@@ -35,53 +36,57 @@ class Move(NamedTuple):
     arcs: Path
 
 
-def moves_of(corridor: Corridor) -> list[Move]:
-    """Moves that keep every walk within the bounds; plain link flows if those are too many."""
+def expanded_network(corridor: Corridor) -> list[Transition]:
+    """The transitions. If they would be too many, plain arcs, which do not enforce the bounds."""
     delays = {arc.link: arc.delay for arc in corridor.arcs}
     longest = len({host for arc in corridor.arcs for host in (arc.tail, arc.head)}) - 1
     by_delay = sum(sorted(delays.values(), reverse=True)[:longest]) > corridor.max_delay
     by_hops = longest > corridor.max_hops
     if not (by_delay or by_hops):
-        return _link_moves(corridor)
+        return _plain_arcs(corridor)
     if not by_delay or all(delay.is_integer() for delay in delays.values()):
-        moves = _indexed_moves(corridor, by_delay=by_delay, by_hops=by_hops)
+        transitions = _resource_expanded(corridor, by_delay=by_delay, by_hops=by_hops)
     else:
-        moves = _path_moves(corridor)
-    return _link_moves(corridor) if moves is None else moves
+        transitions = _whole_paths(corridor)
+    return _plain_arcs(corridor) if transitions is None else transitions
 
 
 def may_stop(corridor: Corridor, state: State) -> bool:
     return state.host in corridor.targets and state.delay <= corridor.max_delay + TOLERANCE
 
 
-def _link_moves(corridor: Corridor) -> list[Move]:
-    return [Move(State(arc.tail), State(arc.head), (arc,)) for arc in corridor.arcs]
+def _plain_arcs(corridor: Corridor) -> list[Transition]:
+    return [Transition(State(arc.tail), State(arc.head), (arc,)) for arc in corridor.arcs]
 
 
-def _path_moves(corridor: Corridor) -> list[Move] | None:
-    if (paths := candidate_paths([corridor], MAX_MOVES)) is None:
+def _whole_paths(corridor: Corridor) -> list[Transition] | None:
+    if (paths := candidate_paths([corridor], MAX_TRANSITIONS)) is None:
         return None
-    # A layer of their own for the ends keeps one path from continuing another.
-    return [Move(State(path[0].tail), State(path[-1].head, hops=1), path) for path in paths[0]]
+    # `hops=1` gives the paths' ends separate states, so that no path can continue another.
+    return [
+        Transition(State(path[0].tail), State(path[-1].head, hops=1), path) for path in paths[0]
+    ]
 
 
-def _indexed_moves(corridor: Corridor, *, by_delay: bool, by_hops: bool) -> list[Move] | None:
+def _resource_expanded(
+    corridor: Corridor, *, by_delay: bool, by_hops: bool
+) -> list[Transition] | None:
     """Only the states that a walk can reach, so that the unit of delay does not matter."""
     leaving = arcs_by_tail(corridor)
     limit = pruning_limit(corridor.max_delay) if by_delay else math.inf
     states = [State(host) for host in corridor.sources]
-    seen, moves = set(states), []
-    for tail in states:  # it grows
+    seen, transitions = set(states), []
+    for tail in states:  # a breadth-first queue, which grows in the loop
         for arc in leaving.get(tail.host, ()):
             head = State(arc.head, tail.delay + by_delay * arc.delay, tail.hops + by_hops)
             if (
                 head.delay + corridor.delay_left[arc.head] <= limit
                 and head.hops + corridor.hops_left[arc.head] <= corridor.max_hops
             ):
-                moves.append(Move(tail, head, (arc,)))
+                transitions.append(Transition(tail, head, (arc,)))
                 if head not in seen:
                     seen.add(head)
                     states.append(head)
-        if len(moves) > MAX_MOVES:
+        if len(transitions) > MAX_TRANSITIONS:
             return None
-    return moves
+    return transitions

@@ -1,8 +1,8 @@
 """VNE-MIP through Pyomo: the cheapest embedding whose virtual links may split.
 
-The model can be a little too generous: by the solver's tolerance, or where a link's bounds were too
-large to index. So each placement is repaired, and if it then costs more than the model promised,
-it is ruled out and the model is solved again.
+The model is a slight relaxation: by the solver's tolerance, and where a link's expanded network was
+too large. So the flows of each placement are solved again exactly (`lp/repair.py`). If they cost
+more than the model said, a no-good cut excludes that placement and the model is solved again.
 """
 
 import math
@@ -13,13 +13,13 @@ import pyomo.environ as pyo
 
 from cana._model.embedding import Outcome, Status, make_embedding
 from cana._model.network import TOLERANCE, Mask, Request, Substrate
-from cana._model.objective import Prices, price_of
+from cana._model.objective import Instance, Prices, price_of
 from cana._solvers.lp.repair import repair
+from cana._solvers.models.common import read_hosts, warm_start
 from cana._solvers.models.exact import NO_HOST, NO_PATH, REASONS
 from cana._solvers.models.milp import Handover, Solver, solve_model
-from cana._solvers.models.placement import read_hosts, start_from
 from cana._solvers.models.split.flow import read_paths, split_flow_model
-from cana._solvers.models.split.networks import Move, moves_of
+from cana._solvers.models.split.networks import Transition, expanded_network
 from cana._solvers.paths.corridors import Corridor, corridor_of
 
 MAX_PLACEMENTS = 100
@@ -36,7 +36,6 @@ def solve_split(
     *,
     solver: Solver,
     max_hops: int | None,
-    node_limit: int | None = None,
     handover: Handover | None = None,
 ) -> Outcome:
     """The cheapest splittable embedding on `candidates`, which must have enough resources.
@@ -45,18 +44,19 @@ def solve_split(
     """
     if not candidates.any(axis=1).all():
         return Outcome(Status.INFEASIBLE, reason=NO_HOST)
-    corridors = _corridors(substrate, request, candidates, max_hops)
+    instance = Instance(substrate, request, candidates, prices)
+    corridors = _corridors(instance, max_hops)
     if not all(corridor.is_open for corridor in corridors):
         return Outcome(Status.INFEASIBLE, reason=NO_PATH)
-    moves = [moves_of(corridor) for corridor in corridors]
-    model = split_flow_model(substrate, request, candidates, prices, corridors, moves)
-    model.tried = pyo.ConstraintList()
-    start_from(model, handover.found.embedding if handover else None)
+    transitions = [expanded_network(corridor) for corridor in corridors]
+    model = split_flow_model(instance, corridors, transitions)
+    model.no_good_cuts = pyo.ConstraintList()
+    warm_start(model, handover.found.embedding if handover else None)
     best = Outcome(Status.LIMIT)
-    # Lower bounds: on the placements not yet ruled out, and on those that repair left open.
+    # Lower bounds: on the placements not yet ruled out, and on those whose repair was inconclusive.
     untried, undecided = 0.0, math.inf
     for _ in range(MAX_PLACEMENTS):
-        status, bound = solve_model(model, solver, node_limit, handover)
+        status, bound = solve_model(model, solver, None, handover)
         if status == Status.INFEASIBLE:
             return _conclude(best, undecided, _UNDECIDED)
         if status == Status.OPTIMAL:
@@ -64,7 +64,7 @@ def solve_split(
         untried = max(untried, bound or 0.0)
         if status == Status.LIMIT:
             return _conclude(best, min(untried, undecided), REASONS[status])
-        found = _read_outcome(model, moves, substrate, request, prices, max_hops)
+        found = _read_outcome(model, transitions, instance, max_hops)
         if found.status == Status.LIMIT:
             undecided = min(undecided, untried)
         best = min(best, found, key=_cost)
@@ -73,46 +73,37 @@ def solve_split(
         if _cost(best) <= pyo.value(model.objective) * (1 + _PRECISION):
             break
         chosen = [model.x[index] for index in enumerate(read_hosts(model))]
-        model.tried.add(pyo.quicksum(chosen) <= len(chosen) - 1)
+        model.no_good_cuts.add(pyo.quicksum(chosen) <= len(chosen) - 1)
     return _conclude(best, min(untried, undecided), _UNDECIDED)
 
 
-def _corridors(
-    substrate: Substrate, request: Request, candidates: Mask, max_hops: int | None
-) -> list[Corridor]:
-    return [
-        corridor_of(substrate, request, candidates, link, max_hops, splittable=True)
-        for link in range(len(request.ends))
-    ]
+def _corridors(instance: Instance, max_hops: int | None) -> list[Corridor]:
+    links = range(len(instance.request.ends))
+    return [corridor_of(*instance[:3], link, max_hops, splittable=True) for link in links]
 
 
 def _read_outcome(
-    model: Any,
-    moves: list[list[Move]],
-    substrate: Substrate,
-    request: Request,
-    prices: Prices,
-    max_hops: int | None,
+    model: Any, transitions: list[list[Transition]], instance: Instance, max_hops: int | None
 ) -> Outcome:
     """The best embedding on the hosts of the loaded solution."""
+    substrate, request, _, prices = instance
     hosts = read_hosts(model)
     used = np.zeros_like(substrate.free)
     np.add.at(used, hosts, request.demand)
     if (used > substrate.free + TOLERANCE).any():
         return Outcome(Status.INFEASIBLE)
     ends = np.array(hosts)[request.ends].tolist()
-    moving = [link for link, (source, target) in enumerate(ends) if source != target]
-    paths = [read_paths(model, link, moves[link], *ends[link]) for link in moving]
+    routed = [link for link, (source, target) in enumerate(ends) if source != target]
+    paths = [read_paths(model, link, transitions[link], *ends[link]) for link in routed]
     placed = np.equal.outer(hosts, np.arange(len(substrate.free)))
     part = request._replace(
-        ends=request.ends[moving],
-        bandwidth=request.bandwidth[moving],
-        max_delay=request.max_delay[moving],
+        ends=request.ends[routed],
+        bandwidth=request.bandwidth[routed],
+        max_delay=request.max_delay[routed],
     )
-    status, routes = repair(
-        substrate, part, prices, _corridors(substrate, part, placed, max_hops), paths
-    )
-    routes = [(moving[link], path, flow) for link, path, flow in routes]
+    fixed = Instance(substrate, part, placed, prices)
+    status, routes = repair(fixed, _corridors(fixed, max_hops), paths)
+    routes = [(routed[link], path, flow) for link, path, flow in routes]
     for link, (source, target) in enumerate(ends):
         if source == target:
             routes.append((link, [source], request.bandwidth.item(link)))

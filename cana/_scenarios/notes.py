@@ -1,4 +1,4 @@
-"""What a sweep did with a given network or workload, and where the two seem not to match."""
+"""Notes on how a given network or workload is used, and warnings where they do not match."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,14 +9,14 @@ from cana._model.trial import Workload
 from cana._scenarios.recording import Recording
 from cana._scenarios.scenario import DISTANCE, Scenario
 from cana._scenarios.topology import Topology
-from cana._scenarios.trial import hosts_in_range, resources_of
+from cana._scenarios.trial import hosts_within, resources_of
 
-# The median capacity over the mean demand is 7 in the paper's scenario. Delays are judged likewise.
+# Limits on median capacity / mean demand, which is 7 in the paper, and on delay bound / delay.
 _TOO_TIGHT, _TOO_LOOSE = 1.0, 100.0
 _NODES_SAMPLED = 200
 
 
-def drawn_on(scenario: Scenario, topology: Topology, resources: Sequence[str]) -> list[str]:
+def drawn_capacities(scenario: Scenario, topology: Topology, resources: Sequence[str]) -> list[str]:
     """The capacities that each trial draws."""
     settings = scenario.substrate
     redrawn = ("cpu", *settings.resources) if settings.redraw else ()
@@ -29,7 +29,7 @@ def substrate_notes(
 ) -> Iterator[str]:
     settings = scenario.substrate
     resources = recording.resources if recording else resources_of(scenario)
-    drawn = drawn_on(scenario, topology, resources)
+    drawn = drawn_capacities(scenario, topology, resources)
     yield f"It has {len(topology.ids):,} nodes and {len(topology.ends):,} links."
     if kept := [name for name in (*resources, "bandwidth") if name not in drawn]:
         yield f"It keeps its own {_listed(kept)}."
@@ -68,9 +68,9 @@ def replay_note(recording: Recording) -> str:
 
 
 def scale_warnings(scenario: Scenario, topology: Topology, substrate: Substrate) -> Iterator[str]:
-    """Of a generated workload, against what the file brings."""
+    """Warn if the generated requests and the file's network are on different scales."""
     request, resources = scenario.request, resources_of(scenario)
-    drawn = drawn_on(scenario, topology, resources)
+    drawn = drawn_capacities(scenario, topology, resources)
     capacities = dict(zip(resources, substrate.free.T, strict=True))
     demands = {"cpu": request.cpu, **request.resources, "bandwidth": request.bandwidth}
     for name, capacity in (capacities | {"bandwidth": substrate.free_bandwidth}).items():
@@ -94,9 +94,9 @@ def scale_warnings(scenario: Scenario, topology: Topology, substrate: Substrate)
 
 
 def replay_warnings(substrate: Substrate, workload: Workload) -> Iterator[str]:
-    """Of a replayed workload, which may have been made for another substrate."""
+    """Warn if a replayed workload seems to have been made for another substrate."""
     nodes = range(0, len(workload.radius), len(workload.radius) // _NODES_SAMPLED + 1)
-    near = [hosts_in_range(substrate, workload.position[n], workload.radius[n]) for n in nodes]
+    near = [hosts_within(substrate, workload.position[n], workload.radius[n]) for n in nodes]
     if (stranded := near.count([])) > len(near) / 2:
         yield (
             f"{stranded} of {len(near)} sampled virtual nodes have no host within their radius. "

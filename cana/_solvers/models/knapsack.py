@@ -1,9 +1,8 @@
-"""Capacity constraints over binary variables that hold to our tolerance, not the solver's.
+"""Knapsack constraints that hold to our tolerance, by coefficient rounding and lazy cover cuts.
 
-Near its own tolerance a solver may accept an overshoot, or discard a whole branch because of one.
-So it sees weights rounded down to a grid, on which a row either holds or clearly fails. That
-loses no solution, and is exact for whole numbers below 16,384. What the rounding lets through is
-cut off afterwards.
+Near its own tolerance, a solver may accept a violated row or prune a branch because of one. So it
+gets weights rounded down to a grid, on which a row either holds or clearly fails. That loses no
+solution, and is exact for whole numbers below 16,384. Cuts remove solutions that break a true row.
 """
 
 import math
@@ -23,14 +22,14 @@ def is_chosen(variable: Any) -> bool:
     return variable.value is not None and bool(variable.value > 0.5)
 
 
-class Capacities:
+class KnapsackRows:
     """Makes a model's capacity rows, and remembers their exact weights."""
 
     def __init__(self) -> None:
         self._rows: list[tuple[Terms, float]] = []
 
     def at_most(self, terms: Terms, capacity: float) -> Any:
-        """The row Σ weight · variable ≤ capacity, or `Skip` if it says nothing."""
+        """The row Σ weight · variable ≤ capacity, or `Skip` if it cannot bind."""
         terms = [(weight, variable) for weight, variable in terms if weight > 0]
         if not terms or capacity == math.inf:
             return pyo.Constraint.Skip

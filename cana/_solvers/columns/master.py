@@ -1,4 +1,4 @@
-"""The path model's LP relaxation over the paths known so far, solved for its duals."""
+"""The restricted master problem: the path model's LP relaxation over the known paths."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,57 +7,46 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from cana._model.network import TOLERANCE, Mask, Request, Substrate
-from cana._model.objective import Prices
+from cana._model.network import TOLERANCE
+from cana._model.objective import Instance
 from cana._solvers.columns.pricing import Duals
 from cana._solvers.models.milp import Solver, solve_model
 from cana._solvers.paths.corridors import Path
 
 
-def reached_hosts(request: Request, candidates: Mask, paths: Sequence[Sequence[Path]]) -> Mask:
-    """The candidates at which a path ends. A virtual node without links keeps all of its own."""
-    reached = candidates.copy()
+def restricted_to(paths: Sequence[Sequence[Path]], instance: Instance) -> Instance:
+    """Keep the candidates at which a path ends. A virtual node without links keeps them all."""
+    request, reached = instance.request, instance.candidates.copy()
     reached[request.ends] = False
     for (first, second), own in zip(request.ends, paths, strict=True):
         reached[first, [path[0].tail for path in own]] = True
         reached[second, [path[-1].head for path in own]] = True
-    return reached
+    return instance._replace(candidates=reached)
 
 
-def relax(
-    substrate: Substrate,
-    request: Request,
-    candidates: Mask,
-    prices: Prices,
-    paths: Sequence[Sequence[Path]],
-    penalty: float,
-    solver: Solver,
+def solve_master(
+    instance: Instance, paths: Sequence[Sequence[Path]], penalty: float, solver: Solver
 ) -> tuple[float, Duals]:
-    """The value and the duals. A virtual node may stay unplaced, at a `penalty`."""
-    reached = reached_hosts(request, candidates, paths)
-    model = _model(substrate, request, reached, prices, paths, penalty)
+    """The value and the duals. Artificial variables, priced at `penalty`, keep the LP feasible."""
+    substrate, request, _, prices = instance
+    model = _model(restricted_to(paths, instance), paths, penalty)
     solve_model(model, solver)
     hosts, links = np.zeros(len(substrate.free)), np.zeros(len(substrate.ends))
-    for rents, rows in ((hosts, model.one_guest), (links, model.bandwidth)):
+    for duals, rows in ((hosts, model.one_node), (links, model.bandwidth)):
         for index, row in rows.items():
-            rents[index] = max(0.0, -model.dual[row])
-    # A host that no path reaches has no rows. Its links share what a node would save there.
-    worth = np.array([model.dual[row] for row in model.one_host.values()])
-    degree = np.bincount(request.ends.ravel(), minlength=len(worth)).clip(1)
-    ends = ((worth[:, None] - prices.host - hosts) / degree[:, None])[request.ends]
+            duals[index] = max(0.0, -model.dual[row])
+    # A host that no path reaches has no row for Equation 19, and so no dual. We split the node's
+    # saving on that host equally among its links, which makes the reduced cost of its x zero.
+    node_duals = np.array([model.dual[row] for row in model.one_host.values()])
+    degree = np.bincount(request.ends.ravel(), minlength=len(node_duals)).clip(1)
+    ends = ((node_duals[:, None] - prices.host - hosts) / degree[:, None])[request.ends]
     for index, row in model.path_ends.items():
         ends[index] = model.dual[row]
     return pyo.value(model.objective), Duals(ends, hosts, links)
 
 
-def _model(
-    substrate: Substrate,
-    request: Request,
-    reached: Mask,
-    prices: Prices,
-    paths: Sequence[Sequence[Path]],
-    penalty: float,
-) -> Any:
+def _model(instance: Instance, paths: Sequence[Sequence[Path]], penalty: float) -> Any:
+    substrate, request, reached, prices = instance
     model, nodes = pyo.ConcreteModel(), range(len(reached))
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     choices = [(link, p) for link, own in enumerate(paths) for p in range(len(own))]
@@ -65,10 +54,10 @@ def _model(
     model.y = pyo.Var(choices, domain=pyo.NonNegativeReals)
     model.unplaced = pyo.Var(nodes, domain=pyo.NonNegativeReals)
     costs = [penalty * share for share in model.unplaced.values()]
-    homes, guests, loads = defaultdict(list), defaultdict(list), defaultdict(list)
+    of_node, on_host, loads = defaultdict(list), defaultdict(list), defaultdict(list)
     for (node, host), x in model.x.items():
-        homes[node].append(x)
-        guests[host].append(x)
+        of_node[node].append(x)
+        on_host[host].append(x)
         costs.append(prices.host.item(node, host) * x)
     ending = {
         (link, side, host): [-model.x[node, host]]
@@ -86,10 +75,10 @@ def _model(
         )
         for index in crossed if bandwidth > 0 else ():
             loads[index].append(bandwidth * y)
-    room, total = (substrate.free_bandwidth + TOLERANCE).tolist(), pyo.quicksum
-    model.one_host = pyo.Constraint(nodes, rule=lambda m, v: total(homes[v]) + m.unplaced[v] == 1)
-    model.one_guest = pyo.Constraint(sorted(guests), rule=lambda _, h: total(guests[h]) <= 1)
+    free, total = (substrate.free_bandwidth + TOLERANCE).tolist(), pyo.quicksum
+    model.one_host = pyo.Constraint(nodes, rule=lambda m, v: total(of_node[v]) + m.unplaced[v] == 1)
+    model.one_node = pyo.Constraint(sorted(on_host), rule=lambda _, h: total(on_host[h]) <= 1)
     model.path_ends = pyo.Constraint(list(ending), rule=lambda _, *key: total(ending[key]) == 0)
-    model.bandwidth = pyo.Constraint(sorted(loads), rule=lambda _, i: total(loads[i]) <= room[i])
+    model.bandwidth = pyo.Constraint(sorted(loads), rule=lambda _, i: total(loads[i]) <= free[i])
     model.objective = pyo.Objective(expr=total(costs))
     return model

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cana
-from cana._algorithms.ranking import capacities_of
+from cana._algorithms.ranking import global_capacities
 from tests.algorithms.test_contract import graph
 from tests.oracle import random_case
 
@@ -22,7 +22,7 @@ def test_grc_solves_its_equation():
     nx.set_edge_attributes(network, dict(zip(network.edges, bandwidth, strict=True)), "weight")
     links = nx.to_numpy_array(network)
     exact = np.linalg.solve(np.eye(12) - 0.85 * links / links.sum(axis=0), 0.15 * cpu / cpu.sum())
-    ours = capacities_of(cpu, np.array(network.edges), bandwidth)
+    ours = global_capacities(cpu, np.array(network.edges), bandwidth)
     assert ours == pytest.approx(exact[:, 0], abs=1e-4)
 
 
