@@ -10,7 +10,7 @@ from tests.sweeps.running import results_without_times, sweep_here
 @pytest.fixture
 def network(request):
     if reason := why_no_hosts():
-        # Whoever asks for these by name must not take a row of skips for a pass.
+        # If these tests were asked for by name, a skip would look like a pass.
         if any(map(request.node.get_closest_marker, ("cluster", "slurm"))):
             pytest.fail(reason, pytrace=False)
         pytest.skip(reason)

@@ -138,7 +138,7 @@ class Host:
         _run(*_enter(self._init.pid, "--net"), "sh", "-ec", cable)
 
     def seed_cache(self):
-        """Saves it compiling what this process has compiled."""
+        """Copy this process's compiled code, so that the host need not compile it."""
         if ours := folder_for(""):
             with suppress(shutil.Error):  # another process may be moving its drafts
                 shutil.copytree(ours, self.cache)

@@ -100,7 +100,7 @@ def test_a_late_host_gets_work_and_its_death_costs_no_trial(network, one_process
     wait_for_trial(head.home, 1, sweep)
     join(alpha)
     wait_for_trial(alpha.home, 2, sweep)
-    alpha.unplug()  # so that not even a closed connection tells of it
+    alpha.unplug()  # so that the head does not even see a closed connection
     alpha.power_off()
     head_waits.unlink()
     sweep.ends()

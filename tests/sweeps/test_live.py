@@ -1,4 +1,4 @@
-"""Running sweeps in a real `mlflow server`, which is not always well."""
+"""Running sweeps in a real `mlflow server`, which is at times slow or down."""
 
 import json
 import signal
