@@ -32,20 +32,20 @@ from cana._scenarios.inputs import Given, InputReader, as_file, short_name
 from cana._api.trials import load, run_trial
 from cana._model.jit.policy import Missing, on_compiling, postponing
 from cana._simulation import COUNTS, METRICS, counts_of, metrics_of
-from cana._simulation.course import Course, course_of
 from cana._simulation.forecast import HIGHS_SECONDS, SAMPLE_BUDGET, proof_seconds
-from cana._simulation.metrics import HISTORY_METRICS
+from cana._simulation.metrics import SHARE, Metric
 from cana._simulation.refusals import Obstacle
-from cana._simulation.stored import replay, time_again
+from cana._simulation.replay import Change, Stored, replay, time_again
+from cana._simulation.time_series import TimeSeries, time_series_of
 from cana._simulation.warm_up import Uses
 from cana._solvers.search.driver import LARGE
 
 # isort: split
 # The arrays that a sweep stores.
-from cana._model.embedding import Algorithm, Embedding, Outcome, make_embedding, routes_of
+from cana._model.embedding import Algorithm, Embedding, Embeddings, Outcome
 from cana._model.failures import Failure
 from cana._model.network import Floats, Ints, make_substrate
 from cana._model.side_constraints import Chain, SideConstraints
 from cana._model.trial import AllowedHosts, Schedule, Trial, Workload
 from cana._simulation import Records
-from cana._simulation.history import Cause, Change
+from cana._simulation.log import CHANGES, PLACEMENTS, Cause, Log

@@ -1,6 +1,6 @@
 """The built-in algorithms by name."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import fields, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -11,6 +11,7 @@ from cana._algorithms.options import StageOptions
 from cana._algorithms.scarcity import scarcity
 from cana._algorithms.settings import (
     BalanceSettings,
+    CanaSettings,
     CostDelaySettings,
     CostSettings,
     DelaySettings,
@@ -23,7 +24,7 @@ from cana._algorithms.settings import (
     check_count,
 )
 from cana._algorithms.two_stage import LINK_STAGES, NODE_STAGES, TwoStage
-from cana._model.embedding import Algorithm
+from cana._model.embedding import Algorithm, Feature
 from cana._model.errors import InputError, unknown_name
 from cana._solvers.candidates import priced_candidates
 from cana._solvers.paths.labels import NO_HOP_CAP
@@ -77,7 +78,9 @@ def _make_algorithm(name: str, solver: str, budget: int | None, /, **values: Any
     hops = None if settings.max_hops is None else min(int(settings.max_hops), NO_HOP_CAP)
     settings = replace(settings, max_hops=hops)
     steps = None if budget is None else min(int(budget), 1 << 62)
-    return _algorithm(name, solver, steps, settings)._replace(share_hosts=settings.share_hosts)
+    algorithm = _algorithm(name, solver, steps, settings)._replace(share_hosts=settings.share_hosts)
+    algorithm.check_support()
+    return algorithm
 
 
 def _algorithm(name: str, solver: str, steps: int | None, settings: Settings) -> Algorithm:
@@ -86,11 +89,22 @@ def _algorithm(name: str, solver: str, steps: int | None, settings: Settings) ->
         return Algorithm(name, scarcity(settings, solver, steps), max_hops=hops)
     if isinstance(settings, ExactSettings):
         exact = Exact(settings, partial(priced_candidates, settings.objective()), solver, steps)
-        # A split link's slowest path is no sum of flows, and columns are priced link by link.
-        chains = not settings.splittable and getattr(settings, "formulation", None) != "columns"
-        return Algorithm(name, exact, settings.splittable, max_hops=hops, keeps_chains=chains)
+        unsupported = tuple(_unsupported(settings))
+        return Algorithm(name, exact, settings.splittable, max_hops=hops, unsupported=unsupported)
     assert isinstance(settings, HeuristicSettings)
     return one_stage(name, settings) if name in ONE_STAGE else _heuristic(name, solver, settings)
+
+
+def _unsupported(settings: ExactSettings) -> Iterator[tuple[Feature, str]]:
+    """Every other algorithm supports every feature."""
+    if settings.splittable:  # a chain's delay is that of the slowest path, which is not linear
+        yield Feature.CHAINS, ""
+    if isinstance(settings, CanaSettings):
+        if settings.formulation == "columns":  # it prices each virtual link on its own
+            yield Feature.CHAINS, "formulation=columns"
+            yield Feature.SHARED_HOSTS, "formulation=columns"
+        if settings.exclusive_candidates:
+            yield Feature.SHARED_HOSTS, "exclusive_candidates"
 
 
 def _heuristic(name: str, solver: str, settings: HeuristicSettings) -> Algorithm:

@@ -26,7 +26,7 @@ def algorithm_of(
     caller: str,
     keywords: Collection[str],
 ) -> Algorithm:
-    """`keywords` are the caller's own, which would never reach a user's function."""
+    """`keywords` are the arguments of `caller` itself. A user's setting must not be named so."""
     if not callable(algorithm):
         return make_algorithm(algorithm, solver, budget, **settings)
     name = name_of(algorithm)
@@ -39,7 +39,7 @@ def algorithm_of(
 
 
 def resources_of(requests: Iterable[Any]) -> Sequence[str]:
-    """What is not a graph, or not a list of names, gets its error later with the other checks."""
+    """All the resources that the requests name. Bad input is left for the later checks."""
     found: Any = None
     for request in requests:
         named = request.graph.get("resources") if isinstance(request, nx.Graph) else None

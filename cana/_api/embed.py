@@ -12,12 +12,12 @@ import numpy as np
 from cana._api.arguments import algorithm_of, check_whole, resources_of
 from cana._api.explain import Case
 from cana._api.result import Result, chart_of, result_of
-from cana._model.embedding import ALONE, Moment
+from cana._model.embedding import Offer
 from cana._model.errors import InvalidAnswer, Raised, algorithm_error
 from cana._model.graphs import request_from_graph, substrate_from_graph
 from cana._model.validator import admit
-from cana._plugins.own import Guest, is_own, on_site
-from cana._plugins.views import site_of
+from cana._plugins.own import RequestInfo, is_own, with_ids
+from cana._plugins.views import substrate_info_of
 
 # Seeding costs a tenth of a whole call, so algorithms that draw nothing share this generator.
 _UNUSED_GENERATOR = np.random.default_rng(0)
@@ -66,18 +66,17 @@ def embed(
     demands, node_names, side_constraints = request_from_graph(
         request, free, host_names, resources, chosen.share_hosts
     )
-    if side_constraints.chains and not chosen.ignore_delay:
-        chosen.require_chains()
+    chosen.check_support(chains=bool(side_constraints.chains))
     generator = np.random.default_rng(seed) if chosen.randomised else _UNUSED_GENERATOR
-    moment = ALONE
+    offer = None
     if is_own(chosen):
-        times = _time(request, "arrival", 0.0), _time(request, "lifetime", inf)
-        guest = Guest(node_names, *times, side_constraints)
-        chosen = on_site(chosen, site_of(free, host_names, resources), lambda _: guest, timed=False)
-        moment = Moment(0, guest.arrival)
+        offer = Offer(0, demands, _time(request, "arrival", 0.0), _time(request, "lifetime", inf))
+        hosts = substrate_info_of(free, host_names, resources)
+        info = RequestInfo(node_names, offer.time, side_constraints)
+        chosen = with_ids(chosen, hosts, lambda _: info, timed=False)
     label = _Label(request)
     try:
-        outcome = chosen.run(free, demands, generator, moment)
+        outcome = chosen.run(free, demands, generator, offer)
     except (InvalidAnswer, Raised) as error:
         raise algorithm_error(chosen.name, label, error) from error.__cause__
     late_links = admit(chosen, free, demands, outcome, label, host_names, node_names)
@@ -92,7 +91,7 @@ def _time(request: Any, key: str, absent: float) -> float:
 
 @dataclass
 class _Label:
-    """Follows the word "request" in an error, and costs nothing until then."""
+    """Names the request in an error message. The text is built only if there is an error."""
 
     graph: Any
 

@@ -108,7 +108,7 @@ def chart_of(graph: Any, substrate: Substrate, hosts: Names) -> Chart:
 def result_of(
     outcome: Outcome, case: Case, algorithm: Algorithm, late_links: int, chart: Chart
 ) -> Result:
-    """Of an outcome that the validator has passed."""
+    """The outcome must have passed the validator."""
     request, names, reason = case.request, case.nodes, outcome.reason
     nodes: Hosts = {}
     links: Paths = {}

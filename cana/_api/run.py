@@ -1,6 +1,5 @@
 """What `cana.simulate` returns."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,18 +9,15 @@ from cana._api.display import html_of
 from cana._api.explain import Case
 from cana._api.result import Result, result_of
 from cana._api.scene import Chart
-from cana._api.trials import guest_in
-from cana._model.embedding import Algorithm, Outcome, Status
-from cana._model.network import Request, Substrate
+from cana._api.trials import request_info_of
+from cana._model.embedding import Algorithm
+from cana._model.network import Substrate
 from cana._model.table import Names
-from cana._model.trial import Trial
-from cana._model.validator import LATE, violations
 from cana._plugins.own import outline
-from cana._simulation import COUNTS, Records
-from cana._simulation.events import Offer
-from cana._simulation.history import Cause, Change
-from cana._simulation.metrics import HISTORY_METRICS
-from cana._simulation.stored import replay
+from cana._simulation import COUNTS, METRICS, Records
+from cana._simulation.ledger import Ledger
+from cana._simulation.log import CHANGES, PLACEMENTS, Cause
+from cana._simulation.states import walk
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,60 +45,46 @@ class Run:
         self,
         algorithm: Algorithm,
         metrics: dict[str, Any],
-        trial: Trial,
         records: Records,
         node_names: Names,
         chart: Chart,
     ) -> None:
         self.algorithm, self.metrics = algorithm.name, metrics
         self._rules = outline(algorithm)  # a user's function may not pickle
-        self._trial, self._records = trial, records
+        self._trial, self._records = records.trial, records
         self._node_names, self._chart = node_names, chart
-        self._rows = np.argsort(trial.numbers or []).tolist()  # of each request, by arrival
+        self._rows = np.argsort(self._trial.numbers or [])  # in the order of the caller's list
 
-    @property
+    @cached_property
     def results(self) -> list[Result]:
         """Each as it was when the request arrived."""
-        return self._replayed[0]
+        return [self._by_step[step] for step in self._records.step[self._rows].tolist()]
 
     @cached_property
     def history(self) -> list[Entry]:
         """Every change in order: a request takes resources, or with None gives them up."""
-        results, changes = self._replayed
-        entries, numbers = [], self._trial.numbers or ()
-        for time, index, cause, embedding, _ in changes:
-            result = results[numbers[index]] if cause is Cause.ACCEPTED else None
-            if embedding and not result:
-                substrate, request = self._trial.substrate, self._trial.workload.request(index)
-                faults = violations(substrate, request, embedding, splittable=True)
-                late = sum(fault.rule in LATE for fault in faults)
-                outcome = Outcome(Status.FEASIBLE, embedding)
-                result = self._result(index, substrate, request, outcome, late)
-            entries.append(Entry(time, numbers[index], result))
-        return entries
+        log = self._records.log
+        return [
+            Entry(time, self._trial.number_of(row), self._by_step.get(step))
+            for step, time, row, _ in log.entries(log.steps_of(*CHANGES))
+        ]
 
     @cached_property
-    def _replayed(self) -> tuple[list[Result], Sequence[Change]]:
-        """Made at first use, by a replay: explaining a refusal costs more than most algorithms."""
-        trial, records = self._trial, self._records
-        results: dict[int, Result] = {}
+    def _by_step(self) -> dict[int, Result]:
+        """Made at first use, since explaining a refusal takes longer than most algorithms do."""
+        ledger = Ledger(self._trial.substrate)
+        return {
+            step: self._result(step, row, ledger.substrate)
+            for step, _, row, cause in walk(self._records, ledger)
+            if cause in (*PLACEMENTS, Cause.REFUSED)
+        }
 
-        def watch(_: object, offer: Offer, outcome: Outcome) -> None:
-            substrate, request, (index, _, left) = offer
-            if left is None:
-                late = records.delay_violations.item(index)
-                results[index] = self._result(index, substrate, request, outcome, late)
-
-        outcomes = [records.outcome(index) for index in range(len(records))]
-        again = replay(trial, outcomes, self._rules, None, records.history or (), watch)
-        return [results[row] for row in self._rows], again.history or ()
-
-    def _result(
-        self, index: int, free: Substrate, request: Request, outcome: Outcome, late_links: int
-    ) -> Result:
-        names = list(guest_in(self._trial.workload, self._node_names, index).nodes)
+    def _result(self, step: int, row: int, free: Substrate) -> Result:
+        workload, log = self._trial.workload, self._records.log
+        request = workload.request(row, self._rules.share_hosts)
+        names = list(request_info_of(workload, self._node_names, row).nodes)
         case = Case(free, request, self._chart.hosts, names, self._trial.resources)
-        return result_of(outcome, case, self._rules, late_links, self._chart)
+        return result_of(log.outcome(step), case, self._rules, log["late"].item(step), self._chart)
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each request, in the workload's order. docs/api.md describes the columns."""
@@ -146,7 +128,9 @@ class Run:
         return text + (f" Metrics leave out the warm-up, to time {end:,.10g}." if end else "")
 
     def _table(self) -> list[tuple[str, str]]:
-        hidden = (*COUNTS, *(HISTORY_METRICS if self._records.history is None else ()))
+        hidden = set(COUNTS)
+        if not self._records.may_change:
+            hidden |= {name for name, metric in METRICS.items() if metric.of_changes}
         shown = {name: value for name, value in self.metrics.items() if name not in hidden}
         return [(name, _rounded(value)) for name, value in shown.items()]
 

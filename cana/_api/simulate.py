@@ -79,7 +79,7 @@ def simulate(
         trial, chosen, seed, (None, 0), measured, node_names, int(migration)
     )
     chart = chart_of(substrate, trial.substrate, list(trial.host_names))
-    return Run(chosen, figures, trial, records, node_names, chart)
+    return Run(chosen, figures, records, node_names, chart)
 
 
 def metrics_from(given: Iterable[Function] | Mapping[str, Function]) -> list[Metric]:
@@ -91,7 +91,7 @@ def metrics_from(given: Iterable[Function] | Mapping[str, Function]) -> list[Met
 def trial_from_graphs(
     substrate: Any, workload: Any, resources: Sequence[str] | None = None, failures: Any = None
 ) -> tuple[Trial, Names]:
-    """Also the ids of all virtual nodes, end to end."""
+    """The trial, and the ids of all its virtual nodes, end to end."""
     graphs = _listed(workload)
     resources = resources_of(graphs) if resources is None else resources
     empty, hosts = substrate_from_graph(substrate, resources)
@@ -114,7 +114,10 @@ def _listed(workload: Any) -> list[Any]:
 
 
 def _event_order(graphs: Sequence[Any], workload: Workload) -> Ints | None:
-    """A file's order for events at equal times. It counts requests, so a selection may void it."""
+    """A file's own order for events at equal times, if it still agrees with the requests' times.
+
+    It refers to requests by their number, so it is void if the caller has left some out.
+    """
     listed = [graph.graph.get("departs_after", -1) for graph in graphs]
     if {type(last) for last in listed} != {int} or max(listed) < 0:
         return None

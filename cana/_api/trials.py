@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from cana._model.embedding import Algorithm, Outcome
+from cana._model.embedding import Algorithm, Offer, Outcome
 from cana._model.network import Request, Substrate
 from cana._model.trial import Trial, Workload
 from cana._plugins.metrics import Metric
-from cana._plugins.own import Guest, is_own, on_site, stand_in
-from cana._plugins.views import Site, site_of
+from cana._plugins.own import RequestInfo, is_own, stand_in, with_ids
+from cana._plugins.views import SubstrateInfo, substrate_info_of
 from cana._scenarios.streams import NO_RATE
 from cana._scenarios.trial import algorithm_rng
 from cana._simulation import Records, counts_of, metrics_of, simulate
 from cana._simulation.clock import without_imports, young_garbage_only
-from cana._simulation.gauges import Averages
+from cana._simulation.states import time_averages
 from cana._simulation.warm_up import PLAIN, Uses, warm_once
 
 
@@ -41,34 +41,34 @@ def run_trial(
     """
     load(algorithm, Uses(trial.workload.has_chains, migration > 0))
     rate, number = trial.stream or stream
-    site = site_of(trial.substrate, trial.host_names, trial.resources)
     if is_own(algorithm):
-        guest_of = partial(guest_in, trial.workload, node_names)
-        algorithm = on_site(algorithm, site, guest_of, timed=True)
+        request_info = partial(request_info_of, trial.workload, node_names)
+        algorithm = with_ids(algorithm, _substrate_info(trial), request_info, timed=True)
     else:
         algorithm = algorithm._replace(run=partial(_timed_fairly, algorithm))
-    averages = averages_of(metrics, site, trial)
     rng = algorithm_rng(seed, rate or NO_RATE, number)
     with young_garbage_only():
-        records = simulate(trial, algorithm, rng, averages, migration)
-    return records, figures_of(trial, records, averages)
+        records = simulate(trial, algorithm, rng, migration)
+    return records, figures_of(records, metrics)
 
 
-def averages_of(metrics: Sequence[Metric], site: Site, trial: Trial) -> Averages | None:
-    gauges = {one.name: partial(one.read, site) for one in metrics}
-    return Averages(gauges, trial.schedule) if gauges else None
+def figures_of(records: Records, metrics: Sequence[Metric]) -> dict[str, Any]:
+    """The built-in metrics, the user's `metrics`, and the counts of statuses."""
+    own = {}
+    if metrics:
+        info = _substrate_info(records.trial)
+        own = time_averages(records, {one.name: partial(one.read, info) for one in metrics})
+    return {**metrics_of(records), **own, **counts_of(records)}
 
 
-def figures_of(trial: Trial, records: Records, averages: Averages | None) -> dict[str, Any]:
-    own = averages.means() if averages else {}
-    return {**metrics_of(trial, records), **own, **counts_of(records)}
-
-
-def guest_in(workload: Workload, node_names: Sequence[Any] | None, index: int) -> Guest:
-    first, end = workload.node_start[index : index + 2].tolist()
+def request_info_of(workload: Workload, node_names: Sequence[Any] | None, row: int) -> RequestInfo:
+    first, end = workload.node_start[row : row + 2].tolist()
     names = range(end - first) if node_names is None else node_names[first:end]
-    times = workload.arrival.item(index), workload.lifetime.item(index)
-    return Guest(names, *times, workload.side_constraints_of(index))
+    return RequestInfo(names, workload.arrival.item(row), workload.side_constraints_of(row))
+
+
+def _substrate_info(trial: Trial) -> SubstrateInfo:
+    return substrate_info_of(trial.substrate, trial.host_names, trial.resources)
 
 
 def _timed_fairly(
@@ -76,15 +76,15 @@ def _timed_fairly(
     substrate: Substrate,
     request: Request,
     rng: np.random.Generator,
-    _: object = None,
+    offer: Offer | None = None,
 ) -> Outcome:
-    """Pyomo is loaded only if a request is handed over to it, and then off the clock."""
+    """Pyomo is loaded only if a request is handed over to it, and that is not timed."""
     if not algorithm.randomised:
-        return without_imports(algorithm.run, substrate, request, rng)
+        return without_imports(algorithm.run, substrate, request, rng, offer)
     state = rng.bit_generator.state
 
     def run() -> Outcome:
         rng.bit_generator.state = state  # a second call draws the same numbers
-        return algorithm.run(substrate, request, rng)
+        return algorithm.run(substrate, request, rng, offer)
 
     return without_imports(run)

@@ -1,6 +1,6 @@
 """The Gymnasium environment: a policy chooses the hosts, and `-sp` routes the links."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import gymnasium
@@ -12,20 +12,21 @@ from cana._algorithms.registry import make_algorithm
 from cana._algorithms.settings import check_count
 from cana._api.arguments import check_whole
 from cana._api.simulate import metrics_from
-from cana._api.trials import averages_of, figures_of, guest_in
+from cana._api.trials import figures_of, request_info_of
 from cana._learning.episodes import Episodes
 from cana._learning.observing import Observation, Turn
 from cana._learning.rewards import Reward, Step, reward_of
-from cana._model.embedding import Outcome, Status
+from cana._model.embedding import Offer, Outcome, Status
 from cana._model.errors import InputError, unknown_name
 from cana._model.network import Mask
-from cana._plugins.views import site_of
-from cana._simulation.events import Simulation
+from cana._simulation import Records
+from cana._simulation.events import start
+from cana._simulation.policy import Decision
 
 Info = dict[str, Any]
 
 _REJECTED = Outcome(Status.REJECTED)
-_UNTIMED = {"embed_seconds": None, "execution_time": None}  # the policy runs outside
+_UNTIMED = {"embed_seconds": None, "execution_time": None}  # the agent is not timed
 
 
 class EmbedEnv(gymnasium.Env[Any, np.int64]):
@@ -87,14 +88,12 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
         if seed is not None:
             self._seed, self._next = seed, 0
         elif self._seed is None:
-            self._seed = int(self.np_random.integers(2**32, 2**63))  # far from any that is typed
+            self._seed = int(self.np_random.integers(2**32, 2**63))  # unlike any that a user types
         check_whole("trial", number := (options or {}).get("trial", self._next))
         self._trial, self._next = self._episodes.trial(self._seed, int(number)), number + 1
-        trial = self._trial
-        site = site_of(trial.substrate, trial.host_names, trial.resources)
-        self._averages = averages_of(self._metrics, site, trial)
-        self._simulation = Simulation(trial, self._rules, self._averages)
-        self._revenue = trial.workload.revenue()
+        self._simulation = start(self._trial, self._rules)
+        self._pending: Iterator[Offer] = iter(())
+        self._revenue = self._trial.workload.revenue()
         if not self._begin():
             raise InputError("the trial has no request. Give a higher rate or a longer horizon.")
         return self._turn.observation(), self._info()
@@ -109,14 +108,15 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
         if allowed := turn.allows(host):
             detour = turn.detour(host)
             turn.place(host)
-        step = Step(None, self._revenue.item(self._index), 0.0, self._guest.lifetime, detour)
+        step = Step(None, self._revenue.item(self._offer.row), 0.0, self._offer.lifetime, detour)
         if turn.is_placed or not allowed:
             step = self._settle(step)
             self._begin()
         reward = float(self._reward(step))
         if self._running:
             return self._turn.observation(), reward, False, False, self._info()
-        metrics = figures_of(self._trial, self._simulation.records(), self._averages) | _UNTIMED
+        records = Records(self._trial, self._simulation.log.finish())
+        metrics = figures_of(records, self._metrics) | _UNTIMED
         space: Any = self.observation_space
         blank = {key: np.zeros(part.shape, part.dtype) for key, part in space.items()}
         return blank, reward, True, False, {"metrics": metrics, "action_mask": self.action_masks()}
@@ -128,16 +128,16 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
         return np.append(np.zeros(self._sizes.hosts, np.bool_), True)
 
     def _begin(self) -> bool:
-        offer = self._simulation.offer()
+        """Go on to the next request. Returns False after the last."""
+        offer = next(self._pending, None)
+        if offer is None:
+            self._pending = self._simulation.advance() or iter(())
+            offer = next(self._pending, None)
         self._running = offer is not None
         if offer:
-            self._index, _, left = offer.moment
-            self._number = self._simulation.number_of(self._index)
-            self._guest = guest_in(self._trial.workload, self._episodes.node_names, self._index)
-            if left is not None:  # a failure has displaced it
-                self._guest = self._guest._replace(lifetime=left)
-            empty, lifetime = self._trial.substrate, self._guest.lifetime
-            self._turn = Turn(self._sizes, empty, *offer[:2], lifetime, self._rules.max_hops)
+            empty, free = self._trial.substrate, self._simulation.ledger.offered
+            self._offer, hops = offer, self._rules.max_hops
+            self._turn = Turn(self._sizes, empty, free, offer.request, offer.lifetime, hops)
         return self._running
 
     def _settle(self, step: Step) -> Step:
@@ -147,10 +147,13 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
             embedding := shortest_paths(turn.substrate, turn.request, turn.hosts, options)
         ):
             outcome = Outcome(Status.FEASIBLE, embedding)
-        lease = self._simulation.answer(outcome, 0.0)
+        self._simulation.apply(Decision(self._offer, outcome))
+        lease = self._simulation.ledger.leases.get(self._offer.row)
         cost = float(turn.request.demand.sum()) + lease.link_load if lease else 0.0
         return step._replace(accepted=lease is not None, cost=cost)
 
     def _info(self) -> Info:
-        node = self._guest.nodes[self._turn.node]
-        return {"request": self._number, "node": node, "action_mask": self.action_masks()}
+        row = self._offer.row
+        nodes = request_info_of(self._trial.workload, self._episodes.node_names, row).nodes
+        number, node = self._trial.number_of(row), nodes[self._turn.node]
+        return {"request": number, "node": node, "action_mask": self.action_masks()}

@@ -48,9 +48,8 @@ class Episodes:
         else:
             nodes = self._scenario.request.nodes[1]
             virtual_links = math.comb(nodes, 2)
-        if not (
-            self._fixed or self._given.topology or self._scenario.substrate.fat_tree
-        ):  # each trial draws its own links
+        has_fixed_links = self._fixed or self._given.topology or self._scenario.substrate.fat_tree
+        if not has_fixed_links:  # leave room for the most links that a trial is likely to draw
             brief = replace(self._scenario, horizon=1e-9)  # its substrate alone is wanted
             drawn = [self._given.trial(brief, 0, self._rate, number) for number in range(_SAMPLES)]
             mean = sum(len(trial.substrate.ends) for trial in drawn) / _SAMPLES

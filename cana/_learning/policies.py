@@ -33,7 +33,7 @@ def as_algorithm(
     Args:
         policy: A function `(observation, mask) -> action`, which may also take `rng`, or a model
             with sb3-contrib's `predict`. With `weights`, a function that loads one from a path.
-        weights: A file or folder. It becomes the algorithm's setting `weights`, so it travels to
+        weights: A file or folder. It becomes the algorithm's setting `weights`, so it is sent to
             the workers, and its digest decides whether a finished trial is still valid.
         observation_space: That of the environment, which says how observations are padded and
             which parts are used. By default the model's own; without either, none is padded.
@@ -62,7 +62,7 @@ def as_algorithm(
 
 
 def _load(load: Callable[[Path], Any], path: Path) -> Any:
-    """Once, and again if training overwrites the file."""
+    """The model is loaded once, and again if training overwrites the file."""
     status = path.stat()
     return _loaded(load, path.absolute(), status.st_mtime_ns, status.st_size)
 

@@ -1,4 +1,4 @@
-"""What an algorithm returns."""
+"""What an algorithm is given, what it returns, and the rules that it declares."""
 
 from collections.abc import Iterator, Sequence
 from enum import StrEnum
@@ -36,6 +36,33 @@ class Embedding(NamedTuple):
     path_nodes: Ints
 
 
+class Embeddings(NamedTuple):
+    """Many embeddings joined end to end, with offsets as in Arrow's list arrays.
+
+    Number i has `hosts[host_start[i]:host_start[i + 1]]`, and the paths from `first_path[i]` up to
+    `first_path[i + 1]`. The other arrays are those of `Embedding`.
+    """
+
+    host_start: Ints
+    hosts: Ints
+    first_path: Ints
+    path_link: Ints
+    path_flow: Floats
+    path_start: Ints
+    path_nodes: Ints
+
+    def at(self, number: int) -> Embedding:
+        first, last = self.first_path.item(number), self.first_path.item(number + 1)
+        start = self.path_start[first : last + 1]
+        return Embedding(
+            self.hosts[self.host_start.item(number) : self.host_start.item(number + 1)],
+            self.path_link[first:last],
+            self.path_flow[first:last],
+            start - start.item(0),
+            self.path_nodes[start.item(0) : start.item(-1)],
+        )
+
+
 class Outcome(NamedTuple):
     """An algorithm's answer. It has an embedding exactly if it is `optimal` or `feasible`."""
 
@@ -47,32 +74,47 @@ class Outcome(NamedTuple):
     fallback: bool = False  # the compiled search handed over to Pyomo
 
 
-class Moment(NamedTuple):
-    """Which request of a trial is offered, and when."""
+class Offer(NamedTuple):
+    """A request as it is put to an algorithm."""
 
-    request: int = 0
-    time: float = 0.0
-    left: float | None = None  # of its lifetime, if it is being embedded again
-
-
-ALONE = Moment()  # a request outside any simulation
+    row: int  # in the workload
+    request: Request
+    time: float
+    lifetime: float  # how long it would hold its resources, from `time`
+    is_new: bool = True  # false if it was accepted earlier, and is being embedded again
 
 
 class Embedder(Protocol):
-    """The one protocol that the simulator knows. It changes no input."""
+    """An algorithm for one request. It changes no input, and only users' functions need `offer`."""
 
     def __call__(
         self,
         substrate: Substrate,
         request: Request,
         rng: np.random.Generator,
-        moment: Moment = ALONE,
+        offer: Offer | None = None,
         /,
     ) -> Outcome: ...
 
 
+class Feature(StrEnum):
+    """What a trial may ask of an algorithm. docs/algorithms.md has a table of who supports what."""
+
+    CHAINS = "chains"
+    SHARED_HOSTS = "share_hosts"
+
+
+_ADVICE = {
+    Feature.CHAINS: (
+        "an end-to-end delay bound ('chains'). CAN-A can, with any formulation but `columns`, and "
+        "so can every heuristic."
+    ),
+    Feature.SHARED_HOSTS: "share_hosts. Leave out one of the two.",
+}
+
+
 class Algorithm(NamedTuple):
-    """A configured algorithm, and the rules that the validator holds it to."""
+    """A configured algorithm, the rules that the validator holds it to, and what it supports."""
 
     name: str
     run: Embedder
@@ -81,14 +123,19 @@ class Algorithm(NamedTuple):
     max_hops: int | None = None
     randomised: bool = False  # it draws from the generator
     share_hosts: bool = False
-    keeps_chains: bool = True  # it can honour an end-to-end delay bound
+    # It supports every feature but these. Each comes with the setting that rules it out, if any.
+    unsupported: tuple[tuple[Feature, str], ...] = ()
 
-    def require_chains(self) -> None:
-        if not self.keeps_chains:
-            raise InputError(
-                f"{self.name} cannot honour an end-to-end delay bound ('chains'). CAN-A can, with "
-                "any formulation but `columns`, and so can every heuristic."
-            )
+    def check_support(self, *, chains: bool = False) -> None:
+        """Raise unless it supports all that its own settings and a trial's requests ask for."""
+        for feature, setting in self.unsupported:
+            is_needed = {
+                Feature.CHAINS: chains and not self.ignore_delay,
+                Feature.SHARED_HOSTS: self.share_hosts,
+            }
+            if is_needed[feature]:
+                who = f"{self.name} with {setting}" if setting else self.name
+                raise InputError(f"{who} cannot honour {_ADVICE[feature]}")
 
 
 def make_embedding(hosts: Sequence[int] | Ints, routes: Sequence[Route]) -> Embedding:

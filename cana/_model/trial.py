@@ -66,7 +66,8 @@ class Workload:
     bandwidth: Floats  # (links,)
     max_delay: Floats  # (links,)
     allowed: AllowedHosts | None = None
-    # A file's own event order: the last request to arrive before each leaves, or -1 to go by time.
+    # A file may list its events in an order of its own. This is then the last request to arrive
+    # before each one leaves, or -1 where only the time decides.
     departs_after: Ints | None = None
     side_constraints: Sequence[SideConstraints] | None = None  # for each request
 
@@ -124,6 +125,10 @@ class Trial(NamedTuple):
     resources: tuple[str, ...]  # names the columns of `substrate.free` and `workload.demand`
     workload: Workload
     schedule: Schedule
-    stream: tuple[float, int] | None = None  # a replay's rate and trial for `algorithm_rng`
+    stream: tuple[float, int] | None = None  # the rate and trial that seed an algorithm, if stored
     numbers: Sequence[int] | None = None  # each request's place in a caller's list, for messages
     failures: tuple[Failure, ...] = ()  # in order of time
+
+    def number_of(self, row: int) -> int:
+        """The number by which the caller knows a request."""
+        return self.numbers[row] if self.numbers else row

@@ -85,7 +85,7 @@ def _routes(paths: Any, substrate: Ids, request: Ids, demands: list[float]) -> I
 
 
 def _shares(link: Any, given: Any, substrate: Ids, demand: float) -> list[tuple[Any, float]]:
-    """One path, or a list of (path, bandwidth). An id may itself be a pair, so ids win."""
+    """One path, or a list of (path, bandwidth). Where a pair is also a host's id, it is the id."""
     if given is None or (_is_list(given) and not len(given)):
         raise BrokenRule(Rule.NO_PATH, f"virtual link {link!r} has no path")
     if _is_list(given):

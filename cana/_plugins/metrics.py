@@ -1,4 +1,4 @@
-"""A user's function of the substrate, made into a gauge for the simulator."""
+"""A user's metric: a function of the substrate's state, which is averaged over time."""
 
 import math
 import re
@@ -11,12 +11,13 @@ from cana._model.errors import AlgorithmError, InputError
 from cana._model.network import Substrate
 from cana._plugins.failures import describe
 from cana._plugins.signature import split_settings
-from cana._plugins.views import Site, SubstrateView
+from cana._plugins.views import SubstrateInfo, SubstrateView
 from cana._simulation import COUNTS, METRICS
 
-# A metric's name is also a column, a file and a key in MLflow, beside these.
+# A metric's name is also a column, a file and a key in MLflow, beside these. The set must not grow,
+# or users' programs would break. So a user's metric replaces a newer built-in one of its name.
 _TAKEN = {
-    *METRICS,
+    *(name for name, metric in METRICS.items() if metric.since <= 2),
     *COUNTS,
     *("algorithm", "variant", "rate", "trial", "outcomes", "differences"),
     *("seed", "substrate", "workload", "scenario", "solver", "budget", "ignore_delay", "reading"),
@@ -31,10 +32,10 @@ class Metric(NamedTuple):
     function: Callable[..., Any]
     keywords: Mapping[str, Any]
 
-    def read(self, site: Site, substrate: Substrate, time: float) -> float | None:
+    def read(self, info: SubstrateInfo, substrate: Substrate, time: float) -> float | None:
         """None where the function gives None or NaN."""
         try:
-            value = self.function(SubstrateView(substrate, site, time), **self.keywords)
+            value = self.function(SubstrateView(substrate, info, time), **self.keywords)
         except (Exception, SystemExit) as error:
             cause = describe(error)
             raise AlgorithmError(
@@ -58,7 +59,7 @@ def own_metric(name: str, function: Callable[..., Any], settings: Mapping[str, A
 
 
 def check_metric_names(names: Iterable[str]) -> None:
-    """Case is ignored, as some disks do."""
+    """Names that differ only in case clash too, since some file systems ignore case."""
     seen = set(_TAKEN)
     for name in names:
         if not (re.fullmatch(r"[^\W\d_]\w*", name) and len(name.encode()) <= _LONGEST_NAME):

@@ -8,14 +8,14 @@ import numpy as np
 
 from cana._algorithms.options import StageOptions
 from cana._algorithms.registry import make_algorithm
-from cana._model.embedding import ALONE, Algorithm, Moment, Outcome, Status
+from cana._model.embedding import Algorithm, Offer, Outcome, Status
 from cana._model.errors import InvalidAnswer, Raised
 from cana._model.network import Request, Substrate
 from cana._model.side_constraints import NO_SIDE_CONSTRAINTS, SideConstraints, without_delay_bounds
 from cana._plugins.answers import BrokenRule, read_answer
 from cana._plugins.failures import describe
 from cana._plugins.signature import split_settings, unwrapped
-from cana._plugins.views import Ids, RequestView, Site, SubstrateView
+from cana._plugins.views import Ids, RequestView, SubstrateInfo, SubstrateView
 from cana._solvers.candidates import candidate_hosts
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,25 +29,24 @@ def splittable(function: Function) -> Function:
     return function
 
 
-class Guest(NamedTuple):
-    """What the arrays of a request leave out."""
+class RequestInfo(NamedTuple):
+    """What a user's function sees of a request beside its arrays."""
 
     nodes: Sequence[Any]  # their ids
     arrival: float
-    lifetime: float
     side_constraints: SideConstraints = NO_SIDE_CONSTRAINTS
 
 
 @dataclass(frozen=True)
-class Own:
-    """Runs once `on_site` has told it the ids."""
+class UserEmbedder:
+    """Calls a user's function with views. It can run once `with_ids` has told it the ids."""
 
     function: Callable[..., Any]
     keywords: Mapping[str, Any]
     options: StageOptions
     ignore_delay: bool
-    site: Site | None = None
-    guest_of: Callable[[int], Guest] | None = None
+    substrate_info: SubstrateInfo | None = None
+    request_info: Callable[[int], RequestInfo] | None = None  # by the request's row
     timed: bool = False
 
     def __call__(
@@ -55,24 +54,18 @@ class Own:
         substrate: Substrate,
         request: Request,
         rng: np.random.Generator,
-        moment: Moment = ALONE,
+        offer: Offer | None = None,
     ) -> Outcome:
-        assert self.site is not None and self.guest_of is not None
+        assert offer and self.substrate_info and self.request_info
+        hosts, info = self.substrate_info.ids, self.request_info(offer.row)
+        constraints = info.side_constraints
         if self.ignore_delay:
-            request = without_delay_bounds(request)
-        hosts, guest = self.site.ids, self.guest_of(moment.request)
-        nodes = Ids("virtual", guest.nodes, request.ends, tuple(hosts.column))
-        substrate = substrate.frozen()  # a user's function may keep its view
-        free = SubstrateView(substrate, self.site, moment.time)
-        times = guest.arrival, guest.lifetime if moment.left is None else moment.left
-        side_constraints = (
-            guest.side_constraints._replace(chains=())
-            if self.ignore_delay
-            else guest.side_constraints
-        )
-        wanted = RequestView(
-            request, nodes, free, self.options, times, self.timed, side_constraints
-        )
+            request, constraints = without_delay_bounds(request), constraints._replace(chains=())
+        nodes = Ids("virtual", info.nodes, request.ends, tuple(hosts.column))
+        # The function may keep its view, so the view gets a copy of the free amounts.
+        free = SubstrateView(substrate.frozen(), self.substrate_info, offer.time)
+        times = info.arrival, offer.lifetime
+        wanted = RequestView(request, nodes, free, self.options, times, self.timed, constraints)
         try:
             answer = self.function(free, wanted, rng, **self.keywords)
         except (Exception, SystemExit) as error:
@@ -97,36 +90,44 @@ def own_algorithm(
     options = StageOptions(solver, checked.max_hops, budget=budget)
     return checked._replace(
         name=name,
-        run=Own(function, keywords, options, checked.ignore_delay),
+        run=UserEmbedder(function, keywords, options, checked.ignore_delay),
         splittable=any(getattr(f, "splittable", False) for f in (function, unwrapped(function))),
         randomised=True,
     )
 
 
-def on_site(
-    algorithm: Algorithm, site: Site, guest_of: Callable[[int], Guest], *, timed: bool
+def with_ids(
+    algorithm: Algorithm,
+    substrate_info: SubstrateInfo,
+    request_info: Callable[[int], RequestInfo],
+    *,
+    timed: bool,
 ) -> Algorithm:
-    assert isinstance(algorithm.run, Own)
-    return algorithm._replace(run=replace(algorithm.run, site=site, guest_of=guest_of, timed=timed))
+    """A user's algorithm, ready to run on one substrate and its requests."""
+    assert isinstance(algorithm.run, UserEmbedder)
+    run = replace(
+        algorithm.run, substrate_info=substrate_info, request_info=request_info, timed=timed
+    )
+    return algorithm._replace(run=run)
 
 
-def _look_only(substrate: Substrate, request: Request, *_: object) -> Outcome:
-    candidate_hosts(substrate, request)  # the only compiled code behind the views
+def _candidates_only(substrate: Substrate, request: Request, *_: object) -> Outcome:
+    candidate_hosts(substrate, request)  # the only compiled code that the views call
     return _REJECTED
 
 
-_CANDIDATES = Algorithm("views", _look_only)
+_CANDIDATES = Algorithm("views", _candidates_only)
 
 
 def outline(algorithm: Algorithm) -> Algorithm:
     """Its name and rules, without its code."""
-    return algorithm._replace(run=_look_only)
+    return algorithm._replace(run=_candidates_only)
 
 
 def is_own(algorithm: Algorithm) -> bool:
-    return isinstance(algorithm.run, Own)
+    return isinstance(algorithm.run, UserEmbedder)
 
 
 def stand_in(algorithm: Algorithm) -> Algorithm:
     """What to warm up in its place. A user's function may keep state, so it must not run."""
-    return _CANDIDATES if is_own(algorithm) or algorithm.run is _look_only else algorithm
+    return _CANDIDATES if is_own(algorithm) or algorithm.run is _candidates_only else algorithm

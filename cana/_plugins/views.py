@@ -15,8 +15,8 @@ from cana._model.side_constraints import SideConstraints
 from cana._solvers.candidates import candidate_hosts
 
 
-class _Table(dict[Any, Any]):
-    """Says what is missing, where a dict would only repeat the key."""
+class _Lookup(dict[Any, Any]):
+    """A dictionary whose KeyError says what kind of thing is missing."""
 
     def __init__(self, kind: str, items: Any) -> None:
         super().__init__(items)
@@ -32,26 +32,28 @@ class Ids:
     def __init__(self, kind: str, names: Sequence[Any], ends: Ints, resources: Sequence[str]):
         self.nodes = tuple(names)
         self.links = tuple((names[tail], names[head]) for tail, head in ends.tolist())
-        self.node_row = _Table(f"{kind} node", zip(names, range(len(names)), strict=True))
-        self.link_row = _Table(f"{kind} link", ())
-        self.column = _Table("resource", ((name, at) for at, name in enumerate(resources)))
+        self.node_row = _Lookup(f"{kind} node", zip(names, range(len(names)), strict=True))
+        self.link_row = _Lookup(f"{kind} link", ())
+        self.column = _Lookup("resource", ((name, at) for at, name in enumerate(resources)))
         neighbours: dict[Any, list[Any]] = {name: [] for name in names}
         for row, (tail, head) in enumerate(self.links):
             self.link_row[tail, head] = self.link_row[head, tail] = row
             neighbours[tail].append(head)
             neighbours[head].append(tail)
-        self.neighbours = _Table(f"{kind} node", ((n, tuple(ns)) for n, ns in neighbours.items()))
+        self.neighbours = _Lookup(f"{kind} node", ((n, tuple(ns)) for n, ns in neighbours.items()))
 
 
-class Site(NamedTuple):
-    """What stays the same about a substrate."""
+class SubstrateInfo(NamedTuple):
+    """What a user's function sees of a substrate beside its free amounts."""
 
     ids: Ids
     empty: Substrate  # with all of its capacity free
 
 
-def site_of(substrate: Substrate, hosts: Sequence[Any], resources: Sequence[str]) -> Site:
-    return Site(Ids("substrate", hosts, substrate.ends, resources), substrate)
+def substrate_info_of(
+    substrate: Substrate, hosts: Sequence[Any], resources: Sequence[str]
+) -> SubstrateInfo:
+    return SubstrateInfo(Ids("substrate", hosts, substrate.ends, resources), substrate)
 
 
 def _fixed(array: NDArray[Any]) -> NDArray[Any]:
@@ -115,7 +117,7 @@ class _View:
         return self._read_only(self._bandwidth)
 
     def _read_only(self, array: NDArray[Any]) -> NDArray[Any]:
-        """A copy, since some libraries write through a read-only array."""
+        """A copy as well, because some libraries ignore the read-only flag."""
         if (copy := self._copies.get(id(array))) is None:
             copy = self._copies[id(array)] = _fixed(array.copy())
         return copy
@@ -140,9 +142,9 @@ class SubstrateView(_View):
 
     __slots__ = ("_arrays", "_empty", "_time")
 
-    def __init__(self, arrays: Substrate, site: Site, time: float) -> None:
-        super().__init__(site.ids, arrays.free, arrays, arrays.free_bandwidth)
-        self._arrays, self._empty, self._time = arrays, site.empty, time
+    def __init__(self, arrays: Substrate, info: SubstrateInfo, time: float) -> None:
+        super().__init__(info.ids, arrays.free, arrays, arrays.free_bandwidth)
+        self._arrays, self._empty, self._time = arrays, info.empty, time
 
     @property
     def time(self) -> float:

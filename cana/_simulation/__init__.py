@@ -1,4 +1,4 @@
-"""The event loop, and what is measured on it."""
+"""A discrete-event simulator of one trial, the log that it keeps, and the metrics of that log."""
 
 from cana._simulation.metrics import COUNTS, METRICS, counts_of, metrics_of
 from cana._simulation.records import Records

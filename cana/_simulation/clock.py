@@ -11,12 +11,12 @@ from cana._model.jit.policy import state
 
 Answer = TypeVar("Answer")
 
-_excused = 0.0
+_excluded = 0.0  # CPU seconds that `cpu_seconds` leaves out
 
-if sys.platform == "win32":  # it keeps no account of child processes
+if sys.platform == "win32":  # Windows does not report the time of child processes
 
     def cpu_seconds() -> float:
-        return process_time() - _excused - state.preparing
+        return process_time() - _excluded - state.preparing
 else:
     from resource import RUSAGE_CHILDREN, getrusage
 
@@ -26,7 +26,7 @@ else:
         It leaves out compiling, and loading what is compiled.
         """
         children = getrusage(RUSAGE_CHILDREN)
-        return process_time() + children.ru_utime + children.ru_stime - _excused - state.preparing
+        return process_time() + children.ru_utime + children.ru_stime - _excluded - state.preparing
 
 
 @contextmanager
@@ -41,8 +41,11 @@ def off_the_clock() -> Iterator[None]:
 
 @contextmanager
 def young_garbage_only() -> Iterator[None]:
-    """Or the collector's walk over all libraries, a tenth of a second, is charged to a request."""
-    if gc.get_freeze_count():  # the caller's own, which a thaw would undo
+    """Hide all existing objects from the garbage collector for this block.
+
+    A full collection walks every loaded library, and some request would be timed for those 0.1 s.
+    """
+    if gc.get_freeze_count():  # the caller has frozen objects, and `unfreeze` would undo that
         yield
         return
     gc.freeze()
@@ -55,8 +58,8 @@ def young_garbage_only() -> Iterator[None]:
 def without_imports(call: Callable[..., Answer], *arguments: Any) -> Answer:
     """Time a call as if its modules were loaded: if it imports any, only a second call counts.
 
-    So a rare hand-over to Pyomo is not charged seconds for loading it, and a process that never
-    hands over never loads it. The call must change nothing, and draw no random numbers.
+    The search rarely hands a request to Pyomo, which takes seconds to import. This way that request
+    is not timed for the import. The call must change nothing, and draw no random numbers.
     """
     modules, start = len(sys.modules), cpu_seconds()
     answer = call(*arguments)
@@ -67,5 +70,5 @@ def without_imports(call: Callable[..., Answer], *arguments: Any) -> Answer:
 
 
 def _turn_back(reading: float) -> None:
-    global _excused
-    _excused += cpu_seconds() - reading
+    global _excluded
+    _excluded += cpu_seconds() - reading

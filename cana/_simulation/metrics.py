@@ -1,35 +1,74 @@
-"""The metrics of a trial, taken after its warm-up. Only those named `n_` count it too."""
+"""The built-in metrics of a trial. Each is declared once, as a function of the trial's log.
 
+A metric leaves out the warm-up, unless its name starts with `n_`. It is None where it is undefined.
+"""
+
+import inspect
 import math
-from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from cana._model.embedding import Status
 from cana._model.network import Floats, Mask
-from cana._model.trial import Trial, sums_by_request
-from cana._simulation.history import Cause
+from cana._model.trial import sums_by_request
+from cana._simulation.log import Cause
 from cana._simulation.records import Records
 
-METRICS = (
-    "acceptance_ratio",
-    "node_utilization",
-    "link_utilization",
-    "link_delay",
-    "revenue",
-    "cost",
-    "revenue_cost_ratio",
-    "weighted_revenue_cost_ratio",
-    "embed_seconds",
-    "execution_time",
-    "delay_violations",
-    "n_migrated",
-    "n_recovered",
-    "n_dropped",
-    "availability",
-)
-HISTORY_METRICS = METRICS[-4:]  # format version 1 has none of these
+Compute = Callable[[Records], float | None]
+
+
+class Display(NamedTuple):
+    """How reports show a value: its stored value times `factor` is in `unit`."""
+
+    unit: str = ""
+    factor: float = 1
+    decimals: int | None = None  # None keeps three significant digits
+    log: bool = False  # figures use a logarithmic axis
+    ceiling: float | None = None  # the largest possible value, in `unit`
+
+
+AMOUNT = Display()
+SHARE = Display("%", 100, decimals=1, ceiling=100)
+RATIO = Display(decimals=3)
+COUNT = Display(decimals=1)
+SECONDS = Display("ms", 1000, log=True)
+
+
+class Metric(NamedTuple):
+    name: str
+    title: str
+    meaning: str
+    compute: Compute
+    display: Display
+    of_changes: bool  # it says something only where accepted embeddings may change
+    since: float  # the first format version in which every folder has it
+
+
+METRICS: dict[str, Metric] = {}  # in the order of the columns of `trials.parquet`
 COUNTS = ("n_requests", *(f"n_{status}" for status in Status), "n_fallback")
+
+
+def metric(
+    title: str, display: Display = AMOUNT, *, of_changes: bool = False, since: float = math.inf
+) -> Callable[[Compute], Compute]:
+    """Declare a metric. It is named after the function, whose docstring starts with its meaning.
+
+    A new metric needs no `since`: the manifest of each new folder lists the metrics that it has.
+    """
+
+    def declare(compute: Compute) -> Compute:
+        name, meaning = compute.__name__, (inspect.getdoc(compute) or "").partition("\n")[0]
+        METRICS[name] = Metric(name, title, meaning, compute, display, of_changes, since)
+        return compute
+
+    return declare
+
+
+def metrics_of(records: Records, names: Iterable[str] | None = None) -> dict[str, float | None]:
+    """The values of these built-in metrics; by default, of all."""
+    return {name: METRICS[name].compute(records) for name in (METRICS if names is None else names)}
 
 
 def counts_of(records: Records) -> dict[str, int]:
@@ -39,85 +78,168 @@ def counts_of(records: Records) -> dict[str, int]:
     return dict(zip(COUNTS, counts, strict=True))
 
 
-def metrics_of(trial: Trial, records: Records) -> dict[str, float | None]:
-    """A value for each name in `METRICS`, or None where it is undefined."""
-    workload, schedule = trial.workload, trial.schedule
-    arrived = workload.arrival >= schedule.warm_up_end
-    accepted = arrived & records.accepted
-    duration = schedule.horizon - schedule.warm_up_end
-    held, link_time, ended = _held(trial, records)
-    causes = Counter(change.cause for change in records.history or ())
-    links = np.diff(workload.link_start)[accepted].sum()
-    revenue, cost = float(records.revenue[accepted].sum()), float(records.cost[accepted].sum())
-    seconds = records.seconds[arrived].sum()
-    return {
-        "acceptance_ratio": _ratio(accepted.sum(), arrived.sum()),
-        "node_utilization": _node_utilization(trial, held, duration),
-        "link_utilization": _ratio(link_time, trial.substrate.free_bandwidth.sum() * duration),
-        "link_delay": _ratio(records.delay[accepted].sum(), links),
-        "revenue": revenue,
-        "cost": cost,
-        "revenue_cost_ratio": _ratio(revenue, cost),
-        "weighted_revenue_cost_ratio": _lifetime_weighted(trial, records, accepted),
-        "embed_seconds": _ratio(seconds, arrived.sum()),
-        "execution_time": (
-            _ratio(seconds * schedule.timetable, duration)
-            if schedule.timetable and arrived.any()
-            else None
-        ),
-        "delay_violations": float(records.delay_violations[accepted].sum()),
-        "n_migrated": float(causes[Cause.MOVED]),
-        "n_recovered": float(causes[Cause.RECOVERED]),
-        "n_dropped": float(causes[Cause.FAILED] - causes[Cause.RECOVERED]),
-        "availability": _availability(trial, records.start[accepted], ended[accepted], accepted),
-    }
+@metric("Acceptance ratio", SHARE, since=1)
+def acceptance_ratio(records: Records) -> float | None:
+    """Requests accepted over those arrived."""
+    return _ratio(_accepted(records).sum(), records.measured.sum())
 
 
-def _lifetime_weighted(trial: Trial, records: Records, accepted: Mask) -> float | None:
-    lifetime = trial.workload.lifetime[accepted]
-    if not np.isfinite(lifetime).all():
-        return None
-    revenue, cost = records.revenue[accepted], records.cost[accepted]
-    return _ratio((revenue * lifetime).sum(), (cost * lifetime).sum())
+@metric("Node utilization", SHARE, since=1)
+def node_utilization(records: Records) -> float | None:
+    """Used over total, averaged over time.
 
-
-def _held(trial: Trial, records: Records) -> tuple[Floats, float, Floats]:
-    """Between the warm-up and the horizon, how long each request held its resources, and all
-    bandwidth times hops times time. Also when each left or was dropped."""
-    window = trial.schedule.warm_up_end, trial.schedule.horizon
-    end = records.start + trial.workload.lifetime
-    load, extra = records.link_load.copy(), 0.0
-    for time, index, cause, embedding, link_load in records.history or ():
-        if cause is Cause.FAILED:
-            end[index] = time
-        elif cause is Cause.RECOVERED:
-            end[index] = records.start[index] + trial.workload.lifetime[index]
-        if embedding and cause is not Cause.ACCEPTED:  # the time so far had the old load
-            so_far = np.diff(np.clip([records.start[index], time], *window)).item()
-            extra, load[index] = extra + (load[index] - link_load) * so_far, link_load
-    held = np.where(records.accepted, end.clip(*window) - records.start.clip(*window), 0.0)
-    return held, float((load * held).sum() + extra), end
-
-
-def _availability(trial: Trial, start: Floats, ended: Floats, accepted: Mask) -> float | None:
-    """An endless lifetime counts until the horizon, or the last failure or repair if later."""
-    times = [time for one in trial.failures for time in (one.time, one.time + one.duration)]
-    last = max([trial.schedule.horizon, *filter(math.isfinite, times)])
-    promised = start + trial.workload.lifetime[accepted]
-    promised = np.where(np.isfinite(promised), promised, last)
-    return _ratio((np.minimum(ended, promised) - start).sum(), (promised - start).sum())
-
-
-def _node_utilization(trial: Trial, held: Floats, duration: float) -> float | None:
-    """The mean over the resources, whose units differ."""
-    workload, capacities = trial.workload, trial.substrate.free.sum(axis=0)
+    Resources have different units, so this is the mean of their separate utilizations.
+    """
+    workload, held = records.trial.workload, _time_held(records)
+    capacities = records.trial.substrate.free.sum(axis=0)
     shares = [
         (sums_by_request(demand, workload.node_start) * held).sum() / capacity
         for demand, capacity in zip(workload.demand.T, capacities, strict=True)
         if capacity > 0
     ]
-    return _ratio(sum(shares), len(shares) * duration)
+    return _ratio(sum(shares), len(shares) * _duration(records))
 
 
-def _ratio(part: float | np.integer, whole: float | np.integer) -> float | None:
+@metric("Link utilization", SHARE, since=1)
+def link_utilization(records: Records) -> float | None:
+    """Used over total, averaged over time."""
+    log, window = records.log, _window(records)
+    # Count each request at its last load, and correct for the time before each change of load.
+    load, correction = records.link_load.copy(), 0.0
+    for step, time, row, _ in log.entries(log.steps_of(Cause.MOVED, Cause.RECOVERED)):
+        time_before = np.diff(np.clip([records.start[row], time], *window)).item()
+        correction += (load[row] - log["link_load"][step]) * time_before
+        load[row] = log["link_load"][step]
+    used = (load * _time_held(records)).sum() + correction
+    return _ratio(used, records.trial.substrate.free_bandwidth.sum() * _duration(records))
+
+
+@metric("Link delay", since=1)
+def link_delay(records: Records) -> float | None:
+    """The mean over accepted virtual links."""
+    accepted, links = _accepted(records), np.diff(records.trial.workload.link_start)
+    return _ratio(records.delay[accepted].sum(), links[accepted].sum())
+
+
+@metric("Revenue", since=1)
+def revenue(records: Records) -> float:
+    """The node and link demands of all accepted requests."""
+    return float(records.revenue[_accepted(records)].sum())
+
+
+@metric("Cost", since=1)
+def cost(records: Records) -> float:
+    """As revenue, but with bandwidth counted once for each hop."""
+    return float(records.cost[_accepted(records)].sum())
+
+
+@metric("Revenue / cost", RATIO, since=1)
+def revenue_cost_ratio(records: Records) -> float | None:
+    """Of all accepted requests."""
+    accepted = _accepted(records)
+    return _ratio(records.revenue[accepted].sum(), records.cost[accepted].sum())
+
+
+@metric("Revenue / cost, by lifetime", RATIO, since=1)
+def weighted_revenue_cost_ratio(records: Records) -> float | None:
+    """Both sums weight each request by its lifetime, as Virne's benchmark does."""
+    accepted = _accepted(records)
+    lifetime = records.trial.workload.lifetime[accepted]
+    if not np.isfinite(lifetime).all():
+        return None
+    earned, spent = records.revenue[accepted] * lifetime, records.cost[accepted] * lifetime
+    return _ratio(earned.sum(), spent.sum())
+
+
+@metric("Time per request", SECONDS, since=1)
+def embed_seconds(records: Records) -> float | None:
+    """CPU time in the algorithm for one request, without start-up or compilation."""
+    return _ratio(records.seconds[records.measured].sum(), records.measured.sum())
+
+
+@metric("Time per timetable", SECONDS, since=1)
+def execution_time(records: Records) -> float | None:
+    """CPU time in the algorithm for one timetable, without start-up or compilation."""
+    timetable = records.trial.schedule.timetable
+    if not (timetable and records.measured.any()):
+        return None
+    return _ratio(records.seconds[records.measured].sum() * timetable, _duration(records))
+
+
+@metric("Delay bounds broken", COUNT, since=1)
+def delay_violations(records: Records) -> float:
+    """Accepted virtual links in a trial that break their delay bound."""
+    return float(records.delay_violations[_accepted(records)].sum())
+
+
+@metric("Moves", COUNT, of_changes=True, since=2)
+def n_migrated(records: Records) -> float:
+    """Live requests embedded again, to admit another, in a trial with its warm-up."""
+    return _count(records, Cause.MOVED)
+
+
+@metric("Recoveries", COUNT, of_changes=True, since=2)
+def n_recovered(records: Records) -> float:
+    """Requests embedded again after a failure, in a trial with its warm-up."""
+    return _count(records, Cause.RECOVERED)
+
+
+@metric("Requests dropped", COUNT, of_changes=True, since=2)
+def n_dropped(records: Records) -> float:
+    """Requests that found no place after a failure, in a trial with its warm-up."""
+    return _count(records, Cause.DROPPED)
+
+
+@metric("Availability", SHARE._replace(decimals=2), of_changes=True, since=2)
+def availability(records: Records) -> float | None:
+    """Time served over the lifetimes accepted.
+
+    An endless lifetime counts until the horizon, or until the last failure or repair if later.
+    """
+    trial, accepted = records.trial, _accepted(records)
+    times = [time for one in trial.failures for time in (one.time, one.time + one.duration)]
+    last = max([trial.schedule.horizon, *filter(math.isfinite, times)])
+    start = records.start[accepted]
+    promised = start + trial.workload.lifetime[accepted]
+    promised = np.where(np.isfinite(promised), promised, last)
+    served = np.minimum(_end(records)[accepted], promised) - start
+    return _ratio(served.sum(), (promised - start).sum())
+
+
+def _accepted(records: Records) -> Mask:
+    return records.measured & records.accepted
+
+
+def _count(records: Records, cause: Cause) -> float:
+    return float(records.log.has_cause(cause).sum())
+
+
+def _window(records: Records) -> tuple[float, float]:
+    return records.trial.schedule.warm_up_end, records.trial.schedule.horizon
+
+
+def _duration(records: Records) -> float:
+    first, last = _window(records)
+    return last - first
+
+
+def _end(records: Records) -> Floats:
+    """When each accepted request left or was dropped."""
+    workload, log = records.trial.workload, records.log
+    end = records.start + workload.lifetime
+    # A file's own order of events shifts departures by rounding errors, which are ignored here.
+    causes = (Cause.DROPPED,) if workload.departs_after is not None else (Cause.DROPPED, Cause.LEFT)
+    steps = log.steps_of(*causes)
+    end[log["row"][steps]] = log["time"][steps]
+    return end
+
+
+def _time_held(records: Records) -> Floats:
+    """How long each request held resources between the warm-up and the horizon."""
+    window = _window(records)
+    held = _end(records).clip(*window) - records.start.clip(*window)
+    return np.where(records.accepted, held, 0.0)
+
+
+def _ratio(part: float | np.number, whole: float | np.number) -> float | None:
     return float(part / whole) if whole > 0 else None

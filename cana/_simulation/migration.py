@@ -1,192 +1,218 @@
-"""Make room for a refused request, by embedding a few live ones again.
+"""Migration: a policy around another, which moves a few live requests to admit a refused one.
 
-A probe finds where the request would fit if the live ones were gone, at prices that keep it on
-what is free. Those that hold what it lacks there are lifted. The probe only chooses whom to move:
-every embedding is the algorithm's own, and is validated.
+This is reactive reconfiguration, in the manner of an ejection chain. A probe asks the exact search
+where the request would fit if the live ones were gone, at prices that keep it on what is free. The
+live requests that hold what it lacks there are lifted, and are embedded again after it.
+
+The probe only chooses which requests to move. Every embedding comes from the inner policy.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
-from cana._model.embedding import Embedding, Outcome, Status
+from cana._model.embedding import Embedding, Offer, Outcome, Status
 from cana._model.network import TOLERANCE, Floats, Mask, Request, Substrate
 from cana._model.objective import Prices
 from cana._model.side_constraints import without_delay_bounds
 from cana._model.trial import Workload
 from cana._model.validator import as_arrays
-from cana._simulation.events import Offer, Simulation
-from cana._simulation.history import Move
-from cana._simulation.ledger import Lease, Ledger
+from cana._simulation.clock import cpu_seconds
+from cana._simulation.ledger import Lease, Ledger, columns_of
+from cana._simulation.policy import Decision, Move, Policy
+from cana._simulation.simulation import Simulation
 from cana._solvers.candidates import candidate_hosts
 from cana._solvers.search.driver import search
 
-Embed = Callable[[Offer], Outcome]
-Rescued = tuple[Outcome, list[Move]]
-
-_PROBES = 20
-_CALLS = 40  # of the algorithm; no probe starts after them
-_SHORTAGE = 3.0  # what a probe pays for a resource that is not free, in hops
-_TOLL = 0.5  # and for a link, each time that an earlier probe lacked it
-_HEAVY, _KNOWN = 2.5, 30
+_MAX_PROBES = 20
+_MAX_CALLS = 40  # of the inner policy; no probe starts after this many
+_SHORTAGE_PRICE = 3.0  # what a probe pays for a resource that is not free, in hops
+_HISTORY_PRICE = 0.5  # what it pays for a link, for each earlier probe that lacked it
+_HEAVY = 2.5  # a request is heavy above this multiple of the earlier requests' mean
+_MIN_SAMPLE = 30  # no request is heavy until this many have arrived
 
 
-def worth_a_rescue(workload: Workload) -> Mask:
+def with_migration(inner: Policy, simulation: Simulation, max_moves: int) -> Policy:
+    is_worthwhile = worth_migrating_for(simulation.trial.workload)
+
+    def decide(ledger: Ledger, pending: Iterable[Offer]) -> Iterator[Decision]:
+        for decision in inner(ledger, pending):
+            offer, outcome = decision.offer, decision.outcome
+            is_refused = isinstance(outcome, Outcome) and outcome.embedding is None
+            if is_refused and offer.is_new and is_worthwhile[offer.row]:
+                before = cpu_seconds()
+                better = _Attempt(inner, simulation, ledger, offer, max_moves).run()
+                seconds = decision.seconds + cpu_seconds() - before
+                decision = (better or decision)._replace(seconds=seconds)
+            yield decision
+
+    return decide
+
+
+def worth_migrating_for(workload: Workload) -> Mask:
     """False where demand times lifetime is far above the mean of the earlier requests.
 
-    Such a request would keep out more than one later one.
+    Such a heavy request would keep out more than one later one.
     """
     with np.errstate(invalid="ignore", over="ignore"):  # a lifetime may be infinite
         weight, earlier = workload.revenue() * workload.lifetime, np.arange(len(workload))
-        heavy = weight * earlier > _HEAVY * (weight.cumsum() - weight)
-    return np.asarray(~heavy | (earlier < _KNOWN))
+        is_heavy = weight * earlier > _HEAVY * (weight.cumsum() - weight)
+    return np.asarray(~is_heavy | (earlier < _MIN_SAMPLE))
 
 
-def make_room(simulation: Simulation, offer: Offer, embed: Embed, most: int) -> Rescued | None:
-    """The request's answer and at most `most` moves that allow it. The simulation is unchanged."""
-    return _Rescue(simulation, offer, embed, most).run()
+class _Attempt:
+    """The search for moves that admit one request. It works on copies of the ledger."""
 
-
-class _Rescue:
-    def __init__(self, simulation: Simulation, offer: Offer, embed: Embed, most: int) -> None:
-        self._simulation, self._offer, self._embed, self._most = simulation, offer, embed, most
-        self._movable = dict(simulation.live)  # less those that found no new place
-        self._lacked = np.zeros(len(_amounts(offer.substrate)))  # how often, for each column
+    def __init__(
+        self, inner: Policy, simulation: Simulation, ledger: Ledger, offer: Offer, max_moves: int
+    ) -> None:
+        self._inner, self._simulation, self._ledger = inner, simulation, ledger
+        self._offer, self._max_moves = offer, max_moves
+        self._movable = dict(ledger.leases)  # a request that finds no new place is taken out
+        self._times_lacked = np.zeros(len(ledger.used))  # by earlier probes, for each column
         self._calls = 0
 
-    def run(self) -> Rescued | None:
+    def run(self) -> Decision | None:
         tried: set[frozenset[int]] = {frozenset()}
-        for _ in range(_PROBES):
-            if self._calls >= _CALLS or not self._movable:
+        for _ in range(_MAX_PROBES):
+            if self._calls >= _MAX_CALLS or not self._movable:
                 break
-            need = self._probe(self._offer, self._simulation.ledger, self._movable)
+            need = self._probe(self._offer.request, self._ledger, self._movable)
             if need is None:
                 break
-            lack = _lack(need, self._offer.substrate)
-            self._lacked += lack > 0
-            lifted = _cover(lack, self._movable, self._most)
+            lack = _lack(need, self._ledger)
+            self._times_lacked += lack > 0
+            lifted = _greedy_cover(lack, self._movable, self._max_moves)
             if lifted is None:
                 continue
             if frozenset(lifted) in tried:
-                lifted = _topped_up(lifted, need, self._movable, self._most)
+                lifted = _with_competitors(lifted, need, self._movable, self._max_moves)
             if frozenset(lifted) not in tried:
                 tried.add(frozenset(lifted))
-                if rescued := self._try(lifted):
-                    return rescued
+                if decision := self._try_lifting(lifted):
+                    return decision
             elif not lack.any():
-                break  # the next probe would be the same
+                break  # no price has risen, so the next probe would be the same
         return None
 
-    def _probe(self, offer: Offer, ledger: Ledger, movable: dict[int, Lease]) -> Floats | None:
-        """What the request would take of each column of the ledger."""
-        rules, (now, request, _) = self._simulation.rules, offer
+    def _probe(self, request: Request, ledger: Ledger, movable: Collection[int]) -> Floats | None:
+        """What the request would take of each column, if the movable requests were gone."""
+        rules = self._simulation.rules
         if rules.ignore_delay:
             request = without_delay_bounds(request)
-        emptied = _without(ledger, movable.values())
-        roomy, prices = emptied.snapshot(), self._prices(now, request)
-        found = search(
-            roomy, request, candidate_hosts(roomy, request), prices, rules.max_hops, False
+        emptied = _without(ledger, movable).substrate
+        prices, candidates = (
+            self._prices(ledger.substrate, request),
+            candidate_hosts(emptied, request),
         )
+        found = search(emptied, request, candidates, prices, rules.max_hops, False)
         if found.embedding is None:
             return None
-        return _spread(emptied.commit(request, found.embedding), len(self._lacked))
+        return _by_column(ledger.lease_of(request, found.embedding), len(ledger.used))
 
-    def _prices(self, now: Substrate, request: Request) -> Prices:
-        at_hosts, at_links = np.split(self._lacked, [now.free.size])
+    def _prices(self, substrate: Substrate, request: Request) -> Prices:
+        """What is short now is dear, and dearer for each earlier probe that lacked it."""
+        at_hosts, at_links = np.split(self._times_lacked, [substrate.free.size])
+        at_hosts = at_hosts.reshape(substrate.free.shape).max(axis=1)
         widest = request.bandwidth.max(initial=0.0) or 1.0
-        is_short = (request.demand[:, None] > now.free + TOLERANCE).any(axis=2)
-        share_short = np.maximum(0.0, 1 - now.free_bandwidth / widest)
+        is_short = (request.demand[:, None] > substrate.free + TOLERANCE).any(axis=2)
+        share_short = np.maximum(0.0, 1 - substrate.free_bandwidth / widest)
         return Prices(
-            _SHORTAGE * widest * is_short * (1 + at_hosts.reshape(now.free.shape).max(axis=1)),
-            1 + _SHORTAGE * share_short * (1 + at_links) + _TOLL * at_links,
-            np.zeros(len(now.ends)),
+            _SHORTAGE_PRICE * widest * is_short * (1 + at_hosts),
+            1 + _SHORTAGE_PRICE * share_short * (1 + at_links) + _HISTORY_PRICE * at_links,
+            np.zeros(len(substrate.ends)),
         )
 
-    def _try(self, lifted: list[int]) -> Rescued | None:
+    def _try_lifting(self, lifted: list[int]) -> Decision | None:
         """Place the new request, and then the lifted ones, the largest first."""
-        simulation, live = self._simulation, self._simulation.live
-        ledger = _without(simulation.ledger, (live[index] for index in lifted))
-        outcome = self._place(self._offer._replace(substrate=ledger.snapshot()), ledger)
+        leases, ledger = self._ledger.leases, _without(self._ledger, lifted)
+        outcome = self._place(self._offer, ledger)
         if outcome.embedding is None:
             return None
         moves: list[Move] = []
-        waiting = sorted(lifted, key=lambda index: live[index].link_load)
-        while waiting:
-            index = waiting.pop()
-            if ledger.retake(live[index]):
-                lifted.remove(index)
+        unplaced = sorted(lifted, key=lambda row: leases[row].link_load)
+        while unplaced:
+            row = unplaced.pop()
+            if ledger.fits(leases[row]):  # its old place is still free, so it need not move
+                ledger.take(row, leases[row])
+                lifted.remove(row)
                 continue
-            offer = simulation.offer_again(index, ledger)
-            place = self._place(offer, ledger).embedding
-            if place is None and (more := self._in_the_way(offer, ledger, lifted)):
-                ledger = _without(ledger, (live[other] for other in more))
-                lifted, waiting = lifted + more, waiting + more
-                place = self._place(simulation.offer_again(index, ledger), ledger).embedding
-            if place is None:
-                del self._movable[index]
+            offer = self._simulation.offer(row)
+            embedding = self._place(offer, ledger).embedding
+            if embedding is None and (more := self._in_the_way(offer.request, ledger, lifted)):
+                ledger = _without(ledger, more)
+                lifted, unplaced = lifted + more, unplaced + more
+                embedding = self._place(offer, ledger).embedding
+            if embedding is None:
+                del self._movable[row]
                 return None
-            moves.append((index, place))
-        return Outcome(Status.FEASIBLE, outcome.embedding, fallback=outcome.fallback), moves
+            moves.append((row, embedding))
+        # With the moves, the inner policy's claim of optimality and its objective no longer hold.
+        outcome = Outcome(Status.FEASIBLE, outcome.embedding, fallback=outcome.fallback)
+        return Decision(self._offer, outcome, moves=moves)
 
-    def _in_the_way(self, offer: Offer, ledger: Ledger, lifted: list[int]) -> list[int] | None:
-        """Of a lifted request that has found no place."""
-        others = {index: lease for index, lease in self._movable.items() if index not in lifted}
-        spare = self._most - len(lifted)
-        need = self._probe(offer, ledger, others) if spare and others else None
-        return None if need is None else _cover(_lack(need, offer.substrate), others, spare)
+    def _in_the_way(self, request: Request, ledger: Ledger, lifted: list[int]) -> list[int] | None:
+        """Further requests to lift, for a lifted one that has found no place."""
+        others = {row: lease for row, lease in self._movable.items() if row not in lifted}
+        spare = self._max_moves - len(lifted)
+        need = self._probe(request, ledger, others) if spare and others else None
+        return None if need is None else _greedy_cover(_lack(need, ledger), others, spare)
 
     def _place(self, offer: Offer, ledger: Ledger) -> Outcome:
+        """Ask the inner policy, and commit its validated answer to this copy of the ledger."""
         self._calls += 1
-        outcome = self._embed(offer)
-        self._simulation.check(offer.moment.request, offer.request, outcome, ledger)
+        (decision,) = self._inner(ledger, [offer])
+        self._simulation.validate(decision, ledger)
+        outcome = decision.outcome
         if outcome.embedding is None:
             return outcome
-        own = Embedding._make(part.copy() for part in as_arrays(outcome.embedding))
-        ledger.commit(offer.request, own)
-        return outcome._replace(embedding=own)
+        # The algorithm may reuse its arrays in its next call.
+        embedding = Embedding._make(part.copy() for part in as_arrays(outcome.embedding))
+        ledger.take(offer.row, ledger.lease_of(offer.request, embedding))
+        return outcome._replace(embedding=embedding)
 
 
-def _amounts(substrate: Substrate) -> Floats:
-    """What is free, in the ledger's columns."""
-    return np.concatenate((substrate.free.ravel(), substrate.free_bandwidth))
+def _by_column(lease: Lease, columns: int) -> Floats:
+    return np.asarray(np.bincount(lease.columns, lease.amounts, columns), np.float64)
 
 
-def _spread(lease: Lease, columns: int) -> Floats:
-    return np.asarray(np.bincount(lease.slots, lease.amounts, columns), np.float64)
+def _lack(need: Floats, ledger: Ledger) -> Floats:
+    return np.maximum(need - columns_of(ledger.substrate) - TOLERANCE, 0.0)
 
 
-def _lack(need: Floats, substrate: Substrate) -> Floats:
-    return np.maximum(need - _amounts(substrate) - TOLERANCE, 0.0)
-
-
-def _without(ledger: Ledger, leases: Iterable[Lease]) -> Ledger:
+def _without(ledger: Ledger, rows: Iterable[int]) -> Ledger:
     twin = ledger.copy()
-    for lease in leases:
-        twin.release(lease)
+    for row in rows:
+        twin.release(row)
     return twin
 
 
-def _cover(lack: Floats, movable: dict[int, Lease], most: int) -> list[int] | None:
-    """At most `most` requests that hold all that is lacking. Small ones find a new place best."""
-    slots, indices = np.flatnonzero(lack), list(movable)
-    held = np.array([_spread(lease, len(lack))[slots] for lease in movable.values()])
+def _greedy_cover(lack: Floats, movable: dict[int, Lease], most: int) -> list[int] | None:
+    """At most `most` requests that together hold all that is lacking: a greedy set cover.
+
+    It prefers small requests, which find a new place more easily.
+    """
+    columns, rows = np.flatnonzero(lack), list(movable)
+    held = np.array([_by_column(lease, len(lack))[columns] for lease in movable.values()])
     size = np.sqrt([TOLERANCE + lease.amounts.sum() for lease in movable.values()])
-    left, chosen = lack[slots], list[int]()
+    left, chosen = lack[columns], list[int]()
     while left.any():
-        gain = (np.minimum(held, left) / lack[slots]).sum(axis=1)
-        if len(chosen) == most - 1:
+        gain = (np.minimum(held, left) / lack[columns]).sum(axis=1)
+        if len(chosen) == most - 1:  # the last one must cover all the rest
             gain *= (held >= left).all(axis=1)
         best = int(np.argmax(gain / size))
         if not gain[best]:
             return None
-        chosen.append(indices[best])
+        chosen.append(rows[best])
         left = np.maximum(left - held[best], 0.0)
         held[best] = 0.0
     return chosen
 
 
-def _topped_up(lifted: list[int], need: Floats, movable: dict[int, Lease], most: int) -> list[int]:
-    """An algorithm may need more room than the probe: lift also those most in its way."""
-    others = [index for index in movable if index not in lifted]
-    others.sort(key=lambda index: -movable[index].amounts @ need[movable[index].slots])
+def _with_competitors(
+    lifted: list[int], need: Floats, movable: dict[int, Lease], most: int
+) -> list[int]:
+    """A heuristic may need more room than the probe, so lift also those that overlap it most."""
+    others = [row for row in movable if row not in lifted]
+    others.sort(key=lambda row: -movable[row].amounts @ need[movable[row].columns])
     return [*lifted, *others][:most]

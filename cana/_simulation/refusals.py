@@ -24,7 +24,10 @@ class Obstacle(StrEnum):
 def obstacle_of(
     substrate: Substrate, request: Request, status: Status, rules: Algorithm
 ) -> Obstacle:
-    """On single paths, whether or not the algorithm may split them."""
+    """Relax the request's constraints one kind at a time, and see when it fits.
+
+    Only single paths are tried, even if the algorithm may split a link.
+    """
     if status is Status.LIMIT:
         return Obstacle.BUDGET
     unbounded = without_delay_bounds(request)
@@ -33,27 +36,29 @@ def obstacle_of(
         found = _fits(substrate, unbounded if rules.ignore_delay else request, rules)
     if found is Status.OPTIMAL:
         return Obstacle.MISSED
-    none = np.empty(0)
-    nodes = unbounded._replace(ends=np.empty((0, 2), np.int64), bandwidth=none, max_delay=none)
-    if _fits(substrate, nodes, rules) is Status.INFEASIBLE:
+    no_ends, no_amounts = np.empty((0, 2), np.int64), np.empty(0)
+    nodes_only = unbounded._replace(ends=no_ends, bandwidth=no_amounts, max_delay=no_amounts)
+    if _fits(substrate, nodes_only, rules) is Status.INFEASIBLE:
         return Obstacle.NO_HOST
     is_bounded = len(request.chains) or np.isfinite(request.max_delay).any()
-    steps = online_budget(substrate, request) // 2  # too few for the parts that compile late
-    loose = (
+    # With half of the usual budget, the search never reaches its rarely used parts, which would
+    # otherwise have to be compiled just for a report.
+    steps = online_budget(substrate, request) // 2
+    without_bounds = (
         _fits(substrate, unbounded, rules, steps)
         if is_bounded and not rules.ignore_delay
         else found
     )
-    if loose is Status.INFEASIBLE:
+    if without_bounds is Status.INFEASIBLE:
         return Obstacle.NO_PATH
-    is_late = found is Status.INFEASIBLE and loose is Status.OPTIMAL
+    is_late = found is Status.INFEASIBLE and without_bounds is Status.OPTIMAL
     return Obstacle.DELAY if is_late else Obstacle.UNDECIDED
 
 
 def _fits(
     substrate: Substrate, request: Request, rules: Algorithm, steps: int | None = None
 ) -> Status:
-    """Most that fit do so at once, and need not be searched for their best embedding."""
+    """`optimal` if any embedding exists. A small budget goes first, since it mostly suffices."""
     candidates, links = candidate_hosts(substrate, request), len(substrate.ends)
     prices = Prices(np.zeros(candidates.shape), np.ones(links), np.zeros(links))
     for budget in (2_000, steps):

@@ -1,9 +1,9 @@
-"""Keep compilation and imports off the clock."""
+"""Load an algorithm's compiled code and imports before a trial, so that this is not timed."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
-from cana._model.embedding import Algorithm
+from cana._model.embedding import Algorithm, Feature
 from cana._model.errors import AlgorithmError
 from cana._model.jit.policy import state, stop_interpreting
 from cana._scenarios.scenario import RequestSettings, Scenario, SubstrateSettings
@@ -36,7 +36,8 @@ _warm: dict[tuple[int, Uses], Algorithm] = {}  # those that this process has run
 def warm_up(algorithm: Algorithm, uses: Uses = PLAIN) -> None:
     """Run a tiny trial, and drop its result."""
     stop_interpreting()
-    trial = generate_trial(_CHAINS if uses.chains and algorithm.keeps_chains else _TINY, 0, 5.0, 0)
+    has_chains = uses.chains and Feature.CHAINS not in dict(algorithm.unsupported)
+    trial = generate_trial(_CHAINS if has_chains else _TINY, 0, 5.0, 0)
     if uses.gaps or uses.large:
         substrate, request = trial.substrate, trial.workload.request(0)
         load_rare_parts(substrate, request, for_large=uses.large)
@@ -47,7 +48,7 @@ def warm_up(algorithm: Algorithm, uses: Uses = PLAIN) -> None:
 
 
 def warm_once(algorithm: Algorithm, uses: Uses = PLAIN) -> None:
-    """`make_algorithm` gives the same object for the same settings."""
+    """Algorithms are told apart by identity: `make_algorithm` caches them by their settings."""
     if (id(algorithm), uses) not in _warm:
         warm_up(algorithm, uses)
         if not state.postponed:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from cana._seam import COUNTS
 
 from ..storage.layout import Cell
-from ..storage.stored import StoredSweep, own_metrics
+from ..storage.stored import StoredSweep, built_in_metrics, own_metrics
 from .measures import MEASURES, Measure, own_measure
 
 
@@ -36,7 +36,10 @@ def rate_label(sweep: StoredSweep) -> str:
 def all_measures(sweep: StoredSweep) -> dict[str, Measure]:
     """The built-in metrics, and then the user's."""
     own = own_metrics(sweep.manifest)
-    return MEASURES | {name: own_measure(name, meaning) for name, meaning in own.items()}
+    built_in = {
+        name: one for name, one in MEASURES.items() if name in built_in_metrics(sweep.manifest)
+    }
+    return built_in | {name: own_measure(name, meaning) for name, meaning in own.items()}
 
 
 def measures_of(sweep: StoredSweep) -> list[Measure]:

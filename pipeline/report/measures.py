@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from cana._seam import METRICS, SHARE, Metric
+
 
 class Measure(NamedTuple):
     """A column of the trials, as shown: its stored values times `factor` are in `unit`."""
@@ -21,7 +23,7 @@ class Measure(NamedTuple):
 
 
 def percentage(metric: str, title: str, meaning: str) -> Measure:
-    return Measure(metric, title, meaning, "%", 100, decimals=1, ceiling=100)
+    return Measure(metric, title, meaning, *SHARE)
 
 
 def own_measure(metric: str, meaning: str) -> Measure:
@@ -30,44 +32,12 @@ def own_measure(metric: str, meaning: str) -> Measure:
     return Measure(metric, title[0].upper() + title[1:], meaning)
 
 
-def _count(metric: str, title: str, meaning: str) -> Measure:
-    return Measure(metric, title, f"{meaning}, in a trial with its warm-up.", decimals=1)
-
-
-def _time(metric: str, per: str) -> Measure:
-    meaning = f"CPU time in the algorithm for one {per}, without start-up or compilation."
-    return Measure(metric, f"Time per {per}", meaning, "ms", 1000, log=True)
+def _place(metric: Metric) -> int:
+    """Acceptance comes first, and next to it the moves and failures that qualify it."""
+    return 0 if metric.name == "acceptance_ratio" else 1 if metric.of_changes else 2
 
 
 MEASURES = {
-    measure.metric: measure
-    for measure in (
-        percentage("acceptance_ratio", "Acceptance ratio", "Requests accepted over those arrived."),
-        _count("n_migrated", "Moves", "Live requests embedded again, to admit another"),
-        percentage(
-            "availability", "Availability", "Time served over the lifetimes accepted."
-        )._replace(decimals=2),
-        _count("n_recovered", "Recoveries", "Requests embedded again after a failure"),
-        _count("n_dropped", "Requests dropped", "Requests that found no place after a failure"),
-        percentage("node_utilization", "Node utilization", "Used over total, averaged over time."),
-        percentage("link_utilization", "Link utilization", "Used over total, averaged over time."),
-        Measure("link_delay", "Link delay", "The mean over accepted virtual links."),
-        Measure("revenue", "Revenue", "The node and link demands of all accepted requests."),
-        Measure("cost", "Cost", "As revenue, but with bandwidth counted once for each hop."),
-        Measure("revenue_cost_ratio", "Revenue / cost", "Of all accepted requests.", decimals=3),
-        Measure(
-            "weighted_revenue_cost_ratio",
-            "Revenue / cost, by lifetime",
-            "Both sums weight each request by its lifetime, as Virne's benchmark does.",
-            decimals=3,
-        ),
-        _time("embed_seconds", "request"),
-        _time("execution_time", "timetable"),
-        Measure(
-            "delay_violations",
-            "Delay bounds broken",
-            "Accepted virtual links in a trial that break their delay bound.",
-            decimals=1,
-        ),
-    )
+    metric.name: Measure(metric.name, metric.title, metric.meaning, *metric.display)
+    for metric in sorted(METRICS.values(), key=_place)
 }

@@ -7,7 +7,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from cana._seam import COUNTS, HISTORY_METRICS
+from cana._seam import COUNTS, METRICS
 
 from ..storage.stored import StoredSweep
 from . import facts
@@ -60,7 +60,7 @@ def page_bytes(
     exact = [row for row in facts.outcomes_of(sweep) if row["exact"]]
     shown = {
         "delay_violations",
-        *HISTORY_METRICS,
+        *(name for name, metric in METRICS.items() if metric.of_changes),
         *(section.measure.metric for section in sections),
     }
     provenance = {key: manifest[key] for key in _PROVENANCE if key in manifest}

@@ -1,4 +1,4 @@
-"""The report's account of why: the course of a trial, sizes, refusals, and the network's load."""
+"""The report's explanations: trials over time, request sizes, refusals, and the network's load."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,12 +9,12 @@ from cana._seam import Obstacle
 from ..storage.statistics import estimate
 from ..storage.stored import StoredSweep
 from ..styles import styles_of
-from .courses import Review, Sample, review_of
 from .curves import Curve, footnotes, label_of, rate_text
 from .facts import rate_label
 from .figures import FORMATS, draw_along, render
 from .load_map import load_map
 from .measures import MEASURES
+from .samples import Review, Sample, review_of
 
 LOAD_MAP = "network-load.png"
 _OVER_TIME = {
@@ -48,16 +48,16 @@ class Reasons(NamedTuple):
             Refusals(
                 label_of(one.series),
                 one.refused,
-                sum(course.obstacles.total() for course in one.courses),
+                sum(one.obstacles.total() for one in one.trials),
                 {str(kind): one.obstacles[kind] / (one.refused or 1) for kind in Obstacle},
             )
             for one in self.review.samples
         ]
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        for (series, _, courses), row in zip(self.review.samples, self.refusals, strict=True):
+        for (series, _, trials), row in zip(self.review.samples, self.refusals, strict=True):
             cell = {"algorithm": series.algorithm, "variant": series.variant}
-            counts = {"trials": len(courses), "refused": row.refused, "sampled": row.sampled}
+            counts = {"trials": len(trials), "refused": row.refused, "sampled": row.sampled}
             shares = {name.replace(" ", "_"): share for name, share in row.shares.items()}
             yield cell | {"rate": self.review.rate} | counts | shares
 
@@ -72,14 +72,14 @@ def reasons_of(sweep: StoredSweep) -> Reasons:
     figures = {}
     for name, (field, metric) in _OVER_TIME.items():
         points = [
-            [dict(zip(one.times, getattr(one, field), strict=True)) for one in sample.courses]
+            [dict(zip(one.times, getattr(one, field), strict=True)) for one in sample.trials]
             for sample in samples
         ]
         figure = draw_along(
             _curves(sweep, samples, points), MEASURES[metric], "Time", notes, warm_up
         )
         figures[name] = render(figure)
-    sizes = _curves(sweep, samples, [[one.by_size for one in each.courses] for each in samples])
+    sizes = _curves(sweep, samples, [[one.by_size for one in each.trials] for each in samples])
     if len({size for curve in sizes for size in curve.points}) > 1:
         measure = MEASURES["acceptance_ratio"]
         figures[_BY_SIZE] = render(draw_along(sizes, measure, "Nodes in the request", notes, None))

@@ -11,6 +11,7 @@ from typing import Any
 
 import cana
 from cana import InputError
+from cana._seam import METRICS
 
 from ..running.worker import Failure
 from ..settings.plan import Plan
@@ -68,6 +69,7 @@ def opening_manifest(
         "warnings": list(dict.fromkeys([*old.get("warnings", ()), *warnings])),
         "ignore_delay": list(dict.fromkeys(late)),
         "own_algorithms": {k: own["algorithm"][k] for k in names if k in own["algorithm"]},
+        "metrics": [name for name in METRICS if name not in map(str.casefold, own["metric"])],
         "own_metrics": own["metric"],
         "undeclared": still_binding(held),
         **{key: old.get(key, value) for key, value in _provenance().items()},

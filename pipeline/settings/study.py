@@ -44,7 +44,7 @@ def study_of(plan: Plan) -> Study:
                 config.scenario, config.substrate, config.workload, config.seed, config.trials
             )
         given[key], config = by_inputs[series.inputs], plan.configs[key]
-        if not series.ignore_delay and given[key].has_chains(config.scenario):
-            config.make_algorithm(series.algorithm).require_chains()
+        algorithm = config.make_algorithm(series.algorithm)
+        algorithm.check_support(chains=given[key].has_chains(config.scenario))
     reader.finish()
     return Study(plan, given, tuple(reader.notes), tuple(reader.warnings))

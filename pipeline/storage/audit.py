@@ -1,9 +1,9 @@
-"""Audit a sweep's folder: replay every partition, then hold its tables against the replays."""
+"""Audit a sweep's folder: replay every partition, then compare the tables with the replays."""
 
 import csv
 import io
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -20,8 +20,8 @@ from .layout import Cell, Series, requests_path
 from .replay import Replayed, differences, replay_group, unreadable
 from .stored import (
     DAMAGE,
+    built_in_metrics,
     cells_of,
-    lacking_metrics,
     own_metrics,
     read_manifest,
     read_table,
@@ -32,7 +32,7 @@ from .tables import csv_bytes
 
 Rows = list[dict[str, Any]]
 
-_WORTH_PROCESSES = 200  # trials; a process takes seconds to start
+_WORTH_PROCESSES = 200  # fewer trials are replayed in this process, since others start slowly
 
 
 class Audit(NamedTuple):
@@ -50,14 +50,14 @@ def audit_sweep(folder: Path) -> Audit:
     own = list(own_metrics(manifest))
     replays = {
         replay.cell: replay
-        for replay in _replay_all(folder, series, cells, own, lacking_metrics(manifest))
+        for replay in _replay_all(folder, series, cells, built_in_metrics(manifest), own)
     }
     faults = list(dict.fromkeys(fault for cell in cells if (fault := replays[cell].fault)))
     rows = [row for cell in cells if (row := replays[cell].row)]
     stored = {file.relative_to(folder) for file in folder.glob("requests/**/[!.]*.parquet")}
     unplanned = sorted(stored - set(map(requests_path, cells)))
     faults += [f"{file}: the manifest does not list it." for file in unplanned]
-    if not faults:  # or the tables would only repeat them
+    if not faults:  # otherwise the tables would only repeat those faults
         faults += _table_faults(folder, rows, manifest)
     return Audit(
         faults,
@@ -70,14 +70,14 @@ def audit_sweep(folder: Path) -> Audit:
 
 
 def _replay_all(
-    folder: Path, series: list[Series], cells: list[Cell], own: list[str], lacking: Sequence[str]
+    folder: Path, series: list[Series], cells: list[Cell], built_in: list[str], own: list[str]
 ) -> Iterator[Replayed]:
     named = {(one.algorithm, one.variant): one for one in series}
     groups = defaultdict(list)
     for cell in cells:
         one = named[cell.algorithm, cell.variant]
         groups[one.inputs, cell.rate, cell.trial].append((one, cell))
-    replay, console = partial(replay_group, folder, own, lacking), Console(stderr=True)
+    replay, console = partial(replay_group, folder, built_in, own), Console(stderr=True)
     pool = ProcessPoolExecutor(min(usable_workers(), 32), get_context("spawn"))
     try:
         done = (pool.map if len(cells) > _WORTH_PROCESSES else map)(replay, groups.values())

@@ -13,15 +13,16 @@ from cana._seam import (
     Chain,
     Change,
     Embedding,
+    Embeddings,
     Failure,
     Floats,
     Ints,
     Outcome,
     Schedule,
     SideConstraints,
+    Stored,
     Trial,
     Workload,
-    make_embedding,
     make_substrate,
 )
 
@@ -68,60 +69,57 @@ def trial_of(tables: Mapping[str, pa.Table]) -> Trial:
     return Trial(substrate, names, resources, workload, schedule, stream, failures=failures)
 
 
-def history_of(table: pa.Table) -> list[Change] | None:
-    """In order. None if the partition has none."""
-    if "history" not in table.column_names:
-        return None
-    steps = []
-    for request, changes in enumerate(table["history"].to_pylist()):
-        for one in changes:
-            routes = [(p["link"], p["hosts"], p["bandwidth"]) for p in one["paths"] or ()]
-            embedding = None if one["hosts"] is None else make_embedding(one["hosts"], routes)
-            steps.append(
-                (one["step"], Change(one["time"], request, Cause(one["cause"]), embedding))
-            )
-    return [change for _, change in sorted(steps, key=lambda step: step[0])]
+def stored_of(table: pa.Table) -> Stored:
+    """The inverse of `requests_table`. The embeddings are as stored: the validator checks them."""
+    seconds = _floats(table["embed_seconds"].combine_chunks()).tolist()
+    return Stored(outcomes_of(table), seconds, history_of(table))
 
 
 def outcomes_of(table: pa.Table) -> list[Outcome]:
-    """The inverse of `requests_table`. The embeddings are as stored: the validator checks them."""
     columns = _columns(table)
-    host_start, hosts = _offsets(columns["hosts"]).tolist(), _ints(columns["hosts"].flatten())
-    first_path, paths = _lists_of_structs(columns["paths"])
-    link, flow = _ints(paths["link"]), _floats(paths["bandwidth"])
-    path_start, path_nodes = _offsets(paths["hosts"]), _ints(paths["hosts"].flatten())
-
-    def embedding(index: int) -> Embedding:
-        first, last = first_path.item(index), first_path.item(index + 1)
-        start = path_start[first : last + 1]
-        return Embedding(
-            hosts[host_start[index] : host_start[index + 1]],
-            link[first:last],
-            flow[first:last],
-            start - start.item(0),
-            path_nodes[start.item(0) : start.item(-1)],
-        )
-
     lists = (columns[name].to_pylist() for name in ("status", "objective", "bound", "fallback"))
-    rows = zip(columns["hosts"].is_valid().to_pylist(), *lists, strict=True)
+    rows = zip(_embeddings(columns), *lists, strict=True)
     return [
-        Outcome(Status(status), embedding(i) if placed else None, objective, bound, None, fallback)
-        for i, (placed, status, objective, bound, fallback) in enumerate(rows)
+        Outcome(Status(status), embedding, objective, bound, None, fallback)
+        for embedding, status, objective, bound, fallback in rows
     ]
 
 
+def history_of(table: pa.Table) -> list[Change]:
+    """The changes of all requests, in order."""
+    if "history" not in table.column_names:
+        return []
+    start, columns = _lists_of_structs(table["history"].combine_chunks())
+    rows = np.repeat(np.arange(len(table)), np.diff(start)).tolist()
+    causes = map(Cause, columns["cause"].to_pylist())
+    changes = list(map(Change, columns["time"].to_pylist(), rows, causes, _embeddings(columns)))
+    return [changes[index] for index in np.argsort(_ints(columns["step"])).tolist()]
+
+
+def _embeddings(columns: Columns) -> list[Embedding | None]:
+    """From the columns `hosts` and `paths`."""
+    first_path, paths = _lists_of_structs(columns["paths"])
+    joined = Embeddings(
+        _offsets(columns["hosts"]),
+        _ints(columns["hosts"].flatten()),
+        first_path,
+        _ints(paths["link"]),
+        _floats(paths["bandwidth"]),
+        _offsets(paths["hosts"]),
+        _ints(paths["hosts"].flatten()),
+    )
+    is_placed = columns["hosts"].is_valid().to_pylist()
+    return [joined.at(row) if placed else None for row, placed in enumerate(is_placed)]
+
+
 def _failures(columns: Columns, kind: str) -> Iterator[Failure]:
-    for place, spells in enumerate(
-        columns["failures"].to_pylist() if "failures" in columns else ()
-    ):
-        for spell in spells:
-            time, duration = (
-                spell["time"],
-                np.inf if spell["duration"] is None else spell["duration"],
-            )
-            if not (time >= 0 and duration > 0):
+    lists = columns["failures"].to_pylist() if "failures" in columns else ()
+    for number, failures in enumerate(lists):
+        for failure in failures:
+            time, duration = failure["time"], failure["duration"]
+            if not (time >= 0 and (duration is None or duration > 0)):
                 raise ValueError("a failure has no valid time or duration")
-            yield Failure(time, duration, **{kind: place})
+            yield Failure(time, duration or np.inf, **{kind: number})
 
 
 def _side_constraints(requests: Columns, nodes: Columns, node_start: Ints) -> list[SideConstraints]:

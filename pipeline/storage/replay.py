@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,9 +10,19 @@ import numpy as np
 import pyarrow as pa
 
 from cana import AlgorithmError
-from cana._seam import Algorithm, Cause, Floats, Records, Trial, counts_of, metrics_of, replay
+from cana._seam import (
+    Algorithm,
+    Cause,
+    Change,
+    Floats,
+    Records,
+    Trial,
+    counts_of,
+    metrics_of,
+    replay,
+)
 
-from .decoding import history_of, outcomes_of, trial_of
+from .decoding import history_of, stored_of, trial_of
 from .layout import INPUT_TABLES, Cell, Series, inputs_path, requests_path
 from .stored import DAMAGE, read_table
 from .tables import metadata_of, requests_table
@@ -32,7 +41,7 @@ class Replayed(NamedTuple):
 
 
 def replay_group(
-    folder: Path, own: list[str], lacking: Sequence[str], group: list[tuple[Series, Cell]]
+    folder: Path, built_in: list[str], own: list[str], group: list[tuple[Series, Cell]]
 ) -> list[Replayed]:
     """Replay cells that share their inputs. The user's `own` metrics are taken as stored."""
     tables, file = {}, Path()
@@ -44,7 +53,7 @@ def replay_group(
         trial = trial_of(tables)
     except DAMAGE as error:
         return [Replayed(cell, unreadable(file, error)) for _, cell in group]
-    return [_replay_cell(folder, trial, series, cell, own, lacking) for series, cell in group]
+    return [_replay_cell(folder, trial, series, cell, built_in, own) for series, cell in group]
 
 
 def unreadable(file: Path, error: Exception) -> str:
@@ -62,14 +71,13 @@ def differences(stored: Mapping[str, Any], recomputed: Mapping[str, Any]) -> Ite
 
 
 def _replay_cell(
-    folder: Path, trial: Trial, series: Series, cell: Cell, own: list[str], lacking: Sequence[str]
+    folder: Path, trial: Trial, series: Series, cell: Cell, built_in: list[str], own: list[str]
 ) -> Replayed:
     file = requests_path(cell)
     try:
         table = read_table(folder / file)
-        records = _replay(trial, series, table)
-        row = {**cell._asdict(), **metrics_of(trial, records), **counts_of(records)}
-        row |= dict.fromkeys(lacking)
+        records = replay_table(trial, series, table)
+        row = {**cell._asdict(), **metrics_of(records, built_in), **counts_of(records)}
         stored = metadata_of(table, "trial")
         row |= {name: None if stored[name] is None else float(stored[name]) for name in own}
         wrong = next(_wrong_requests(table, requests_table(records)), None)
@@ -93,20 +101,13 @@ def stored_trial(folder: Path, series: Series, cell: Cell) -> Trial:
     return trial_of({n: read_table(folder / inputs_path(series, cell, n)) for n in INPUT_TABLES})
 
 
-def _replay(trial: Trial, series: Series, table: pa.Table) -> Records:
+def replay_table(trial: Trial, series: Series, table: pa.Table) -> Records:
+    """Raises one of `DAMAGE`, or `AlgorithmError` if a stored embedding breaks a rule."""
     if len(table) != len(trial.workload):
         raise ValueError(f"it answers {len(table)} requests of {len(trial.workload)}")
-    history = history_of(table)
-    if (history is None) == bool(series.migration or trial.failures):
+    if ("history" in table.column_names) != bool(series.migration or trial.failures):
         raise ValueError("it must have a history exactly if there are failures or migration")
-    records = replay(trial, outcomes_of(table), rules_of(series), series.objective, history)
-    causes = (change.cause for change in records.history or ())
-    for cause, run in groupby(causes):
-        if cause is Cause.LIFTED and (moved := len(list(run))) > series.migration:
-            raise AlgorithmError(
-                f"{moved} requests move for one, but migration is {series.migration}"
-            )
-    return replace(records, seconds=_numbers(table, "embed_seconds"))
+    return replay(trial, stored_of(table), rules_of(series), series.migration, series.objective)
 
 
 def _wrong_requests(stored: pa.Table, recomputed: pa.Table) -> Iterator[str]:
@@ -114,11 +115,20 @@ def _wrong_requests(stored: pa.Table, recomputed: pa.Table) -> Iterator[str]:
         found, value = _numbers(stored, name), _numbers(recomputed, name)
         for row in np.flatnonzero(~np.isclose(found, value, 1e-9, 1e-15, equal_nan=True)):
             yield f"{name} of request {row} is {found[row]}, but the replay gives {value[row]}"
-    if "history" in stored.column_names:
-        pairs = zip(stored["history"].to_pylist(), recomputed["history"].to_pylist(), strict=True)
-        for request, (ours, again) in enumerate(pairs):
-            if ours != again:
-                yield f"the history of request {request} does not follow from the events"
+    histories = (_comparable(history_of(table)) for table in (stored, recomputed))
+    for ours, again in zip_longest(*histories):
+        if ours != again:
+            yield f"the history of request {(again or ours)[1]} does not follow from the events"
+
+
+def _comparable(history: Sequence[Change]) -> Iterator[tuple[Any, ...]]:
+    """Departures of one time may be stored in any order, which changes nothing."""
+    for (_, cause), changes in groupby(history, lambda change: (change.time, change.cause)):
+        plain = [
+            (time, row, cause, embedding and [part.tolist() for part in embedding])
+            for time, row, _, embedding in changes
+        ]
+        yield from sorted(plain) if cause is Cause.LEFT else plain
 
 
 def _numbers(table: pa.Table, name: str) -> Floats:

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from cana import InputError
-from cana._seam import HISTORY_METRICS, check_metric_names, load_yaml
+from cana._seam import METRICS, check_metric_names, load_yaml
 
 from ..base.limits import usable_cores
 from .layout import (
@@ -79,14 +79,22 @@ def tables_of(
     manifest: dict[str, Any], rows: Iterable[dict[str, Any]]
 ) -> tuple[pa.Table, pa.Table]:
     """The trials and their summary."""
-    series, own = series_of(manifest), list(own_metrics(manifest))
-    trials = trials_table(rows, series, own)
-    return trials, summary_table(trials, series, own, lacking_metrics(manifest))
+    series, metrics = series_of(manifest), metrics_in(manifest)
+    trials = trials_table(rows, series, metrics)
+    return trials, summary_table(trials, series, metrics)
 
 
-def lacking_metrics(manifest: dict[str, Any]) -> Sequence[str]:
-    """Those that its format version did not have. They are null in its trials."""
-    return HISTORY_METRICS if manifest.get("format_version") == 1 else ()
+def metrics_in(manifest: dict[str, Any]) -> list[str]:
+    """All the metrics that a folder has: built-in ones, and then the user's."""
+    return [*built_in_metrics(manifest), *own_metrics(manifest)]
+
+
+def built_in_metrics(manifest: dict[str, Any]) -> list[str]:
+    """A manifest that lists none has those of its format version. Unknown ones are passed over."""
+    if "metrics" in manifest:
+        return [name for name in METRICS if name in manifest["metrics"]]
+    version = manifest.get("format_version", FORMAT_VERSION)
+    return [name for name, metric in METRICS.items() if metric.since <= version]
 
 
 def own_metrics(manifest: dict[str, Any]) -> dict[str, str]:
@@ -114,7 +122,8 @@ def read_manifest(path: Path) -> dict[str, Any]:
         manifest: dict[str, Any] = json.loads(file.read_bytes())
         version = manifest["format_version"]
         if version <= FORMAT_VERSION:
-            manifest["state"], series_of(manifest), cells_of(manifest), own_metrics(manifest)
+            # Read each part once here, so that damage gets a clear error.
+            manifest["state"], series_of(manifest), cells_of(manifest), metrics_in(manifest)
     except DAMAGE as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{file} is damaged: {cause}") from error
@@ -140,7 +149,7 @@ def cells_of(manifest: dict[str, Any]) -> list[Cell]:
 
 
 def in_threads(read: Callable[[Cell], Item], cells: Sequence[Cell]) -> Iterator[Item]:
-    """In order. Arrow reads without Python's lock, and a network disk answers several at once."""
+    """The results in order. Threads help, since Arrow releases Python's lock while it reads."""
     with ThreadPoolExecutor(READERS) as pool:
         for start in range(0, len(cells), ROWS_AT_ONCE):
             yield from pool.map(read, cells[start : start + ROWS_AT_ONCE])

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cana._seam import COUNTS, METRICS, Floats, Ints, Records, Trial, routes_of
+from cana._seam import CHANGES, COUNTS, METRICS, PLACEMENTS, Floats, Ints, Log, Records, Trial
 
 from .layout import Series
 from .statistics import summarise
@@ -22,28 +22,14 @@ ROWS_AT_ONCE = 1024  # as Python objects, which are ten times the size of Arrow'
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _INDICES = pa.list_(pa.int64())
-_PATH = pa.struct({"link": pa.int64(), "bandwidth": pa.float64(), "hosts": _INDICES})
-_CHANGE = pa.struct(
-    {
-        "step": pa.int64(),
-        "time": pa.float64(),
-        "cause": pa.string(),
-        "hosts": _INDICES,
-        "paths": pa.list_(_PATH),
-    }
-)
 _FAILURES = pa.list_(pa.struct({"time": pa.float64(), "duration": pa.float64()}))
 _CHAINS = pa.list_(pa.struct({"nodes": _INDICES, "max_delay": pa.float64()}))
 
 
 def requests_table(records: Records) -> pa.Table:
     """What became of each request. One that was not accepted has null `hosts` and `paths`."""
-    paths = pa.StructArray.from_arrays(
-        [records.path_link, records.path_flow, _lists(records.path_start, records.path_nodes)],
-        names=["link", "bandwidth", "hosts"],
-    )
-    refused = pa.array(~records.accepted)
-    history = {} if records.history is None else {"history": _history(records)}
+    hosts, paths = _embeddings(records.log, records.step)
+    history = {"history": _history(records)} if records.may_change else {}
     return pa.table(
         {
             "request": np.arange(len(records), dtype=np.int64),
@@ -56,8 +42,8 @@ def requests_table(records: Records) -> pa.Table:
             "embed_seconds": records.seconds,
             "fallback": records.fallback,
             "delay_violations": records.delay_violations,
-            "hosts": _lists(records.host_start, records.hosts, refused),
-            "paths": _lists(records.first_path, paths, refused),
+            "hosts": hosts,
+            "paths": paths,
             **history,
         }
     )
@@ -65,16 +51,26 @@ def requests_table(records: Records) -> pa.Table:
 
 def _history(records: Records) -> pa.Array:
     """Each request's changes. `step` orders those of all requests."""
-    changes: list[list[Any]] = [[] for _ in range(len(records))]
-    for step, (time, request, cause, embedding, _) in enumerate(records.history or ()):
-        changes[request].append({"step": step, "time": time, "cause": cause.value})
-        if embedding:
-            paths = [
-                {"link": link, "bandwidth": flow, "hosts": hosts}
-                for link, hosts, flow in routes_of(embedding)
-            ]
-            changes[request][-1] |= {"hosts": embedding.hosts.tolist(), "paths": paths}
-    return pa.array(changes, pa.list_(_CHANGE))
+    log = records.log
+    steps = log.steps_of(*CHANGES)
+    by_request = np.argsort(log["row"][steps], kind="stable")
+    steps = steps[by_request]
+    hosts, paths = _embeddings(log, steps)
+    causes = pa.array([entry.cause.value for entry in log.entries(steps)], pa.string())
+    columns = {"step": by_request, "time": log["time"][steps], "cause": causes}
+    start = np.searchsorted(log["row"][steps], np.arange(len(records) + 1))
+    return _lists(start, _struct(columns | {"hosts": hosts, "paths": paths}))
+
+
+def _embeddings(log: Log, steps: Ints) -> tuple[pa.Array, pa.Array]:
+    """The `hosts` and `paths` of these entries; null for one that places nothing."""
+    joined, absent = log.embeddings, pa.array(~log.has_cause(*PLACEMENTS))
+    hops = _lists(joined.path_start, joined.path_nodes)
+    paths = _struct({"link": joined.path_link, "bandwidth": joined.path_flow, "hosts": hops})
+    return (
+        _lists(joined.host_start, joined.hosts, absent).take(steps),
+        _lists(joined.first_path, paths, absent).take(steps),
+    )
 
 
 def input_tables(trial: Trial) -> dict[str, pa.Table]:
@@ -97,8 +93,8 @@ def input_tables(trial: Trial) -> dict[str, pa.Table]:
         of_hosts: list[list[Any]] = [[] for _ in substrate.free]
         of_links: list[list[Any]] = [[] for _ in substrate.ends]
         for time, duration, host, link in trial.failures:
-            spell = {"time": time, "duration": duration if duration < np.inf else None}
-            (of_hosts[host] if link < 0 else of_links[link]).append(spell)
+            failure = {"time": time, "duration": duration if duration < np.inf else None}
+            (of_hosts[host] if link < 0 else of_links[link]).append(failure)
         hosts["failures"], links["failures"] = (
             pa.array(c, _FAILURES) for c in (of_hosts, of_links)
         )
@@ -151,16 +147,16 @@ def _workload_table(trial: Trial) -> pa.Table:
 
 
 def trials_table(
-    rows: Iterable[Mapping[str, Any]], series: Sequence[Series], own: Sequence[str] = ()
+    rows: Iterable[Mapping[str, Any]], series: Sequence[Series], metrics: Iterable[str] = ()
 ) -> pa.Table:
-    """`own` names the user's metrics."""
+    """It has a column for each of `metrics`, and one for each built-in metric, even if null."""
     schema = pa.schema(
         [
             ("algorithm", pa.string()),
             ("variant", pa.string()),
             ("rate", pa.float64()),
             ("trial", pa.int64()),
-            *((metric, pa.float64()) for metric in (*METRICS, *own)),
+            *((metric, pa.float64()) for metric in dict.fromkeys([*METRICS, *metrics])),
             *((count, pa.int64()) for count in COUNTS),
         ]
     )
@@ -170,11 +166,8 @@ def trials_table(
     return _with_axes(pa.concat_tables(parts).combine_chunks(), series)
 
 
-def summary_table(
-    trials: pa.Table, series: Sequence[Series], own: Sequence[str] = (), lacking: Sequence[str] = ()
-) -> pa.Table:
-    metrics = [metric for metric in METRICS if metric not in lacking]
-    return _with_axes(summarise(trials, [*metrics, *own]), series)
+def summary_table(trials: pa.Table, series: Sequence[Series], metrics: Iterable[str]) -> pa.Table:
+    return _with_axes(summarise(trials, list(metrics)), series)
 
 
 def axes_of(series: Sequence[Series]) -> list[str]:
@@ -203,7 +196,7 @@ def _axis(values: list[Any]) -> pa.Array:
 
 
 def with_metadata(table: pa.Table, name: str, value: Mapping[str, Any]) -> pa.Table:
-    """Parquet's checksums leave out the footer, so the text carries its own."""
+    """Parquet's checksums do not cover metadata, so each entry gets a checksum of its own."""
     text = json.dumps(value).encode()
     added = {f"cana.{name}": text, f"cana.{name}.crc32": str(zlib.crc32(text))}
     return table.replace_schema_metadata({**(table.schema.metadata or {}), **added})

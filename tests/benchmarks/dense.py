@@ -31,7 +31,7 @@ def whole_run(trial, algorithm, seen):
         return algorithm.run(substrate, *others)
 
     records = simulate(trial, algorithm._replace(run=watch), np.random.default_rng(0))
-    metrics = metrics_of(trial, records)
+    metrics = metrics_of(records)
     shares = f"{100 * metrics['acceptance_ratio']:.1f}", f"{metrics['revenue_cost_ratio']:.3f}"
     return [*shares, *spread_ms(records.seconds)]
 

@@ -28,7 +28,7 @@ def run_trial(algorithm, scenario, rate, index, spent):
         trial = trial_of(rate, index, scenario)
     with timed(spent, "validating and accounting"):
         records = simulate(trial, algorithm, np.random.default_rng(index))
-        metrics_of(trial, records)
+        metrics_of(records)
     spent["validating and accounting"] -= records.seconds.sum()
     with TemporaryDirectory() as folder, timed(spent, "writing, inputs included"):
         for name, table in {"results": requests_table(records), **input_tables(trial)}.items():

@@ -33,7 +33,7 @@ def pairs(rows, timetable=0.0, order="smallest-first", warm_up_end=0.0, horizon=
     return Trial(TRIANGLE, ("a", "b", "c"), ("cpu",), workload, schedule)
 
 
-def on_a_and_b(substrate, request, rng, _moment=None, detour=0.0):
+def on_a_and_b(substrate, request, rng, _offer=None, detour=0.0):
     """Accept if the CPU fits, and send the share `detour` of the bandwidth the long way."""
     if request.demand[0, 0] > substrate.free[0, 0]:
         return Outcome(Status.REJECTED)

@@ -40,7 +40,6 @@ def test_records_are_in_arrival_order_and_keep_each_embedding():
     assert list(routes_of(records.embedding(0))) == [(0, [0, 1], 6), (0, [0, 2, 1], 2)]
     assert list(routes_of(records.embedding(2))) == [(0, [0, 1], 3), (0, [0, 2, 1], 1)]
     assert records.embedding(1) is None
-    assert records.host_start.tolist() == records.first_path.tolist() == [0, 2, 2, 4]
     np.testing.assert_array_equal(records.objective, [8, np.nan, 4])
     assert (records.revenue.tolist(), records.cost.tolist()) == ([16, 0, 6], [18, 0, 7])
 
@@ -52,7 +51,7 @@ def test_fractional_amounts_never_go_negative_and_return_exactly(seed):
     rows = np.column_stack([arrival, rng.exponential(8, 300), rng.uniform(0, 3, (300, 2))])
     trial = pairs([*rows, (1e6, 1, 11, 0)], timetable=seed % 3, horizon=2e6)
 
-    def fill_the_direct_link(substrate, request, rng, _moment=None):
+    def fill_the_direct_link(substrate, request, rng, _offer=None):
         seen.append(np.concatenate([substrate.free[:, 0], substrate.free_bandwidth]))
         direct, around, _ = substrate.free_bandwidth
         if request.bandwidth[0] > direct + around or request.demand[0, 0] > 10:
@@ -62,13 +61,13 @@ def test_fractional_amounts_never_go_negative_and_return_exactly(seed):
         return on_a_and_b(substrate, request, rng, detour=detour)
 
     records = run(trial, fill_the_direct_link)
-    assert np.diff(records.first_path).max() == 2
+    assert records.log["n_paths"].max() == 2
     assert np.min(seen) == 0 and np.max(seen) == 10
     assert seen[-1].tolist() == [10] * 6
 
 
 def test_an_algorithm_cannot_change_the_accounts():
-    def cheat(substrate, request, rng, _moment=None):
+    def cheat(substrate, request, rng, _offer=None):
         substrate.free[:] = 100
         return on_a_and_b(substrate, request, rng)
 
@@ -92,7 +91,7 @@ def test_fallbacks_bounds_and_broken_delay_bounds_are_recorded():
 
 
 def test_the_clock_counts_child_processes_but_not_waiting():
-    def work_or_wait(substrate, request, rng, _moment=None):
+    def work_or_wait(substrate, request, rng, _offer=None):
         if request.bandwidth[0]:
             busy = "import time\nwhile time.process_time() < 0.1: pass"
             subprocess.run([sys.executable, "-c", busy], check=True)

@@ -11,7 +11,7 @@ import pytest
 import cana
 from cana._scenarios.scenario import SCENARIOS
 from cana._scenarios.trial import generate_trial
-from cana._simulation.migration import worth_a_rescue
+from cana._simulation.migration import worth_migrating_for
 from tests.algorithms.test_contract import graph
 
 FAILING = {"link_mttf": 1500, "link_mttr": 200, "host_mttf": 4000}
@@ -130,9 +130,9 @@ def test_a_busy_history_never_overbooks_and_migration_admits_more(algorithm):
     assert moving.metrics["acceptance_ratio"] > plain.metrics["acceptance_ratio"]
 
 
-def test_only_earlier_requests_decide_whether_one_is_worth_a_rescue():
+def test_only_earlier_requests_decide_whether_one_is_worth_a_migration():
     workload = generate_trial(SCENARIOS["small"], 0, 1.0, 0).workload
-    before = worth_a_rescue(workload)
+    before = worth_migrating_for(workload)
     workload.lifetime[[5, 100]] = 1e9, 1e12
     assert before[:30].all() and 0.8 < before.mean() < 1
-    assert np.flatnonzero(~worth_a_rescue(workload)).tolist() == [100]
+    assert np.flatnonzero(~worth_migrating_for(workload)).tolist() == [100]

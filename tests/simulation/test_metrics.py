@@ -1,4 +1,3 @@
-from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -22,8 +21,9 @@ def test_a_trial_worked_out_on_paper():
     ]
     trial = pairs(rows, timetable=100, warm_up_end=200)
     records = run(trial, partial(on_a_and_b, detour=0.25))
-    metrics = metrics_of(trial, replace(records, seconds=np.array([100.0, 1, 2, 3])))
-    assert tuple(metrics) == METRICS
+    records.seconds = np.array([100.0, 1, 2, 3])
+    metrics = metrics_of(records)
+    assert tuple(metrics) == tuple(METRICS)
     assert metrics == pytest.approx(
         {
             "acceptance_ratio": 2 / 3,
@@ -43,7 +43,7 @@ def test_a_trial_worked_out_on_paper():
 
 
 def undefined(trial):
-    return {name for name, value in metrics_of(trial, run(trial)).items() if value is None}
+    return {name for name, value in metrics_of(run(trial)).items() if value is None}
 
 
 def test_undefined_metrics_are_none():
@@ -60,7 +60,7 @@ def test_the_free_amounts_that_an_algorithm_sees_match_the_stored_embeddings():
     trial = generate_trial(Scenario(horizon=3000.0), 0, 9, 0)
     greedy, seen = make_algorithm("g-sp"), []
 
-    def observed(substrate, request, rng, _moment=None):
+    def observed(substrate, request, rng, _offer=None):
         seen.append(substrate.frozen())
         return greedy.run(substrate, request, rng)
 

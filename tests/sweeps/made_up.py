@@ -23,4 +23,6 @@ def made_up_sweep(path, series, rates, each, result, **manifest):
     }
     config = {"solver": "auto", "scenario": {"rate_period": 100.0}}
     trials = trials_table(rows, series)
-    return StoredSweep(path, config, manifest, series, trials, summary_table(trials, series))
+    return StoredSweep(
+        path, config, manifest, series, trials, summary_table(trials, series, METRICS)
+    )

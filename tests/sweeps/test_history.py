@@ -1,5 +1,6 @@
 """A sweep with chains, shared hosts, failures and migration: stored, audited and exported."""
 
+import json
 import shutil
 
 import pyarrow.parquet as pq
@@ -89,6 +90,14 @@ def test_a_history_with_a_gap_is_caught(folder, capsys, cause):
 
     alter(partition(folder), cut)
     assert partition(folder).name in faults(folder, capsys)
+
+
+def test_more_moves_than_allowed_are_caught(folder, capsys):
+    manifest = json.loads((folder / "manifest.json").read_text())
+    for series in manifest["series"]:
+        series["migration"] = 0
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    assert "but migration is 0" in faults(folder, capsys)
 
 
 def test_a_missing_history_is_caught(folder, capsys):

@@ -9,7 +9,7 @@ from cana._algorithms.registry import make_algorithm
 from cana._scenarios.scenario import Scenario
 from cana._scenarios.trial import generate_trial
 from cana._simulation import simulate
-from cana._simulation.stored import snapshot
+from cana._simulation.replay import snapshot
 from pipeline.cli import main
 from pipeline.paper.claims import CLAIMS
 from pipeline.paper.run import READINGS

@@ -9,7 +9,7 @@ import pytest
 
 import cana
 from pipeline.cli import main
-from pipeline.report.courses import review_of
+from pipeline.report.samples import review_of
 from pipeline.storage.stored import read_sweep
 from tests.algorithms.test_contract import graph
 from tests.simulation.test_history import request
@@ -47,18 +47,18 @@ def test_each_obstacle_is_told_from_the_others(tmp_path):
     assert not (out / "figures/network-load.png").exists()
 
 
-def test_the_course_adds_up_to_the_metrics(tmp_path):
+def test_the_time_series_add_up_to_the_metrics(tmp_path):
     sweep = sweep_of(tmp_path, "scenario.horizon=2000", "scenario.failures.link_mttf=900")
     (sample,) = (review := review_of(sweep)).samples
-    row, course, substrate = sweep.trials.to_pylist()[2], sample.courses[0], sample.trial.substrate
+    row, series, substrate = sweep.trials.to_pylist()[2], sample.trials[0], sample.trial.substrate
     assert (review.rate, row["rate"], row["trial"]) == (9, 9, 0) and row["n_recovered"]
     for name, loads, capacity in (
-        ("node_utilization", course.host_load, substrate.free[:, 0]),
-        ("link_utilization", course.link_load, substrate.free_bandwidth),
+        ("node_utilization", series.host_load, substrate.free[:, 0]),
+        ("link_utilization", series.link_load, substrate.free_bandwidth),
     ):
-        assert getattr(course, name)[2:].mean() == pytest.approx(row[name])
+        assert getattr(series, name)[2:].mean() == pytest.approx(row[name])
         assert np.average(loads, weights=capacity) == pytest.approx(row[name])
-    assert course.by_size[2] > row["acceptance_ratio"] > course.by_size[5]
+    assert series.by_size[2] > row["acceptance_ratio"] > series.by_size[5]
     assert "have not settled when the measurement starts, at time 200" in review.unsettled
 
 

@@ -1,4 +1,4 @@
-"""A sample of a sweep's stored trials, played again to show why its means are what they are."""
+"""A sample of a sweep's stored trials, replayed to show why its means are what they are."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,11 +8,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from cana import AlgorithmError
-from cana._seam import Course, Obstacle, Trial, course_of
+from cana._seam import Obstacle, TimeSeries, Trial, time_series_of
 
-from ..storage.decoding import history_of, outcomes_of
 from ..storage.layout import Cell, Series, requests_path
-from ..storage.replay import rules_of, stored_trial
+from ..storage.replay import replay_table, rules_of, stored_trial
 from ..storage.stored import DAMAGE, StoredSweep, read_table
 from .curves import label_of, rate_text
 from .facts import rates_of
@@ -20,8 +19,9 @@ from .facts import rates_of
 MOST_SERIES = 24
 _MOST_TRIALS, _ENOUGH_REQUESTS = 10, 5_000  # of a series
 _MOST_REQUESTS = 500_000  # of all series together
-_MOST_EXPLAINED, _EFFORT = 120, 1_000_000  # refusals of a series; times hosts times virtual links
-_SETTLED = 0.9  # of the later load
+_MOST_EXPLAINED = 120  # refusals of a series
+_EFFORT = 1_000_000  # the limit on explained refusals × hosts × virtual links
+_SETTLED = 0.9  # a trial has settled once its load is this share of the later load
 _FEWEST_TO_JUDGE = 10  # requests
 
 
@@ -30,19 +30,19 @@ class Sample(NamedTuple):
 
     series: Series
     trial: Trial  # the first one's inputs
-    courses: list[Course]
+    trials: list[TimeSeries]
 
     @property
     def refused(self) -> int:
-        return sum(course.refused for course in self.courses)
+        return sum(one.refused for one in self.trials)
 
     @property
     def obstacles(self) -> Counter[Obstacle]:
-        """The sample of each trial counts as much as that trial's refusals."""
+        """Each trial's sample is weighted by that trial's number of refusals."""
         total: Counter[Obstacle] = Counter()
-        for course in self.courses:
-            each = course.refused / (course.obstacles.total() or 1)
-            total.update({obstacle: each * n for obstacle, n in course.obstacles.items()})
+        for one in self.trials:
+            each = one.refused / (one.obstacles.total() or 1)
+            total.update({obstacle: each * n for obstacle, n in one.obstacles.items()})
         return total
 
 
@@ -54,15 +54,15 @@ class Review(NamedTuple):
 
 
 def review_of(sweep: StoredSweep) -> Review:
-    """At the highest rate that has results. At the lowest too, since that settles last."""
+    """Samples the highest rate that has results. The lowest settles last, so it is checked too."""
     present = set(pc.unique(sweep.trials["rate"]).to_pylist())
     rates = [rate for rate in rates_of(sweep) if rate in present] or [None]
     samples = _samples(sweep, sweep.series[:MOST_SERIES], rates[-1], explains=True)
     shown = [sample.series for sample in samples]
     unsettled = _unsettled(samples, rates[-1])
     if len(rates) > 1 and not unsettled:
-        young = [sample.series for sample in samples if _is_young(sample.trial)]
-        unsettled = _unsettled(_samples(sweep, young, rates[0], explains=False), rates[0])
+        filling = [sample.series for sample in samples if _is_still_filling(sample.trial)]
+        unsettled = _unsettled(_samples(sweep, filling, rates[0], explains=False), rates[0])
     left_out = [label_of(one) for one in sweep.series if one not in shown]
     return Review(rates[-1], samples, left_out, unsettled)
 
@@ -70,15 +70,15 @@ def review_of(sweep: StoredSweep) -> Review:
 def _samples(
     sweep: StoredSweep, series: Sequence[Series], rate: float | None, explains: bool
 ) -> list[Sample]:
-    samples, room = [], _MOST_REQUESTS
+    samples, allowance = [], _MOST_REQUESTS
     for one in series:
         cells, requests = _first_cells(sweep, one, rate)
-        if not 0 < requests <= room:
+        if not 0 < requests <= allowance:
             continue
-        room -= requests
-        played = [_played(sweep, one, cell, len(cells), explains) for cell in cells]
-        if found := [pair for pair in played if pair]:
-            samples.append(Sample(one, found[0][0], [course for _, course in found]))
+        allowance -= requests
+        replayed = [_replayed(sweep, one, cell, len(cells), explains) for cell in cells]
+        if found := [pair for pair in replayed if pair]:
+            samples.append(Sample(one, found[0][0], [one for _, one in found]))
     return samples
 
 
@@ -94,22 +94,22 @@ def _first_cells(sweep: StoredSweep, series: Series, rate: float | None) -> tupl
     return cells, requests
 
 
-def _played(
+def _replayed(
     sweep: StoredSweep, series: Series, cell: Cell, trials: int, explains: bool
-) -> tuple[Trial, Course] | None:
+) -> tuple[Trial, TimeSeries] | None:
     """None if its files are lost or wrong, which `cana verify` explains."""
     try:
         trial = stored_trial(sweep.path, series, cell)
         table = read_table(sweep.path / requests_path(cell))
         effort = len(trial.substrate.free) * (1 + len(trial.workload.ends) / len(trial.workload))
         explained = max(2, int(min(_MOST_EXPLAINED, _EFFORT / effort)) // trials) * explains
-        rules = rules_of(series)
-        return trial, course_of(trial, outcomes_of(table), rules, history_of(table), explained)
+        records = replay_table(trial, series._replace(objective=None), table)
+        return trial, time_series_of(records, rules_of(series), explained)
     except (*DAMAGE, AlgorithmError):
         return None
 
 
-def _is_young(trial: Trial) -> bool:
+def _is_still_filling(trial: Trial) -> bool:
     """Whether, by the lifetimes alone, the load is still building up early in the measured time.
 
     Without refusals, it reaches E[min(lifetime, t)] / E[lifetime] of its final level by time t.
@@ -121,11 +121,11 @@ def _is_young(trial: Trial) -> bool:
 
 
 def _unsettled(samples: Sequence[Sample], rate: float | None) -> str | None:
-    """The measured load must agree, since a full substrate settles sooner."""
-    for series, trial, courses in samples:
-        load = np.mean([course.node_utilization for course in courses], axis=0)
-        counted = load[courses[0].times > trial.schedule.warm_up_end]
-        if len(counted) < 2 or not _is_young(trial):
+    """A warning, if the measured load is still rising too: a full substrate settles sooner."""
+    for series, trial, trials in samples:
+        load = np.mean([one.node_utilization for one in trials], axis=0)
+        counted = load[trials[0].times > trial.schedule.warm_up_end]
+        if len(counted) < 2 or not _is_still_filling(trial):
             continue
         early, late = (
             counted[: max(1, len(counted) // 10)].mean(),

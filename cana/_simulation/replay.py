@@ -1,0 +1,136 @@
+"""A stored trial, simulated again with its stored decisions in place of an algorithm.
+
+So every embedding passes the validator again, and the new log can be compared with the stored one.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import takewhile
+from typing import NamedTuple
+
+from cana._model.embedding import Algorithm, Embedding, Offer, Outcome, Status
+from cana._model.errors import AlgorithmError
+from cana._model.network import Substrate
+from cana._model.objective import Objective, price_of, prices_of
+from cana._model.trial import Trial
+from cana._model.validator import admit, violations
+from cana._scenarios.trial import algorithm_rng
+from cana._simulation.clock import cpu_seconds, young_garbage_only
+from cana._simulation.events import Timeline, start
+from cana._simulation.ledger import Ledger
+from cana._simulation.log import Cause
+from cana._simulation.policy import Decision, Move
+from cana._simulation.records import Records
+from cana._simulation.simulation import Simulation
+from cana._simulation.warm_up import warm_once
+
+
+class Change(NamedTuple):
+    """A stored entry of the log, in which a request takes resources or gives them up."""
+
+    time: float
+    row: int
+    cause: Cause
+    embedding: Embedding | None
+
+
+class Stored(NamedTuple):
+    """What a sweep keeps of a trial's log. The rest follows from the trial's inputs."""
+
+    outcomes: Sequence[Outcome]  # the decision that accepted or refused each request
+    seconds: Sequence[float]  # of each request
+    history: Sequence[Change] = ()  # stored only if embeddings may change
+
+
+def replay(
+    trial: Trial,
+    stored: Stored,
+    rules: Algorithm,
+    migration: int = 0,
+    weights: Sequence[float] | None = None,
+) -> Records:
+    """With the `weights` of an `Objective`, each request's objective is computed again too."""
+    simulation = start(trial, rules)
+    objective = Objective._make(weights) if weights else None
+
+    def stored_policy(ledger: Ledger, pending: Iterable[Offer]) -> Iterator[Decision]:
+        for offer in pending:
+            if not offer.is_new:
+                yield Decision(offer, _later_outcome(stored.history, simulation, offer))
+                continue
+            outcome = stored.outcomes[offer.row]
+            moves = _moves(stored.history, simulation, offer) if outcome.embedding else []
+            if len(moves) > migration:
+                raise AlgorithmError(
+                    f"{len(moves)} requests move for one, but migration is {migration}"
+                )
+            if objective and not moves:
+                outcome = _priced(outcome, objective, ledger.substrate, offer)
+            yield Decision(offer, outcome, stored.seconds[offer.row], moves)
+
+    return Records(trial, simulation.run(stored_policy), migration)
+
+
+def _upcoming(history: Sequence[Change], simulation: Simulation) -> Iterator[Change]:
+    """The stored changes that the replay has not reached yet."""
+    return (history[step] for step in range(simulation.log.n_changes, len(history)))
+
+
+def _later_outcome(history: Sequence[Change], simulation: Simulation, offer: Offer) -> Outcome:
+    """A request that is offered again was placed exactly if the next stored change places it."""
+    change = next(_upcoming(history, simulation), None)
+    if change and change.row == offer.row and change.embedding:
+        return Outcome(Status.FEASIBLE, change.embedding)
+    return Outcome(Status.REJECTED)
+
+
+def _moves(history: Sequence[Change], simulation: Simulation, offer: Offer) -> list[Move]:
+    """A migration is stored as some `lifted`, the `accepted` request, and as many `moved`."""
+    first = simulation.log.n_changes
+    lifts = takewhile(lambda change: change.cause is Cause.LIFTED, _upcoming(history, simulation))
+    count = len(list(lifts))
+    following = history[first + count : first + 2 * count + 1]
+    if not following or following[0].row != offer.row:
+        return []
+    places = {change.row: change.embedding for change in following[1:]}
+    live = simulation.ledger.leases
+    return [(row, embedding) for row, embedding in places.items() if embedding and row in live]
+
+
+def _priced(outcome: Outcome, objective: Objective, substrate: Substrate, offer: Offer) -> Outcome:
+    """Only a valid embedding is safe to price. The simulation will report an invalid one."""
+    embedding = outcome.embedding
+    if embedding is None or violations(substrate, offer.request, embedding, splittable=True):
+        return outcome
+    prices = prices_of(objective, substrate, offer.request)
+    return outcome._replace(objective=price_of(embedding, prices, substrate))
+
+
+def snapshot(trial: Trial, outcomes: Sequence[Outcome], row: int) -> Substrate:
+    """The free resources just before a request is offered, in a trial where nothing moves.
+
+    It is far quicker than a replay, since it books only the requests that are still live.
+    """
+    workload, ledger = trial.workload, Ledger(trial.substrate)
+    timeline = Timeline(workload, trial.schedule)
+    rows, times = timeline.rows.tolist(), timeline.times.tolist()
+    turn = rows.index(row)
+    for earlier, time in zip(rows[:turn], times, strict=False):
+        embedding = outcomes[earlier].embedding
+        if embedding and time + workload.lifetime[earlier] > times[turn]:
+            ledger.take(earlier, ledger.lease_of(workload.request(earlier), embedding))
+    return ledger.snapshot()
+
+
+def time_again(
+    trial: Trial, outcomes: Sequence[Outcome], row: int, algorithm: Algorithm, seed: int
+) -> tuple[Outcome, float]:
+    """An algorithm's validated answer to one request of a stored run, and its CPU time."""
+    substrate = snapshot(trial, outcomes, row)
+    request = trial.workload.request(row, algorithm.share_hosts)
+    warm_once(algorithm)
+    with young_garbage_only():
+        rng, before = algorithm_rng(seed, 1.0, row), cpu_seconds()
+        outcome = algorithm.run(substrate, request, rng)
+        seconds = cpu_seconds() - before
+    admit(algorithm, substrate, request, outcome, row)
+    return outcome, seconds
