@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-RELEASE = "de75e0e"
+RELEASE = "480f47b"
 ROOT = Path(__file__).parents[2]
 BARE = "ray=off", "tracking=off", "report=off"
 
