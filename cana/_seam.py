@@ -14,18 +14,19 @@ from cana._scenarios.trial import check_rate
 # isort: split
 # Users' files and code, and text for the screen.
 from cana._api.display import PALETTE, html_of, printable, show_in_notebooks
-from cana._api.scene import layout_of
+from cana._api.layout import layout_of
 from cana._formats.reading import read_file, require_used
-from cana._formats.syntax.text import has_two_readings, parse_number
+from cana._formats.syntax.text import is_ambiguous, parse_number
 from cana._formats.syntax.yaml_text import load_yaml
 from cana._model.aliases import canonical, plain
 from cana._plugins.metrics import check_metric_names
+from cana._plugins.shipping.file_access import FileUse
+from cana._plugins.shipping.loader import PluginLoader
 from cana._plugins.shipping.plugin import TARGET, Plugin, PluginReader
 from cana._plugins.shipping.source import IN_MEMORY, split_target
-from cana._plugins.shipping.workshop import Noticed, Workshop
 from cana._plugins.signature import Kind, named
 from cana._scenarios.graphs import exported_files
-from cana._scenarios.inputs import Given, InputReader, as_file, short_name
+from cana._scenarios.inputs import FileInputs, InputReader, as_file, short_name
 
 # isort: split
 # Running a trial, and playing a stored one again.
@@ -37,7 +38,7 @@ from cana._simulation.metrics import SHARE, Metric
 from cana._simulation.refusals import Obstacle
 from cana._simulation.replay import Change, Stored, replay, time_again
 from cana._simulation.time_series import TimeSeries, time_series_of
-from cana._simulation.warm_up import Uses
+from cana._simulation.warm_up import CompiledParts
 from cana._solvers.search.driver import LARGE
 
 # isort: split

@@ -15,8 +15,8 @@ from cana._model.embedding import Outcome, Status
 from cana._model.network import Mask, Request, Substrate
 from cana._model.objective import Instance, Prices
 from cana._solvers.candidates import make_exclusive
-from cana._solvers.models.milp import Handover
-from cana._solvers.search.driver import search, with_detours
+from cana._solvers.models.milp import WarmStart
+from cana._solvers.search.driver import search, with_core_bound
 from cana._solvers.search.rounds import PROOF_BUDGET
 
 _PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
@@ -57,21 +57,21 @@ class Exact:
         search_only = self.solver == "search"
         budget = self.budget or (None if search_only else PROOF_BUDGET)
         found = search(*instance, self.settings.max_hops, self.settings.splittable, budget)
-        found = with_detours(found, *instance, self.settings.splittable)
+        found = with_core_bound(found, *instance, self.settings.splittable)
         if search_only or found.status in _PROVED or not fits_highs(*instance[:2]):
             return found
-        solved = self._by_pyomo(instance, "highs", "flow", Handover(found, _MOST_SOLVER_NODES))
+        solved = self._by_pyomo(instance, "highs", "flow", WarmStart(found, _MOST_SOLVER_NODES))
         return _better(solved, found)._replace(fallback=True)
 
     def _by_pyomo(
-        self, instance: Instance, solver: Any, default: Any, handover: Handover | None
+        self, instance: Instance, solver: Any, default: Any, warm_start: WarmStart | None
     ) -> Outcome:
         # Pyomo takes seconds to import.
         from cana._solvers.columns.generation import solve_by_columns
         from cana._solvers.models.exact import solve_exact
         from cana._solvers.models.split.solve import solve_split
 
-        options = {"solver": solver, "max_hops": self.settings.max_hops, "handover": handover}
+        options = {"solver": solver, "max_hops": self.settings.max_hops, "warm_start": warm_start}
         if not isinstance(self.settings, CanaSettings):
             return solve_split(*instance, **options)
         if (formulation := self.settings.formulation or default) != "columns":

@@ -16,15 +16,15 @@ from cana._model.network import Fields, Ints, Request, Substrate
 from cana._model.objective import Objective, prices_of
 from cana._model.side_constraints import without_delay_bounds
 from cana._solvers.paths.labels import (
-    MOST_ROOM,
+    MAX_STORE_SIZE,
     NO_HOP_CAP,
     NONE,
-    is_cramped,
+    has_overflowed,
     must_stop,
     new_path_finder,
 )
 from cana._solvers.paths.routes import embedding_of, new_routes
-from cana._solvers.search.clashes import keep_paths, new_router, overloaded_link, route_alone
+from cana._solvers.search.conflicts import keep_paths, new_router, overloaded_link, route_alone
 from cana._solvers.search.problem import links_of
 from cana._solvers.search.splitting import split_flows
 
@@ -52,7 +52,7 @@ def multi_commodity_flow(
     if len(request.chains):
         bounds = partition_delays(substrate, request, hosts, hops)
         request = without_delay_bounds(request)._replace(max_delay=bounds)
-    while retry and capacity <= MOST_ROOM:
+    while retry and capacity <= MAX_STORE_SIZE:
         parts, cost, unproved, retry = _flows(substrate[:], request[:], hosts, hops, capacity)
         if not unproved:
             return Embedding(*parts) if cost < np.inf else None
@@ -85,7 +85,7 @@ def _flows(
     elif cost < np.inf:
         cost = split_flows(finder, links, router, np.inf, routes, True)
     embedding = embedding_of(substrate, request, hosts, routes)
-    return embedding[:], cost, must_stop(finder.meter), is_cramped(finder.meter)
+    return embedding[:], cost, must_stop(finder.meter), has_overflowed(finder.meter)
 
 
 @jit

@@ -12,7 +12,7 @@ from cana._model.jit import jit, kernel
 from cana._model.network import Fields, Floats, Ints, Mask, Request, Substrate, sum_at_nodes
 from cana._solvers.candidates import candidate_hosts, may_join
 from cana._solvers.paths.labels import NONE
-from cana._solvers.sorting import falling_order
+from cana._solvers.sorting import descending_order
 
 _RESTART = 0.15  # the random walk's probability of a jump
 _NODE_RANK_TOLERANCE, _GRC_TOLERANCE = 1e-4, 1e-5  # on the total change in one iteration
@@ -149,7 +149,7 @@ def _match(substrate: Substrate, request: Request, node_rank: Floats, host_rank:
     """Match highest to highest among free candidates. A node that finds none gets NONE."""
     candidates = candidate_hosts(substrate, request)
     hosts, taken = unplaced(len(node_rank)), np.zeros(len(host_rank), np.bool_)
-    for node in pinned_first(request, candidates, falling_order(node_rank)):
+    for node in pinned_first(request, candidates, descending_order(node_rank)):
         mark_taken(substrate, request, hosts, node, taken)
         hosts[node] = best_ranked(host_rank, candidates[node], taken)
     return hosts
@@ -179,7 +179,7 @@ def pinned_first(request: Request, candidates: Mask, order: Ints) -> Ints:
         for host in range(candidates.shape[1]):
             count += candidates[order[place], host]
         is_pinned[place] = count == 1
-    for place, old in enumerate(falling_order(is_pinned)):
+    for place, old in enumerate(descending_order(is_pinned)):
         ordered[place] = order[old]
     return ordered
 

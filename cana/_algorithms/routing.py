@@ -8,9 +8,9 @@ from cana._model.jit import jit, kernel
 from cana._model.network import TOLERANCE, Floats, Ints, Request, Substrate
 from cana._solvers.paths.labels import NONE, PathFinder, cheapest_path, delay_of, new_path_finder
 from cana._solvers.paths.routes import Routes, new_routes
+from cana._solvers.search.coupling import chain_usage
 from cana._solvers.search.problem import Links
-from cana._solvers.search.ties import uses_of
-from cana._solvers.sorting import falling_order
+from cana._solvers.sorting import descending_order
 
 NO_BUDGET = 1 << 62
 
@@ -33,12 +33,12 @@ def new_routing(substrate: Substrate, request: Request, max_hops: int) -> Routin
         hop_cost[virtual], bandwidth = 1.0, request.bandwidth[virtual]
         for link in range(len(free)):
             weight[virtual, link] = 1.0 if bandwidth <= free[link] + TOLERANCE else np.inf
-    uses, slack = uses_of(request)
+    uses, slack = chain_usage(request)
     return Routing(
         # A host has at most one label for each hop count, so this store cannot overflow.
         new_path_finder(substrate, max_hops, NO_BUDGET, 1 + hosts // 16),
         Links(request.ends, request.bandwidth, request.max_delay, weight, free, hop_cost),
-        falling_order(request.bandwidth),
+        descending_order(request.bandwidth),
         new_routes(virtuals, hosts),
         np.zeros(len(free)),
         uses,

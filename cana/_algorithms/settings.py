@@ -129,12 +129,6 @@ class CanaSettings(ExactSettings):
         super().__post_init__()
         if self.formulation not in (None, *_FORMULATIONS):
             raise unknown_name("formulation", self.formulation, _FORMULATIONS)
-        for name, is_on in (
-            ("formulation=columns", self.formulation == "columns"),
-            ("exclusive_candidates", self.exclusive_candidates),
-        ):
-            if is_on and self.share_hosts:
-                raise InputError(f"{name} cannot honour share_hosts. Leave out one of the two.")
 
 
 @dataclass(frozen=True)

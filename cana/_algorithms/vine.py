@@ -20,7 +20,7 @@ from cana._model.network import Fields, Floats, Ints, Mask, Request, Substrate, 
 from cana._model.objective import Instance, Objective
 from cana._solvers.candidates import priced_candidates
 from cana._solvers.lp.vine import fast_vine_shares
-from cana._solvers.sorting import falling_order
+from cana._solvers.sorting import descending_order
 
 _NOISE = 1e-6  # shares that differ by less count as equal, since solvers round
 _NO_DRAWS = np.empty(0)
@@ -77,7 +77,7 @@ def _round_shares(
     flow, weight = sum_at_nodes(nodes, request.ends, request.bandwidth), np.zeros(hosts)
     chosen = unplaced(nodes)
     taken, heaviest = np.zeros(hosts, np.bool_), np.zeros(hosts, np.bool_)
-    for node in pinned_first(request, candidates, falling_order(np.zeros(nodes))):
+    for node in pinned_first(request, candidates, descending_order(np.zeros(nodes))):
         mark_taken(substrate, request, chosen, node, taken)
         total = most = 0.0
         for host in range(hosts):

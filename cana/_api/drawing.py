@@ -18,7 +18,7 @@ from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.text import Text
 
 from cana._api.display import PALETTE, printable, show_in_notebooks
-from cana._api.scene import Chart, Scene, layout_of
+from cana._api.layout import DrawingData, SubstrateLayout, layout_of
 from cana._plugins.answers import Hosts, Paths
 
 Point = tuple[float, float]
@@ -34,20 +34,24 @@ _ZOOM_BELOW = 0.35  # of the network's extent
 
 
 def draw_embedding(
-    scene: Scene, hosts: Hosts, paths: Paths, title: str, path: str | os.PathLike[str] | None
+    drawing: DrawingData,
+    hosts: Hosts,
+    paths: Paths,
+    title: str,
+    path: str | os.PathLike[str] | None,
 ) -> Figure:
     # Users' ids are text, never mathematics.
     with rc_context({"text.parse_math": False, "text.usetex": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=(9, 6.5), layout="constrained")
         axes = figure.add_subplot()
-        places = _separated(_places(scene))
+        places = _separated(_places(drawing))
         points = list(places.values())
-        links = [(points[u], points[v]) for u, v in scene.chart.ends.tolist()]
+        links = [(points[u], points[v]) for u, v in drawing.layout.ends.tolist()]
         crossed = {host for shares in paths.values() for path, _ in shares for host in path}
         used = crossed | set(hosts.values())
-        _draw_substrate(axes, scene.chart, places, links, used)
-        handles = _draw_paths(axes, places, paths) + _draw_radii(axes, scene, places, hosts)
+        _draw_substrate(axes, drawing.layout, places, links, used)
+        handles = _draw_paths(axes, places, paths) + _draw_radii(axes, drawing, places, hosts)
         _draw_virtual_nodes(axes, places, hosts)
         if handles:
             figure.legend(handles=handles, loc="outside right center", frameon=False, fontsize=9)
@@ -64,12 +68,12 @@ def draw_embedding(
     return figure
 
 
-def _places(scene: Scene) -> Places:
+def _places(drawing: DrawingData) -> Places:
     """Random positions are replaced by a layout, unless a radius uses them."""
-    chart = scene.chart
-    arbitrary = not chart.placed and bool(np.isinf(scene.radius).all())
-    points = layout_of(chart.position, chart.ends, arbitrary).tolist()
-    return {host: (x, y) for host, (x, y) in zip(chart.hosts, points, strict=True)}
+    layout = drawing.layout
+    arbitrary = not layout.placed and bool(np.isinf(drawing.radius).all())
+    points = layout_of(layout.position, layout.ends, arbitrary).tolist()
+    return {host: (x, y) for host, (x, y) in zip(layout.hosts, points, strict=True)}
 
 
 def _extent(points: Iterable[tuple[float, float]]) -> float:
@@ -102,13 +106,13 @@ def _zoom(axes: Axes, places: Places, segments: Segments, used: list[Point]) -> 
 
 
 def _draw_substrate(
-    axes: Axes, chart: Chart, places: Places, segments: Segments, used: set[Any]
+    axes: Axes, layout: SubstrateLayout, places: Places, segments: Segments, used: set[Any]
 ) -> None:
     width = 0.9 if len(segments) < 200 else 0.4
     axes.add_collection(LineCollection(segments, colors="0.8", linewidths=width, zorder=1))
     xs, ys = zip(*places.values(), strict=True)
     axes.scatter(xs, ys, s=22, color="0.55", zorder=3)
-    for host, label in zip(chart.hosts, chart.labels, strict=True):
+    for host, label in zip(layout.hosts, layout.labels, strict=True):
         if host in used or len(places) <= _MOST_NAMED:
             axes.annotate(
                 str(host) if label is None or str(label) == str(host) else f"{label} ({host})",
@@ -147,10 +151,10 @@ def _draw_paths(axes: Axes, places: Places, links: Paths) -> list[Line2D]:
     return handles
 
 
-def _draw_radii(axes: Axes, scene: Scene, places: Places, hosts: Hosts) -> list[Line2D]:
-    radii = np.flatnonzero(np.isfinite(scene.radius)).tolist()
+def _draw_radii(axes: Axes, drawing: DrawingData, places: Places, hosts: Hosts) -> list[Line2D]:
+    radii = np.flatnonzero(np.isfinite(drawing.radius)).tolist()
     for row in radii:
-        node, radius, centre = scene.nodes[row], scene.radius[row], tuple(scene.position[row])
+        node, radius, centre = drawing.nodes[row], drawing.radius[row], tuple(drawing.position[row])
         circle = Circle(centre, radius, fill=False, color="0.45", linestyle=":", linewidth=0.8)
         axes.add_artist(circle)  # unlike add_patch, a wide circle does not shrink the network
         axes.plot(*centre, "+", color="0.3")

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from cana._api.arguments import algorithm_of, check_whole, resources_of
-from cana._api.explain import Case
-from cana._api.result import Result, chart_of, result_of
+from cana._api.explain import Rejection
+from cana._api.result import Result, result_of, substrate_layout
 from cana._model.embedding import Offer
 from cana._model.errors import InvalidAnswer, Raised, algorithm_error
 from cana._model.graphs import request_from_graph, substrate_from_graph
@@ -80,8 +80,10 @@ def embed(
     except (InvalidAnswer, Raised) as error:
         raise algorithm_error(chosen.name, label, error) from error.__cause__
     late_links = admit(chosen, free, demands, outcome, label, host_names, node_names)
-    case = Case(free, demands, host_names, node_names, tuple(resources))
-    return result_of(outcome, case, chosen, late_links, chart_of(substrate, free, host_names))
+    case = Rejection(free, demands, host_names, node_names, tuple(resources))
+    return result_of(
+        outcome, case, chosen, late_links, substrate_layout(substrate, free, host_names)
+    )
 
 
 def _time(request: Any, key: str, absent: float) -> float:

@@ -22,7 +22,7 @@ _MOST_NAMED = 6
 _SUM_SLACK = 1e-6  # the tolerances of many links add up
 
 
-class Case(NamedTuple):
+class Rejection(NamedTuple):
     """A request that was not accepted, with the caller's names."""
 
     substrate: Substrate
@@ -43,7 +43,7 @@ def _named(kind: str, name: object) -> str:
     return name if isinstance(name, str) and not name.isdigit() else f"{kind} {name}"
 
 
-def explain(case: Case, algorithm: Algorithm) -> str | None:
+def explain(case: Rejection, algorithm: Algorithm) -> str | None:
     if algorithm.ignore_delay:
         case = case._replace(request=without_delay_bounds(case.request))
     for chain, (processing, bound) in enumerate(case.request.chain_delay.tolist()):
@@ -63,12 +63,12 @@ def explain(case: Case, algorithm: Algorithm) -> str | None:
     )
 
 
-def _chain(case: Case, chain: int) -> str:
+def _chain(case: Rejection, chain: int) -> str:
     nodes = case.request.chains[chain][case.request.chains[chain] >= 0]
     return f"the chain from {case.node(nodes[0])} to {case.node(nodes[-1])}"
 
 
-def _slow_chain(case: Case, candidates: Mask, algorithm: Algorithm) -> str | None:
+def _slow_chain(case: Rejection, candidates: Mask, algorithm: Algorithm) -> str | None:
     """A chain's least delay over its nodes' candidates, with each link considered alone."""
     substrate, request = case.substrate, case.request
     for chain, links in enumerate(links_of_chains(request) if len(request.chains) else ()):
@@ -93,7 +93,7 @@ def _may_share(request: Request, u: int, v: int) -> bool:
     return len(request.sharing) > 0 and bool(request.sharing[u, v])
 
 
-def _too_little_capacity(case: Case, candidates: Mask, counts: list[int]) -> str | None:
+def _too_little_capacity(case: Rejection, candidates: Mask, counts: list[int]) -> str | None:
     """Check Hall's condition on all nodes, or with shared hosts on groups that must be apart."""
     request = case.request
     if not len(request.sharing):
@@ -115,7 +115,7 @@ def _too_little_capacity(case: Case, candidates: Mask, counts: list[int]) -> str
     return None
 
 
-def _no_host(case: Case, node: int) -> str:
+def _no_host(case: Rejection, node: int) -> str:
     request, name = case.request, case.node(node)
     radius = request.radius[node]
     listed = len(request.allowed) > 0 and not request.allowed[node].all()
@@ -138,7 +138,7 @@ def _no_host(case: Case, node: int) -> str:
     return f"{subject} {place} {name} has {needs}"
 
 
-def _too_few_hosts(case: Case, candidates: Mask, counts: list[int]) -> str | None:
+def _too_few_hosts(case: Rejection, candidates: Mask, counts: list[int]) -> str | None:
     """Bipartite matching. Without an augmenting path, the nodes reached break Hall's condition."""
     if len(case.nodes) > len(case.hosts):
         return (
@@ -178,7 +178,7 @@ def _augmenting_path(
     return reached, predecessor, None
 
 
-def _no_path(case: Case, candidates: Mask, algorithm: Algorithm) -> str | None:
+def _no_path(case: Rejection, candidates: Mask, algorithm: Algorithm) -> str | None:
     substrate, request = case.substrate, case.request
     bounds = request.max_delay
     # A split link may use any link at all, so only its delay is checked here.
@@ -256,7 +256,7 @@ def _distances(
                     heapq.heappush(queue, (distance + lengths[arc], heads[arc], origin))
 
 
-def _too_little_bandwidth(case: Case, candidates: Mask) -> str | None:
+def _too_little_bandwidth(case: Rejection, candidates: Mask) -> str | None:
     node, need, most = _bottleneck_node(case.substrate[:], case.request[:], candidates)
     if node < 0:
         return None

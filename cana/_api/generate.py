@@ -9,9 +9,9 @@ import networkx as nx
 from cana._api.arguments import check_whole
 from cana._model.errors import InputError, unknown_name, warn
 from cana._scenarios.graphs import request_graphs, substrate_graph
-from cana._scenarios.inputs import Given, InputReader, as_file
-from cana._scenarios.recording import SCHEDULE
+from cana._scenarios.inputs import FileInputs, InputReader, as_file
 from cana._scenarios.scenario import SCENARIOS, Scenario
+from cana._scenarios.trace import SCHEDULE
 from cana._scenarios.trial import check_rate
 
 
@@ -45,7 +45,7 @@ def generate(
 
 def open_scenario(
     name: str, rate: float, settings: Mapping[str, Any], workload: Any, seed: int
-) -> tuple[Scenario, Given, list[str]]:
+) -> tuple[Scenario, FileInputs, list[str]]:
     """The scenario with `generate`'s settings, what its files hold, and the notes on them."""
     if not isinstance(name, str) or name not in SCENARIOS:
         raise unknown_name("scenario", name, SCENARIOS)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from cana._api.display import html_of
-from cana._api.explain import Case, explain
-from cana._api.scene import Chart, Scene
+from cana._api.explain import Rejection, explain
+from cana._api.layout import DrawingData, SubstrateLayout
 from cana._model.embedding import Algorithm, Outcome, Status
 from cana._model.errors import InputError
 from cana._model.network import Substrate
@@ -56,10 +56,10 @@ class Result:
         """
         from cana._api.drawing import draw_embedding  # matplotlib is slow to import
 
-        if (scene := vars(self).get("_scene")) is None:
+        if (drawing := vars(self).get("_drawing")) is None:
             raise InputError("only a result of cana.embed or cana.simulate knows what to draw.")
         headline = ", ".join(filter(None, [title, self._headline()]))
-        return draw_embedding(scene, self.nodes, self.links, headline, path)
+        return draw_embedding(drawing, self.nodes, self.links, headline, path)
 
     def _headline(self) -> str:
         headline = f"{self.status}: {self.reason}" if self.reason else str(self.status)
@@ -98,15 +98,19 @@ class Result:
         )
 
 
-def chart_of(graph: Any, substrate: Substrate, hosts: Names) -> Chart:
+def substrate_layout(graph: Any, substrate: Substrate, hosts: Names) -> SubstrateLayout:
     labels = [node.get("label") for _, node in graph.nodes(data=True)]
     drawn = graph.graph.get("drawn")
     placed = not (isinstance(drawn, list) and "position" in drawn)
-    return Chart(hosts, labels, substrate.position, substrate.ends, placed)
+    return SubstrateLayout(hosts, labels, substrate.position, substrate.ends, placed)
 
 
 def result_of(
-    outcome: Outcome, case: Case, algorithm: Algorithm, late_links: int, chart: Chart
+    outcome: Outcome,
+    case: Rejection,
+    algorithm: Algorithm,
+    late_links: int,
+    layout: SubstrateLayout,
 ) -> Result:
     """The outcome must have passed the validator."""
     request, names, reason = case.request, case.nodes, outcome.reason
@@ -134,5 +138,5 @@ def result_of(
         late_links,
     )
     # Not a field, so that it stays out of comparisons and `dataclasses.asdict`.
-    vars(result)["_scene"] = Scene(chart, names, request.position, request.radius)
+    vars(result)["_drawing"] = DrawingData(layout, names, request.position, request.radius)
     return result

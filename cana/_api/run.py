@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from cana._api.display import html_of
-from cana._api.explain import Case
+from cana._api.explain import Rejection
+from cana._api.layout import SubstrateLayout
 from cana._api.result import Result, result_of
-from cana._api.scene import Chart
 from cana._api.trials import request_info_of
 from cana._model.embedding import Algorithm
 from cana._model.network import Substrate
@@ -47,12 +47,12 @@ class Run:
         metrics: dict[str, Any],
         records: Records,
         node_names: Names,
-        chart: Chart,
+        layout: SubstrateLayout,
     ) -> None:
         self.algorithm, self.metrics = algorithm.name, metrics
         self._rules = outline(algorithm)  # a user's function may not pickle
         self._trial, self._records = records.trial, records
-        self._node_names, self._chart = node_names, chart
+        self._node_names, self._layout = node_names, layout
         self._rows = np.argsort(self._trial.numbers or [])  # in the order of the caller's list
 
     @cached_property
@@ -83,8 +83,8 @@ class Run:
         workload, log = self._trial.workload, self._records.log
         request = workload.request(row, self._rules.share_hosts)
         names = list(request_info_of(workload, self._node_names, row).nodes)
-        case = Case(free, request, self._chart.hosts, names, self._trial.resources)
-        return result_of(log.outcome(step), case, self._rules, log["late"].item(step), self._chart)
+        case = Rejection(free, request, self._layout.hosts, names, self._trial.resources)
+        return result_of(log.outcome(step), case, self._rules, log["late"].item(step), self._layout)
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row for each request, in the workload's order. docs/api.md describes the columns."""

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 
 from cana._api.arguments import algorithm_of, check_whole, resources_of
-from cana._api.result import chart_of
+from cana._api.result import substrate_layout
 from cana._api.run import Run
 from cana._api.trials import run_trial
 from cana._model.errors import InputError
@@ -20,7 +20,7 @@ from cana._model.table import Names
 from cana._model.trial import Trial, Workload
 from cana._plugins.metrics import Metric, check_metric_names, own_metric
 from cana._plugins.signature import named
-from cana._scenarios.recording import SCHEDULE, schedule_of
+from cana._scenarios.trace import SCHEDULE, schedule_of
 
 Function = Callable[..., Any]
 
@@ -78,8 +78,8 @@ def simulate(
     records, figures = run_trial(
         trial, chosen, seed, (None, 0), measured, node_names, int(migration)
     )
-    chart = chart_of(substrate, trial.substrate, list(trial.host_names))
-    return Run(chosen, figures, records, node_names, chart)
+    layout = substrate_layout(substrate, trial.substrate, list(trial.host_names))
+    return Run(chosen, figures, records, node_names, layout)
 
 
 def metrics_from(given: Iterable[Function] | Mapping[str, Function]) -> list[Metric]:

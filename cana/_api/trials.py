@@ -17,12 +17,12 @@ from cana._scenarios.trial import algorithm_rng
 from cana._simulation import Records, counts_of, metrics_of, simulate
 from cana._simulation.clock import without_imports, young_garbage_only
 from cana._simulation.states import time_averages
-from cana._simulation.warm_up import PLAIN, Uses, warm_once
+from cana._simulation.warm_up import COMMON_PARTS, CompiledParts, warm_once
 
 
-def load(algorithm: Algorithm, uses: Uses = PLAIN) -> None:
+def load(algorithm: Algorithm, parts: CompiledParts = COMMON_PARTS) -> None:
     """Compile and import what it needs, so that no request is charged for that."""
-    warm_once(stand_in(algorithm), uses)
+    warm_once(stand_in(algorithm), parts)
 
 
 def run_trial(
@@ -39,7 +39,7 @@ def run_trial(
     `stream` is the rate and the trial's number, unless the trial brings its own. Without
     `node_names`, a user's function sees the nodes of each request numbered from 0.
     """
-    load(algorithm, Uses(trial.workload.has_chains, migration > 0))
+    load(algorithm, CompiledParts(trial.workload.has_chains, migration > 0))
     rate, number = trial.stream or stream
     if is_own(algorithm):
         request_info = partial(request_info_of, trial.workload, node_names)

@@ -12,7 +12,7 @@ import numpy as np
 from cana._model.errors import InputError
 
 VERSION = 1
-EXPORTED = {"substrate": "substrate.json", "workload": "workload.json"}  # a folder's files
+EXPORT_FILES = {"substrate": "substrate.json", "workload": "workload.json"}  # a folder's files
 
 _BOUNDS = ("lifetime", "radius", "max_delay")
 _GRAPH_KEYS = ("name", "resources", "arrival", "lifetime", "departs_after", "schedule")
@@ -28,7 +28,7 @@ def workload_json(requests: Iterable[nx.Graph]) -> bytes:
     return f'{{"cana_version": {VERSION}, "requests": {networks}}}\n'.encode()
 
 
-def portable(graph: nx.Graph) -> nx.Graph:
+def json_safe(graph: nx.Graph) -> nx.Graph:
     """A copy that JSON can hold: unsupported ids become text, and unsupported values are dropped.
 
     Attributes that a reader drew at random are dropped too, so that they are drawn again.
@@ -60,7 +60,7 @@ def portable(graph: nx.Graph) -> nx.Graph:
 
 
 def _with_plain_ids(value: Any, graph: nx.Graph) -> Any:
-    """A constraint, with the node ids in it converted as `portable` converts the nodes'."""
+    """A constraint, with the node ids in it converted as `json_safe` converts the nodes'."""
     if isinstance(value, Mapping):
         # Only `nodes`, `link` and `host` hold ids. The other values are kept as they are.
         numbers = {key: item for key, item in value.items() if key not in ("nodes", "link", "host")}

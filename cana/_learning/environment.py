@@ -14,7 +14,7 @@ from cana._api.arguments import check_whole
 from cana._api.simulate import metrics_from
 from cana._api.trials import figures_of, request_info_of
 from cana._learning.episodes import Episodes
-from cana._learning.observing import Observation, Turn
+from cana._learning.observing import NodeByNode, Observation
 from cana._learning.rewards import Reward, Step, reward_of
 from cana._model.embedding import Offer, Outcome, Status
 from cana._model.errors import InputError, unknown_name
@@ -96,7 +96,7 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
         self._revenue = self._trial.workload.revenue()
         if not self._begin():
             raise InputError("the trial has no request. Give a higher rate or a longer horizon.")
-        return self._turn.observation(), self._info()
+        return self._placement.observation(), self._info()
 
     def step(self, action: np.int64 | int) -> tuple[Observation, float, bool, bool, Info]:
         """An action that the mask forbids rejects the request too."""
@@ -104,17 +104,17 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
             raise gymnasium.error.ResetNeeded("call reset() to begin an episode.")
         if not self.action_space.contains(action):
             raise InputError(f"an action is a whole number to {self._sizes.hosts}, not {action!r}.")
-        turn, host, detour = self._turn, int(action), 0.0
-        if allowed := turn.allows(host):
-            detour = turn.detour(host)
-            turn.place(host)
+        placement, host, detour = self._placement, int(action), 0.0
+        if allowed := placement.allows(host):
+            detour = placement.detour(host)
+            placement.place(host)
         step = Step(None, self._revenue.item(self._offer.row), 0.0, self._offer.lifetime, detour)
-        if turn.is_placed or not allowed:
+        if placement.is_placed or not allowed:
             step = self._settle(step)
             self._begin()
         reward = float(self._reward(step))
         if self._running:
-            return self._turn.observation(), reward, False, False, self._info()
+            return self._placement.observation(), reward, False, False, self._info()
         records = Records(self._trial, self._simulation.log.finish())
         metrics = figures_of(records, self._metrics) | _UNTIMED
         space: Any = self.observation_space
@@ -124,7 +124,7 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
     def action_masks(self) -> Mask:
         """Whether each action is allowed. Rejecting always is."""
         if self._running:
-            return self._turn.mask.copy()
+            return self._placement.mask.copy()
         return np.append(np.zeros(self._sizes.hosts, np.bool_), True)
 
     def _begin(self) -> bool:
@@ -137,23 +137,27 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
         if offer:
             empty, free = self._trial.substrate, self._simulation.ledger.offered
             self._offer, hops = offer, self._rules.max_hops
-            self._turn = Turn(self._sizes, empty, free, offer.request, offer.lifetime, hops)
+            self._placement = NodeByNode(
+                self._sizes, empty, free, offer.request, offer.lifetime, hops
+            )
         return self._running
 
     def _settle(self, step: Step) -> Step:
-        turn, outcome = self._turn, _REJECTED
+        placement, outcome = self._placement, _REJECTED
         options = StageOptions(max_hops=self._rules.max_hops)
-        if turn.is_placed and (
-            embedding := shortest_paths(turn.substrate, turn.request, turn.hosts, options)
+        if placement.is_placed and (
+            embedding := shortest_paths(
+                placement.substrate, placement.request, placement.hosts, options
+            )
         ):
             outcome = Outcome(Status.FEASIBLE, embedding)
         self._simulation.apply(Decision(self._offer, outcome))
         lease = self._simulation.ledger.leases.get(self._offer.row)
-        cost = float(turn.request.demand.sum()) + lease.link_load if lease else 0.0
+        cost = float(placement.request.demand.sum()) + lease.link_load if lease else 0.0
         return step._replace(accepted=lease is not None, cost=cost)
 
     def _info(self) -> Info:
         row = self._offer.row
         nodes = request_info_of(self._trial.workload, self._episodes.node_names, row).nodes
-        number, node = self._trial.number_of(row), nodes[self._turn.node]
+        number, node = self._trial.number_of(row), nodes[self._placement.node]
         return {"request": number, "node": node, "action_mask": self.action_masks()}

@@ -42,7 +42,7 @@ class Episodes:
         first = self.trial(0, 0)
         links = len(first.substrate.ends)
         hosts, resources = first.substrate.free.shape
-        if self._fixed or self._given.recording:
+        if self._fixed or self._given.trace:
             starts = first.workload.node_start, first.workload.link_start
             nodes, virtual_links = (int(np.diff(start).max(initial=1)) for start in starts)
         else:

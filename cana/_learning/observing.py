@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from cana._algorithms.baselines.placing import copy_hosts, new_placing, survey
+from cana._algorithms.baselines.placement import copy_hosts, cost_hosts, new_placement
 from cana._model.errors import InputError
 from cana._model.jit import jit
 from cana._model.network import TOLERANCE, Fields, Floats, Ints, Mask, Request, Substrate
@@ -69,7 +69,7 @@ def sizes_of(substrate: Substrate, request: Request, space: spaces.Dict | None) 
     return sizes
 
 
-class Turn:
+class NodeByNode:
     """One request, placed in the order of its nodes."""
 
     def __init__(
@@ -138,10 +138,10 @@ class Turn:
 
 @jit
 def _stretch(substrate: Fields, request: Fields, hosts: Ints, node: int, max_hops: int) -> Floats:
-    placing = new_placing(Substrate(*substrate), Request(*request), max_hops)
-    copy_hosts(hosts, placing.hosts)
-    survey(placing, node)
-    return placing.stretch
+    placement = new_placement(Substrate(*substrate), Request(*request), max_hops)
+    copy_hosts(hosts, placement.hosts)
+    cost_hosts(placement, node)
+    return placement.link_cost
 
 
 def _fixed_parts(sizes: Sizes, empty: Substrate, now: Substrate, request: Request) -> Observation:

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from cana import stages
-from cana._learning.observing import Observation, Turn, sizes_of
+from cana._learning.observing import NodeByNode, Observation, sizes_of
 from cana._model.errors import InputError
 from cana._model.network import Mask
 from cana._plugins.answers import named_hosts
@@ -113,13 +113,13 @@ def _embed(
 ) -> Any:
     arrays = substrate._arrays, request._arrays
     sizes = sizes_of(*arrays, space)
-    turn = Turn(sizes, substrate._empty, *arrays, request.lifetime, request.max_hops)
-    while not turn.is_placed:
-        action = int(act(turn.observation(), turn.mask.copy(), rng))
+    placement = NodeByNode(sizes, substrate._empty, *arrays, request.lifetime, request.max_hops)
+    while not placement.is_placed:
+        action = int(act(placement.observation(), placement.mask.copy(), rng))
         if not 0 <= action <= sizes.hosts:
             raise InputError(f"an action is a whole number to {sizes.hosts}, not {action}.")
-        if not turn.allows(action):
+        if not placement.allows(action):
             return None
-        turn.place(action)
-    hosts = named_hosts(turn.hosts.tolist(), request.nodes, substrate.nodes)
+        placement.place(action)
+    hosts = named_hosts(placement.hosts.tolist(), request.nodes, substrate.nodes)
     return hosts, stages.shortest_paths(substrate, request, hosts)

@@ -98,18 +98,18 @@ class Embedder(Protocol):
 
 
 class Feature(StrEnum):
-    """What a trial may ask of an algorithm. docs/algorithms.md has a table of who supports what."""
+    """What a trial may ask of an algorithm. docs/chains.md lists who does not support what."""
 
     CHAINS = "chains"
     SHARED_HOSTS = "share_hosts"
 
 
-_ADVICE = {
+_REFUSALS = {
     Feature.CHAINS: (
-        "an end-to-end delay bound ('chains'). CAN-A can, with any formulation but `columns`, and "
-        "so can every heuristic."
+        "{name} cannot honour an end-to-end delay bound ('chains'). CAN-A can, with any "
+        "formulation but `columns`, and so can every heuristic."
     ),
-    Feature.SHARED_HOSTS: "share_hosts. Leave out one of the two.",
+    Feature.SHARED_HOSTS: "{setting} cannot honour share_hosts. Leave out one of the two.",
 }
 
 
@@ -134,8 +134,7 @@ class Algorithm(NamedTuple):
                 Feature.SHARED_HOSTS: self.share_hosts,
             }
             if is_needed[feature]:
-                who = f"{self.name} with {setting}" if setting else self.name
-                raise InputError(f"{who} cannot honour {_ADVICE[feature]}")
+                raise InputError(_REFUSALS[feature].format(name=self.name, setting=setting))
 
 
 def make_embedding(hosts: Sequence[int] | Ints, routes: Sequence[Route]) -> Embedding:

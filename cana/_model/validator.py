@@ -150,7 +150,7 @@ def admit(
             splittable=algorithm.splittable,
             max_hops=algorithm.max_hops,
         )
-        fatal = [v for v in found if not (algorithm.ignore_delay and v.rule in LATE)]
+        fatal = [v for v in found if not (algorithm.ignore_delay and v.rule in DELAY_RULES)]
         if not fatal:
             return len(found)
         problem = f"it breaks the rule '{fatal[0].rule}': "
@@ -163,7 +163,7 @@ def admit(
 
 ACCEPTED = (Status.OPTIMAL, Status.FEASIBLE)
 _STATUSES = tuple(Status)
-LATE = (Rule.DELAY, Rule.CHAIN)
+DELAY_RULES = (Rule.DELAY, Rule.CHAIN)
 _DTYPES = tuple(map(np.dtype, (np.int64, np.int64, np.float64, np.int64, np.int64)))
 
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from cana._model.errors import AlgorithmError, InputError
 from cana._model.network import Substrate
-from cana._plugins.failures import describe
 from cana._plugins.signature import split_settings
+from cana._plugins.tracebacks import describe
 from cana._plugins.views import SubstrateInfo, SubstrateView
 from cana._simulation import COUNTS, METRICS
 

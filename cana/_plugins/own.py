@@ -13,8 +13,8 @@ from cana._model.errors import InvalidAnswer, Raised
 from cana._model.network import Request, Substrate
 from cana._model.side_constraints import NO_SIDE_CONSTRAINTS, SideConstraints, without_delay_bounds
 from cana._plugins.answers import BrokenRule, read_answer
-from cana._plugins.failures import describe
 from cana._plugins.signature import split_settings, unwrapped
+from cana._plugins.tracebacks import describe
 from cana._plugins.views import Ids, RequestView, SubstrateInfo, SubstrateView
 from cana._solvers.candidates import candidate_hosts
 

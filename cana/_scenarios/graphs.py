@@ -6,20 +6,20 @@ from typing import Any
 
 import networkx as nx
 
-from cana._formats.writing import EXPORTED, substrate_json, workload_json
+from cana._formats.writing import EXPORT_FILES, substrate_json, workload_json
 from cana._model.failures import failures_as_data
 from cana._model.network import Floats
 from cana._model.trial import Trial
-from cana._scenarios.recording import SCHEDULE, schedule_attribute
 from cana._scenarios.streams import NO_RATE
+from cana._scenarios.trace import SCHEDULE, schedule_attribute
 
 
 def exported_files(trial: Trial, rate: float | None, number: int) -> dict[str, bytes]:
     """The content of each file of an export, by name."""
     requests = request_graphs(trial, _ids(trial), trial.stream or (rate or NO_RATE, number))
     return {
-        EXPORTED["substrate"]: substrate_json(substrate_graph(trial, _ids(trial))),
-        EXPORTED["workload"]: workload_json(requests),
+        EXPORT_FILES["substrate"]: substrate_json(substrate_graph(trial, _ids(trial))),
+        EXPORT_FILES["workload"]: workload_json(requests),
     }
 
 

@@ -15,37 +15,37 @@ import networkx as nx
 from cana._formats.readers import exported
 from cana._formats.reading import Contents, read_file, require_used
 from cana._formats.syntax.source import Role, Source
-from cana._formats.writing import EXPORTED, portable, substrate_json, workload_json
+from cana._formats.writing import EXPORT_FILES, json_safe, substrate_json, workload_json
 from cana._model.errors import InputError
 from cana._model.trial import Trial
 from cana._scenarios import notes
 from cana._scenarios.failures import draw_failures
 from cana._scenarios.fat_tree import fat_tree
-from cana._scenarios.recording import Recording, recording_of, replayed_trial
 from cana._scenarios.scenario import DISTANCE, Scenario
 from cana._scenarios.streams import NO_RATE, SUBSTRATE, streams_of
 from cana._scenarios.substrate import draw_substrate
 from cana._scenarios.topology import Topology, topology_of
+from cana._scenarios.trace import Trace, replayed_trial, trace_of
 from cana._scenarios.trial import generate_trial, resources_of
 
 # A reader's notes that start thus describe its defaults. The scenario replaces those defaults.
 _NOTES_ON_DEFAULTS = ("The file gives no ", "Drew the ", "No link has a delay")
 
 
-class Given(NamedTuple):
+class FileInputs(NamedTuple):
     """The inputs that come from files. The rest of a trial is drawn."""
 
     topology: Topology | None
-    recording: Recording | None
+    trace: Trace | None
 
     def has_chains(self, scenario: Scenario) -> bool:
-        if self.recording:
-            return self.recording.workload.has_chains
+        if self.trace:
+            return self.trace.workload.has_chains
         return scenario.request.chain_delay is not None
 
     def trial(self, scenario: Scenario, seed: int, rate: float | None, number: int) -> Trial:
-        if self.recording:
-            return replayed_trial(scenario, seed, number, self.topology, self.recording)
+        if self.trace:
+            return replayed_trial(scenario, seed, number, self.topology, self.trace)
         assert rate is not None
         return generate_trial(scenario, seed, rate, number, self.topology)
 
@@ -66,9 +66,9 @@ def as_file(role: Role, given: Any) -> Iterator[str | None]:
     if not all(isinstance(graph, nx.Graph) for graph in graphs):
         wanted = "a graph, a topohub name" if role == "substrate" else "a list of graphs"
         raise InputError(f"{role} must be {wanted} or a path, not {brief(given)}.")
-    copies = [portable(graph) for graph in graphs]
+    copies = [json_safe(graph) for graph in graphs]
     with TemporaryDirectory(prefix="cana-") as folder:
-        file = Path(folder, EXPORTED[role])
+        file = Path(folder, EXPORT_FILES[role])
         file.write_bytes(substrate_json(*copies) if role == "substrate" else workload_json(copies))
         try:
             yield str(file)
@@ -87,7 +87,7 @@ class InputReader:
         self.warnings: dict[str, None] = {}
         self._read = cache(self._read_file)
         self._topology = cache(self._new_topology)
-        self._recordings: dict[object, Recording] = {}
+        self._traces: dict[object, Trace] = {}
 
     def given(
         self,
@@ -96,18 +96,18 @@ class InputReader:
         workload: str | None,
         seed: int,
         trials: int,
-    ) -> Given:
+    ) -> FileInputs:
         """Read the inputs, and draw a sample trial so that errors show before a sweep starts."""
         name = substrate or (workload if self._holds_substrate(workload) else None)
         name, ports = name or scenario.substrate.network, scenario.substrate.fat_tree
         topology = fat_tree(ports) if ports else None
         if name:
             topology = self._topology(name, scenario.substrate.delay == DISTANCE)
-        recording = self._recording(workload, scenario, topology) if workload else None
+        trace = self._trace(workload, scenario, topology) if workload else None
         if name and topology:
-            self._report(name, notes.substrate_notes(scenario, topology, recording))
-        if workload and recording:
-            self._check_replay(scenario, workload, Given(topology, recording), seed, trials)
+            self._report(name, notes.substrate_notes(scenario, topology, trace))
+        if workload and trace:
+            self._check_replay(scenario, workload, FileInputs(topology, trace), seed, trials)
         else:
             streams = streams_of(seed, NO_RATE, 0, SUBSTRATE)
             sample = draw_substrate(scenario, topology, resources_of(scenario), streams, fit=True)
@@ -121,7 +121,7 @@ class InputReader:
                     f"No request demands {', '.join(unused)}, which the trials leave out. "
                     f"Set scenario.request.resources.{unused[0]}=[LOW,HIGH]."
                 ] = None
-        return Given(topology, recording)
+        return FileInputs(topology, trace)
 
     def finish(self) -> None:
         """Raise if the user chose an attribute that none of the files has."""
@@ -158,22 +158,22 @@ class InputReader:
             self._report(name, (), ["It has no positions, so its delays follow from drawn ones."])
         return topology
 
-    def _recording(self, name: str, scenario: Scenario, topology: Topology | None) -> Recording:
+    def _trace(self, name: str, scenario: Scenario, topology: Topology | None) -> Trace:
         key = name, topology or scenario.substrate.nodes
-        if key not in self._recordings:
+        if key not in self._traces:
             contents = self._read(name, "workload")
             if not contents.requests:
                 raise InputError(f"{name} holds no request.")
             try:
-                recording = recording_of(contents.requests, contents.resources, scenario, topology)
+                trace = trace_of(contents.requests, contents.resources, scenario, topology)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from error
-            self._report(name, [*contents.notes, notes.replay_note(recording)], contents.warnings)
-            self._recordings[key] = recording
-        return self._recordings[key]
+            self._report(name, [*contents.notes, notes.replay_note(trace)], contents.warnings)
+            self._traces[key] = trace
+        return self._traces[key]
 
     def _check_replay(
-        self, scenario: Scenario, name: str, given: Given, seed: int, trials: int
+        self, scenario: Scenario, name: str, given: FileInputs, seed: int, trials: int
     ) -> None:
         topology, sample = given.topology, given.trial(scenario, seed, None, 0)
         self._report(name, (), notes.replay_warnings(sample.substrate, sample.workload))

@@ -6,9 +6,9 @@ import numpy as np
 
 from cana._model.network import Floats, Substrate
 from cana._model.trial import Workload
-from cana._scenarios.recording import Recording
 from cana._scenarios.scenario import DISTANCE, Scenario
 from cana._scenarios.topology import Topology
+from cana._scenarios.trace import Trace
 from cana._scenarios.trial import hosts_within, resources_of
 
 # Limits on median capacity / mean demand, which is 7 in the paper, and on delay bound / delay.
@@ -24,11 +24,9 @@ def drawn_capacities(scenario: Scenario, topology: Topology, resources: Sequence
     return [*names, "bandwidth"] if settings.redraw or topology.bandwidth is None else names
 
 
-def substrate_notes(
-    scenario: Scenario, topology: Topology, recording: Recording | None
-) -> Iterator[str]:
+def substrate_notes(scenario: Scenario, topology: Topology, trace: Trace | None) -> Iterator[str]:
     settings = scenario.substrate
-    resources = recording.resources if recording else resources_of(scenario)
+    resources = trace.resources if trace else resources_of(scenario)
     drawn = drawn_capacities(scenario, topology, resources)
     yield f"It has {len(topology.ids):,} nodes and {len(topology.ends):,} links."
     if kept := [name for name in (*resources, "bandwidth") if name not in drawn]:
@@ -48,19 +46,19 @@ def substrate_notes(
         yield f"{(~topology.hosting).sum():,} of its nodes are switches, which host nothing."
     if topology.failures:
         yield f"It lists {len(topology.failures):,} failure(s)."
-    if not recording:
+    if not trace:
         yield "Its positions are fitted to the scenario's plane, keeping their proportions."
 
 
-def replay_note(recording: Recording) -> str:
-    count, schedule = len(recording.workload), recording.schedule
+def replay_note(trace: Trace) -> str:
+    count, schedule = len(trace.workload), trace.schedule
     start = f"{count:,} request{' is' if count == 1 else 's are'} replayed"
-    if recording.exported_from:
+    if trace.exported_from:
         return (
             f"{start} by the file's schedule: timetable {schedule.timetable:g}, {schedule.order}, "
             f"warm-up to {schedule.warm_up_end:g}, horizon {schedule.horizon:g}."
         )
-    order = "" if recording.workload.departs_after is None else ", in the file's event order"
+    order = "" if trace.workload.departs_after is None else ", in the file's event order"
     return (
         f"{start} on arrival{order}, with no warm-up and nothing rescaled. "
         f"Utilization is averaged from time 0 to {schedule.horizon:g}."

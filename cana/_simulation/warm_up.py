@@ -9,7 +9,7 @@ from cana._model.jit.policy import state, stop_interpreting
 from cana._scenarios.scenario import RequestSettings, Scenario, SubstrateSettings
 from cana._scenarios.trial import algorithm_rng, generate_trial
 from cana._simulation.running import simulate
-from cana._solvers.search.driver import load_rare_parts
+from cana._solvers.search.driver import compile_rare_code
 
 # About ten requests on a few thin links, so that some are accepted and some are not.
 _TINY = Scenario(
@@ -20,7 +20,7 @@ _TINY = Scenario(
 _CHAINS = replace(_TINY, request=replace(_TINY.request, shape="chain", chain_delay=(2, 6)))
 
 
-class Uses(NamedTuple):
+class CompiledParts(NamedTuple):
     """What a trial asks for that has compiled code of its own."""
 
     chains: bool = False
@@ -29,27 +29,27 @@ class Uses(NamedTuple):
     large: bool = False  # a substrate that the search takes region by region
 
 
-PLAIN = Uses()
-_warm: dict[tuple[int, Uses], Algorithm] = {}  # those that this process has run
+COMMON_PARTS = CompiledParts()
+_warm: dict[tuple[int, CompiledParts], Algorithm] = {}  # those that this process has run
 
 
-def warm_up(algorithm: Algorithm, uses: Uses = PLAIN) -> None:
+def warm_up(algorithm: Algorithm, parts: CompiledParts = COMMON_PARTS) -> None:
     """Run a tiny trial, and drop its result."""
     stop_interpreting()
-    has_chains = uses.chains and Feature.CHAINS not in dict(algorithm.unsupported)
+    has_chains = parts.chains and Feature.CHAINS not in dict(algorithm.unsupported)
     trial = generate_trial(_CHAINS if has_chains else _TINY, 0, 5.0, 0)
-    if uses.gaps or uses.large:
+    if parts.gaps or parts.large:
         substrate, request = trial.substrate, trial.workload.request(0)
-        load_rare_parts(substrate, request, for_large=uses.large)
+        compile_rare_code(substrate, request, for_large=parts.large)
     try:
-        simulate(trial, algorithm, algorithm_rng(0, 5.0, 0), migration=uses.migration)
+        simulate(trial, algorithm, algorithm_rng(0, 5.0, 0), migration=parts.migration)
     except AlgorithmError as error:
         raise AlgorithmError(f"{error} (in a tiny trial that loads its code)") from error
 
 
-def warm_once(algorithm: Algorithm, uses: Uses = PLAIN) -> None:
+def warm_once(algorithm: Algorithm, parts: CompiledParts = COMMON_PARTS) -> None:
     """Algorithms are told apart by identity: `make_algorithm` caches them by their settings."""
-    if (id(algorithm), uses) not in _warm:
-        warm_up(algorithm, uses)
+    if (id(algorithm), parts) not in _warm:
+        warm_up(algorithm, parts)
         if not state.postponed:
-            _warm[id(algorithm), uses] = algorithm
+            _warm[id(algorithm), parts] = algorithm

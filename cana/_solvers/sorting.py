@@ -7,7 +7,7 @@ from cana._model.network import Floats, Ints
 
 
 @jit
-def falling_order(values: Floats) -> Ints:
+def descending_order(values: Floats) -> Ints:
     """A stable insertion sort: requests are small, and it compiles far faster than `argsort`."""
     order = np.empty(len(values), np.int64)
     for index in range(len(values)):

@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..report.curves import curves_of, footnotes
-from ..report.facts import rate_label, rates_of
 from ..report.figures import draw, render
 from ..report.measures import MEASURES, Measure, percentage
+from ..report.metadata import rate_label, rates_of
 from ..storage.statistics import summarise
 from ..storage.stored import StoredSweep
 from .studies import with_products

@@ -11,10 +11,10 @@ from ..storage.statistics import paired_differences
 from ..storage.stored import StoredSweep
 from ..storage.tables import csv_bytes
 from .curves import footnotes, label_of
-from .facts import measures_of, migration_note, outcomes_of
 from .figures import FORMATS
 from .latex import latex_bytes
 from .measures import MEASURES
+from .metadata import measures_of, migration_note, outcomes_of
 from .page import page_bytes
 from .reasons import FILES, LOAD_MAP, Reasons, reasons_of
 from .sections import Section, section_of, trade_off_of

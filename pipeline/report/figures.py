@@ -71,13 +71,13 @@ _MARKER_SIZES = {"s": 3.2, "D": 3.1, "o": 3.7, "*": 5.6, "P": 4.6, "X": 4.6}
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
+def figure_style() -> Iterator[None]:
     with matplotlib.style.context(["default", _RC_PARAMS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")  # the SVG still has it
         yield
 
 
-@house_style()
+@figure_style()
 def draw(
     curves: Sequence[Curve], measure: Measure, rate_label: str, notes: Sequence[str] = ()
 ) -> Figure:
@@ -96,8 +96,8 @@ def draw(
     return figure
 
 
-@house_style()
-def draw_along(
+@figure_style()
+def draw_series(
     curves: Sequence[Curve],
     measure: Measure,
     label: str,
@@ -128,8 +128,8 @@ def draw_along(
     return figure
 
 
-@house_style()
-def draw_against(
+@figure_style()
+def draw_scatter(
     ys: Sequence[Curve],
     xs: Sequence[Curve],
     measures: tuple[Measure, Measure],
@@ -162,7 +162,7 @@ def _finish(figure: Figure, height: float, notes: Sequence[str]) -> None:
     figure.set_layout_engine(None)
 
 
-@house_style()
+@figure_style()
 def render(figure: Figure) -> dict[str, bytes]:
     """The figure's file in each of `FORMATS`."""
     files = {}
@@ -172,7 +172,7 @@ def render(figure: Figure) -> dict[str, bytes]:
     return files
 
 
-@house_style()
+@figure_style()
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     figure.savefig(path)
 

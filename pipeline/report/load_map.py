@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from cana._seam import Floats, Ints, TimeSeries, layout_of
 
 from .curves import label_of
-from .figures import house_style
+from .figures import figure_style
 from .samples import Sample
 
 _SHADES = ListedColormap(colormaps["magma_r"](np.linspace(0.04, 0.9, 64))).with_extremes(
@@ -35,7 +35,7 @@ def load_map(samples: Sequence[Sample], arbitrary_positions: bool) -> bytes:
     peak = max(np.nanmax([0, *one.host_load, *one.link_load]) for one in firsts)
     shades = ScalarMappable(Normalize(0, min(100, math.ceil(10 * peak) * 10 or 10)), _SHADES)
     layouts: dict[bytes, Floats] = {}
-    with house_style():
+    with figure_style():
         figure = Figure((_PANEL * columns + 0.7, _PANEL * rows), layout="constrained")
         panels = figure.subplots(rows, columns, squeeze=False).ravel()
         for axes in panels:

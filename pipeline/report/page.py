@@ -10,7 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from cana._seam import COUNTS, METRICS
 
 from ..storage.stored import StoredSweep
-from . import facts
+from . import metadata
 from .curves import footnotes, label_of, rate_text
 from .reasons import Reasons
 from .sections import MAX_REFERENCES, Section, references_of
@@ -57,7 +57,7 @@ def page_bytes(
     reasons: Reasons,
 ) -> bytes:
     manifest = sweep.manifest
-    exact = [row for row in facts.outcomes_of(sweep) if row["exact"]]
+    exact = [row for row in metadata.outcomes_of(sweep) if row["exact"]]
     shown = {
         "delay_violations",
         *(name for name, metric in METRICS.items() if metric.of_changes),
@@ -68,11 +68,11 @@ def page_bytes(
         "page.html.j2",
         name=sweep.path.resolve().name,
         series=sweep.series,
-        rates=facts.rates_of(sweep),
-        rate_label=facts.rate_label(sweep),
+        rates=metadata.rates_of(sweep),
+        rate_label=metadata.rate_label(sweep),
         each=manifest["trials"]["each"],
         finished=len(sweep.trials),
-        missing=facts.missing_trials(sweep),
+        missing=metadata.missing_trials(sweep),
         max_missing_shown=MAX_MISSING_SHOWN,
         notes=[note for note in manifest.get("notes", ()) if not note.startswith(_BANNER_NOTES)],
         warnings=manifest.get("warnings", ()),
@@ -83,10 +83,14 @@ def page_bytes(
         trade_off=trade_off,
         reasons=reasons,
         review=reasons.review,
-        undefined=[one.title for key, one in facts.all_measures(sweep).items() if key not in shown],
+        undefined=[
+            one.title for key, one in metadata.all_measures(sweep).items() if key not in shown
+        ],
         references=references_of(sweep.series),
         max_references=MAX_REFERENCES,
         workloads=len({one.inputs for one in sweep.series}),
-        settings=facts.settings_of(sweep),
-        provenance={key: text for key, text in facts.flattened(provenance) if ".files." not in key},
+        settings=metadata.settings_of(sweep),
+        provenance={
+            key: text for key, text in metadata.flattened(provenance) if ".files." not in key
+        },
     )

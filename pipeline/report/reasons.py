@@ -10,10 +10,10 @@ from ..storage.statistics import estimate
 from ..storage.stored import StoredSweep
 from ..styles import styles_of
 from .curves import Curve, footnotes, label_of, rate_text
-from .facts import rate_label
-from .figures import FORMATS, draw_along, render
+from .figures import FORMATS, draw_series, render
 from .load_map import load_map
 from .measures import MEASURES
+from .metadata import rate_label
 from .samples import Review, Sample, review_of
 
 LOAD_MAP = "network-load.png"
@@ -75,14 +75,14 @@ def reasons_of(sweep: StoredSweep) -> Reasons:
             [dict(zip(one.times, getattr(one, field), strict=True)) for one in sample.trials]
             for sample in samples
         ]
-        figure = draw_along(
+        figure = draw_series(
             _curves(sweep, samples, points), MEASURES[metric], "Time", notes, warm_up
         )
         figures[name] = render(figure)
     sizes = _curves(sweep, samples, [[one.by_size for one in each.trials] for each in samples])
     if len({size for curve in sizes for size in curve.points}) > 1:
         measure = MEASURES["acceptance_ratio"]
-        figures[_BY_SIZE] = render(draw_along(sizes, measure, "Nodes in the request", notes, None))
+        figures[_BY_SIZE] = render(draw_series(sizes, measure, "Nodes in the request", notes, None))
     is_drawn = any("No node has a position" in note for note in sweep.manifest.get("notes", ()))
     return Reasons(review, figures, load_map(samples, is_drawn))
 

@@ -14,7 +14,7 @@ from ..storage.layout import Cell, Series, requests_path
 from ..storage.replay import replay_table, rules_of, stored_trial
 from ..storage.stored import DAMAGE, StoredSweep, read_table
 from .curves import label_of, rate_text
-from .facts import rates_of
+from .metadata import rates_of
 
 MOST_SERIES = 24
 _MOST_TRIALS, _ENOUGH_REQUESTS = 10, 5_000  # of a series

@@ -11,9 +11,9 @@ from ..storage.layout import Series
 from ..storage.statistics import Estimate
 from ..storage.stored import StoredSweep
 from .curves import NO_ESTIMATE, Curve, curves_of, estimates_in, footnotes, label_of, rate_text
-from .facts import migration_note, rate_label, rates_of
-from .figures import draw, draw_against, render
+from .figures import draw, draw_scatter, render
 from .measures import MEASURES, Measure
+from .metadata import migration_note, rate_label, rates_of
 from .text_tables import TextTable, rate_table
 
 MAX_REFERENCES = 24  # without a limit, the page grows quadratically with the series
@@ -63,7 +63,7 @@ def trade_off_of(sweep: StoredSweep) -> dict[str, bytes]:
         return {}
     notes = [] if rate is None else [f"{rate_label(sweep)}: {rate_text(rate)}."]
     notes += footnotes(sweep.series) + migration_note(sweep, measures[0])
-    return render(draw_against(ys, xs, measures, notes))
+    return render(draw_scatter(ys, xs, measures, notes))
 
 
 def references_of(series: Sequence[Series]) -> list[Series]:

@@ -7,15 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cana._seam import TARGET, Given, short_name
+from cana._seam import TARGET, FileInputs, short_name
 
 from ..settings.config import SweepConfig
 from ..settings.nested import flatten
 from ..settings.own import KINDS, LIST_KEYS
 from ..settings.paths import FILE_KEYS
-from .code import PLUGIN_CODE as PLUGIN_CODE
-from .code import SHARED_CODE as SHARED_CODE
-from .code import code_digests as code_digests
 
 # These decide which trials run, and how, but not what a trial gives.
 _GRID_KEYS = (*LIST_KEYS, "rates", "trials")
@@ -28,7 +25,7 @@ class Fingerprint(NamedTuple):
     source: dict[str, str]  # a digest of each module of a user's algorithm
 
 
-def fingerprint_of(config: SweepConfig, given: Given) -> Fingerprint:
+def fingerprint_of(config: SweepConfig, given: FileInputs) -> Fingerprint:
     """`config` is that of one series. Files may move, so they count by name and content."""
     data = config.as_data()
     for key in (*_GRID_KEYS, *_OPERATIONAL_KEYS):

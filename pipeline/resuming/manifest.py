@@ -17,8 +17,8 @@ from ..running.worker import Failure
 from ..settings.plan import Plan
 from ..storage.layout import Cell
 from ..storage.stored import cells_of
-from .matching import Curve, Held
-from .undeclared import still_binding
+from .matching import Curve, ExistingResults
+from .undeclared import recorded_files
 
 LIBRARIES = (
     "highspy",
@@ -38,14 +38,14 @@ LIBRARIES = (
 def opening_manifest(
     plan: Plan,
     asked: Sequence[Curve],
-    held: Held,
+    existing: ExistingResults,
     code: Mapping[str, str],
     notes: Sequence[str],
     warnings: Sequence[str],
 ) -> dict[str, Any]:
     """Its grid spans what the folder holds and what the command asks for."""
-    old = held.manifest
-    both = {curve.key: curve for curve in (*held.curves, *asked)}
+    old = existing.manifest
+    both = {curve.key: curve for curve in (*existing.curves, *asked)}
     # As first planned, so that the order does not depend on which trials finished first.
     planned = [(one["algorithm"], one["variant"]) for one in old.get("series", ())]
     keys = [key for key in dict.fromkeys([*planned, *both]) if key in both]
@@ -71,11 +71,11 @@ def opening_manifest(
         "own_algorithms": {k: own["algorithm"][k] for k in names if k in own["algorithm"]},
         "metrics": [name for name in METRICS if name not in map(str.casefold, own["metric"])],
         "own_metrics": own["metric"],
-        "undeclared": still_binding(held),
+        "undeclared": recorded_files(existing),
         **{key: old.get(key, value) for key, value in _provenance().items()},
         "fingerprints": [curve.fingerprint._asdict() for curve in curves],
     }
-    manifest["code"] = {**manifest["code"], "files": {**held.code, **code}}
+    manifest["code"] = {**manifest["code"], "files": {**existing.code, **code}}
     return manifest
 
 
@@ -99,13 +99,13 @@ def closing_manifest(manifest: Mapping[str, Any]) -> dict[str, Any]:
     return {**manifest, "state": "complete" if whole else "incomplete", "ended": now()}
 
 
-def changed_surroundings(held: Held) -> Iterator[str]:
+def changed_surroundings(existing: ExistingResults) -> Iterator[str]:
     """Not refused, since a sweep must be able to go on elsewhere; but the reader is told."""
     current = _provenance()
     for group, effect in (("libraries", "ties and times"), ("machine", "times")):
         changes = [
             f"{key} {current[group][key]} (was {value})"
-            for key, value in held.manifest.get(group, {}).items()
+            for key, value in existing.manifest.get(group, {}).items()
             if current[group].get(key, value) != value
         ]
         if changes:

@@ -32,7 +32,7 @@ class Curve(NamedTuple):
         return self.series.algorithm, self.series.variant
 
 
-class Held(NamedTuple):
+class ExistingResults(NamedTuple):
     """The series that have results in a folder, with their cells and the code that ran them."""
 
     curves: Sequence[Curve] = ()
@@ -41,17 +41,17 @@ class Held(NamedTuple):
     manifest: Mapping[str, Any] = {}
 
 
-def held_by(path: Path, manifest: dict[str, Any] | None) -> Held:
+def existing_results(path: Path, manifest: dict[str, Any] | None) -> ExistingResults:
     """A series with no result is left out, so that an algorithm that always failed may change."""
     if manifest is None:
-        return Held()
+        return ExistingResults()
     cells = cells_of(manifest)
     started: set[tuple[str, str]] = set()
     for cell in cells:
         if cell[:2] not in started and (path / requests_path(cell)).exists():
             started.add(cell[:2])
     if not started:
-        return Held()
+        return ExistingResults()
     try:
         fingerprints = [
             Fingerprint(*(dict(entry[field]) for field in Fingerprint._fields))
@@ -65,22 +65,22 @@ def held_by(path: Path, manifest: dict[str, Any] | None) -> Held:
             "added to them. Give --out a new folder."
         ) from error
     curves = [curve for curve in curves if curve.key in started]
-    return Held(curves, [cell for cell in cells if cell[:2] in started], code, manifest)
+    return ExistingResults(curves, [cell for cell in cells if cell[:2] in started], code, manifest)
 
 
 def match(
     path: Path,
-    held: Held,
+    existing: ExistingResults,
     asked: Sequence[Curve],
     code: Mapping[str, str],
     changed_files: Mapping[str, tuple[Any, Any]],
 ) -> list[Curve]:
     """The asked curves, renamed to their stored equivalents. Raises if the experiments differ."""
-    asked = [_on_stored_axes(curve, held.curves) for curve in asked]
-    axes = _Axes(*(axes_of([curve.series for curve in side]) for side in (held.curves, asked)))
+    asked = [_on_stored_axes(curve, existing.curves) for curve in asked]
+    axes = _Axes(*(axes_of([curve.series for curve in side]) for side in (existing.curves, asked)))
     found = {
         f"the code in {file}": (digest, code.get(file, _ABSENT))
-        for file, digest in held.code.items()
+        for file, digest in existing.code.items()
         if code.get(file) != digest
     }
     if len(found) > CODE_FILES_SHOWN:
@@ -90,9 +90,9 @@ def match(
     matched = []
     for curve in asked:
         # A new curve is compared with all stored ones, and may differ in the swept keys.
-        same = _equivalent(curve, held.curves, axes)
+        same = _equivalent(curve, existing.curves, axes)
         matched.append(same or curve)
-        for stored in [same] if same else held.curves:
+        for stored in [same] if same else existing.curves:
             for name, values in _differences(stored, curve, axes, strict=stored is same):
                 found.setdefault(name, values)
     if found:

@@ -4,20 +4,20 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cana import InputError
-from cana._seam import Noticed
+from cana._seam import FileUse
 
 from ..settings.plan import Plan
-from .matching import Held
+from .matching import ExistingResults
 
 Record = dict[str, dict[str, str]]  # by function, such as `algorithm.mine`: each file's digest
 
 
-def still_binding(held: Held) -> Record:
+def recorded_files(existing: ExistingResults) -> Record:
     """The manifest's record, without the algorithms that have no results."""
-    started = {f"algorithm.{curve.series.algorithm}" for curve in held.curves}
+    started = {f"algorithm.{curve.series.algorithm}" for curve in existing.curves}
     return {
         owner: dict(files)
-        for owner, files in held.manifest.get("undeclared", {}).items()
+        for owner, files in existing.manifest.get("undeclared", {}).items()
         if owner in started or not owner.startswith("algorithm.")
     }
 
@@ -32,9 +32,9 @@ def changed_files(record: Record, plan: Plan) -> dict[str, tuple[Any, Any]]:
     }
 
 
-def add_noticed(record: Record, noticed: Mapping[tuple[str, str], Noticed]) -> Iterator[str]:
+def record_file_use(record: Record, file_use: Mapping[tuple[str, str], FileUse]) -> Iterator[str]:
     """Add a trial's files to the record, and yield warnings. Raises if a file has changed."""
-    for (kind, name), (read, overwritten) in noticed.items():
+    for (kind, name), (read, overwritten) in file_use.items():
         for file, digest in read.items():
             if record.setdefault(f"{kind}.{name}", {}).setdefault(file, digest) != digest:
                 raise InputError(

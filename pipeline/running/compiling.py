@@ -16,7 +16,7 @@ from threading import Thread
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, SpinnerColumn, TextColumn
 
-from cana._seam import Algorithm, Missing, Uses, load, postponing
+from cana._seam import Algorithm, CompiledParts, Missing, load, postponing
 
 from ..base.child import command_for
 from ..base.limits import usable_workers
@@ -28,7 +28,7 @@ POLL_SECONDS = 0.1
 
 @contextmanager
 def compiling(
-    console: Console, algorithms: Iterable[tuple[Algorithm, Uses]], workers: int | None
+    console: Console, algorithms: Iterable[tuple[Algorithm, CompiledParts]], workers: int | None
 ) -> Iterator[Callable[[], None]]:
     """Starts on what the algorithms lack. Yields the function that waits until all is there."""
     with postponing() as missing:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from cana import AlgorithmError, InputError
-from cana._seam import Noticed, Workshop, load, run_trial
+from cana._seam import FileUse, PluginLoader, load, run_trial
 
 from ..settings.study import Study
 from ..storage.layout import Cell
@@ -26,7 +26,7 @@ class Result(NamedTuple):
     requests: bytes
     inputs: dict[str, bytes]  # by table; empty if they are stored already
     seconds: float
-    noticed: dict[tuple[str, str], Noticed]  # by the kind and name of a user's function
+    file_use: dict[tuple[str, str], FileUse]  # by the kind and name of a user's function
 
 
 class Running(NamedTuple):
@@ -67,19 +67,19 @@ def _run(study: Study, task: Task, on_start: Callable[[], object]) -> Result:
     on_start()
     start = time.perf_counter()
     trial = study.trial_of(cell)
-    with Workshop() as workshop:
+    with PluginLoader() as loader:
         if own := plugins.get(("algorithm", cell.algorithm)):
-            algorithm = workshop.algorithm(cell.algorithm, own, config.solver, config.budget)
-        gauges = [workshop.metric(name, plugins["metric", name]) for name in config.metrics]
+            algorithm = loader.algorithm(cell.algorithm, own, config.solver, config.budget)
+        own_metrics = [loader.metric(name, plugins["metric", name]) for name in config.metrics]
         records, metrics = run_trial(
             trial,
             algorithm,
             config.seed,
             (cell.rate, cell.trial),
-            gauges,
+            own_metrics,
             migration=config.migration,
         )
-        noticed = workshop.noticed()
+        file_use = loader.file_use()
     row = {**cell._asdict(), **metrics}
     # The partition carries its own row of trials.parquet, which a killed sweep never writes.
     requests = with_metadata(requests_table(records), "trial", row)
@@ -90,5 +90,5 @@ def _run(study: Study, task: Task, on_start: Callable[[], object]) -> Result:
         parquet_bytes(requests),
         {name: parquet_bytes(table) for name, table in inputs.items()},
         time.perf_counter() - start,
-        noticed,
+        file_use,
     )

@@ -50,7 +50,7 @@ def split_overrides(overrides: Sequence[str], multirun: bool) -> tuple[list[str]
             continue
         values = swept_values(override)
         if key in _STANDING_AXES:
-            as_list = f"{key}=[{','.join(map(spelt, values))}]"
+            as_list = f"{key}=[{','.join(map(format_value, values))}]"
             if not multirun:
                 raise InputError(f"{text}: a list takes brackets, as in {as_list}.")
             fixed.append(as_list)
@@ -110,7 +110,7 @@ def check_axis(key: str, values: Sequence[Any]) -> None:
                 f"{key}: {value!r} cannot be swept. Use finite numbers, text, true, false, null "
                 "or lists of them."
             ) from None
-        if (text := spelt(value).casefold()) in seen:  # Some file systems ignore case.
+        if (text := format_value(value).casefold()) in seen:  # Some file systems ignore case.
             raise InputError(f"{key} lists {value!r} more than once, if case is ignored.")
         seen.add(text)
 
@@ -152,7 +152,7 @@ def variant_name(settings: Mapping[str, Any], algorithm: str = "") -> str:
     for brief, (key, value) in zip(short, settings.items(), strict=True):
         # Arrow skips a file whose name starts with `_` or a dot.
         usable = short.count(brief) == 1 and brief[:1].isalnum()
-        pairs.append(f"{brief if usable else key}={spelt(value)}")
+        pairs.append(f"{brief if usable else key}={format_value(value)}")
     name = ",".join(sorted(pairs)) or DEFAULT_VARIANT
     if len(quote(name, safe="")) <= _MAX_NAME:
         return name
@@ -163,10 +163,10 @@ def variant_name(settings: Mapping[str, Any], algorithm: str = "") -> str:
     return f"{name}~{digest}"
 
 
-def spelt(value: Any) -> str:
+def format_value(value: Any) -> str:
     """Format a value as in an override. 10.0 gives 10, and text is quoted only if necessary."""
     if isinstance(value, list | tuple):
-        return f"[{','.join(map(spelt, value))}]"
+        return f"[{','.join(map(format_value, value))}]"
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
     if isinstance(value, str) and _WORD.fullmatch(value):

@@ -9,7 +9,7 @@ from typing import Any
 from cana import InputError
 from cana._seam import SCENARIOS, TARGET, load_yaml
 
-from .axes import SWEEP, Axes, check_axis, key_path, spelt, swept_values
+from .axes import SWEEP, Axes, check_axis, format_value, key_path, swept_values
 from .compose import GROUPS, parse_override
 from .nested import Tree, merge, section
 from .own import INHERITED, KINDS
@@ -44,7 +44,7 @@ def read_config_file(file: Path, overridden: set[str]) -> ConfigFile:
             section(settings, *parents).pop(leaf, None)
     # YAML reads `ray: off` as false.
     choices = [
-        f"{key}={'off' if value is False and key in GROUPS else spelt(value)}"
+        f"{key}={'off' if value is False and key in GROUPS else format_value(value)}"
         for key, value in chosen.items()
         if key not in overridden and key not in axes
     ]

@@ -15,7 +15,7 @@ from .compose import GROUPS, compose_config, options_of
 from .config import SweepConfig, check_config
 from .config_file import ConfigFile, read_config_file
 from .nested import merge, put
-from .own import INHERITED, KINDS, LIST_KEYS, Added, add_entries, without_baseline_defaults
+from .own import INHERITED, KINDS, LIST_KEYS, UserFunction, add_entries, without_baseline_defaults
 from .paths import FILE_KEYS, exists
 
 # Other settings depend on these, so Hydra must compose again for each of their swept values.
@@ -33,7 +33,7 @@ class Layers:
         overrides: Sequence[str],
         flags: Mapping[str, Any],
         file: Path | None,
-        own: Sequence[Added],
+        own: Sequence[UserFunction],
         multirun: bool,
     ) -> None:
         self.fixed, axes = split_overrides(overrides, multirun)

@@ -34,7 +34,7 @@ INHERITED = ("ignore_delay", "share_hosts")  # top-level keys that are each algo
 MAX_NAME_BYTES = 255 - len("algorithm=")  # after escaping, since the name becomes a folder's
 
 
-class Added(NamedTuple):
+class UserFunction(NamedTuple):
     """A function from a flag or from `run_sweep`. If `name` is empty, the function's is used."""
 
     kind: Kind
@@ -44,12 +44,12 @@ class Added(NamedTuple):
     settings: Mapping[str, Any] = {}
 
 
-def from_flag(kind: Kind, flag: str) -> Added:
+def from_flag(kind: Kind, flag: str) -> UserFunction:
     name, _, target = flag.rpartition("=")
-    return Added(kind, name, target)
+    return UserFunction(kind, name, target)
 
 
-def from_function(kind: Kind, name: str, function: Callable[..., Any]) -> Added:
+def from_function(kind: Kind, name: str, function: Callable[..., Any]) -> UserFunction:
     """What `functools.partial` binds becomes a setting, if a config can hold it."""
     settings = {}
     if isinstance(function, partial):
@@ -61,7 +61,7 @@ def from_function(kind: Kind, name: str, function: Callable[..., Any]) -> Added:
         rest = {key: value for key, value in function.keywords.items() if key not in settings}
         attributes, function = vars(function), partial(function.func, *function.args, **rest)
         vars(function).update(attributes)  # such as the one that `cana.splittable` sets
-    return Added(kind, name, f"{IN_MEMORY}:{name}", function, settings)
+    return UserFunction(kind, name, f"{IN_MEMORY}:{name}", function, settings)
 
 
 @contextmanager
@@ -81,14 +81,14 @@ def without_baseline_defaults(data: dict[str, Any], overridden: Collection[str])
             entries[name] = values | entries[name]
 
 
-def add_entries(data: dict[str, Any], added: Sequence[Added]) -> None:
+def add_entries(data: dict[str, Any], added: Sequence[UserFunction]) -> None:
     """Give each of the users' functions a name in its kind's list, and an entry in its section."""
     for kind in KINDS:
         if not isinstance(entries := data[kind], dict):
             continue  # The schema will report this.
         names = [_add_entry(entries, one) for one in added if one.kind == kind]
         listed = [
-            _add_entry(entries, Added(kind, "", name)) if _is_target(entries, name) else name
+            _add_entry(entries, UserFunction(kind, "", name)) if _is_target(entries, name) else name
             for name in data[f"{kind}s"]
         ]
         data[f"{kind}s"] = [*listed, *(name for name in dict.fromkeys(names) if name not in listed)]
@@ -125,7 +125,7 @@ def _is_target(entries: dict[str, Any], name: object) -> bool:
     return isinstance(name, str) and name not in entries and "." in name
 
 
-def _add_entry(entries: dict[str, Any], added: Added) -> str:
+def _add_entry(entries: dict[str, Any], added: UserFunction) -> str:
     kind, name, target, function, settings = added
     if function is None:
         own_name = split_target(target)[1]

@@ -12,21 +12,21 @@ import yaml
 from cana import InputError
 from cana._seam import ExactSettings, Kind, Plugin
 
-from ..storage.layout import Series
+from ..storage.layout import Cell, Series
 from .axes import (
     MAX_VARIANTS,
     SWEEP,
     Axes,
+    format_value,
     inputs_name,
     key_of,
     key_path,
-    spelt,
     variant_name,
 )
 from .config import SweepConfig
 from .layers import Layers
 from .nested import intersect, section
-from .own import INHERITED, KINDS, Added
+from .own import INHERITED, KINDS, UserFunction
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def load_plan(
     overrides: Sequence[str],
     *,
     file: Path | None = None,
-    own: Sequence[Added] = (),
+    own: Sequence[UserFunction] = (),
     multirun: bool = False,
     **flags: Any,
 ) -> Plan:
@@ -109,7 +109,7 @@ def load_plan(
     shared = [text for text in overrides if key_of(text) not in ("experiment", "also")]
     same = {"file": file, "own": own, "multirun": multirun, **flags}
     also = {
-        name: load_plan([*shared, f"experiment={spelt(name)}", "also=[]"], **same)
+        name: load_plan([*shared, f"experiment={format_value(name)}", "also=[]"], **same)
         for name in config.also
     }
     return Plan(config, values_by_key, series, configs, tuple(warnings), also)
@@ -155,3 +155,9 @@ def _no_effect(setting: str, config: SweepConfig) -> str:
     if setting.startswith("algorithm."):
         return f"{cause} Add {setting.split('.')[1]} to algorithms=[...]."
     return cause
+
+
+def grid_of(plan: Plan) -> list[Cell]:
+    """Every cell, in the order of the results."""
+    axes = product(plan.series, plan.config.grid_rates, range(plan.config.trials))
+    return [Cell(series.algorithm, series.variant, rate, trial) for series, rate, trial in axes]

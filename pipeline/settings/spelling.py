@@ -9,7 +9,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from cana import InputError
-from cana._seam import canonical, has_two_readings, parse_number, plain
+from cana._seam import canonical, is_ambiguous, parse_number, plain
 
 from .axes import SWEEP
 from .compose import GROUPS, options_of
@@ -110,6 +110,6 @@ def _number(word: str, key: str) -> object:
     try:
         return parse_number(word, key)
     except InputError:
-        if has_two_readings(word):
+        if is_ambiguous(word):
             raise
         return word

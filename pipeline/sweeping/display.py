@@ -11,7 +11,7 @@ from rich.progress import track
 
 from ..running.progress import duration
 from ..running.worker import Running
-from ..settings.axes import spelt
+from ..settings.axes import format_value
 from ..settings.plan import Plan
 from ..storage.stored import StoredSweep
 from .job import Job
@@ -55,7 +55,7 @@ def _show_plan(
         rates = ", ".join(f"{rate:g}" for rate in sorted(plan.config.rates))
         console.print(wrapped(f"{trials} to time {until}: {names} at rate {rates}{solver}."))
     for key, values in plan.values.items():
-        console.print(wrapped(f"Swept: {key} = {', '.join(map(spelt, values))}"))
+        console.print(wrapped(f"Swept: {key} = {', '.join(map(format_value, values))}"))
     for note in notes:
         console.print(f"Note: {note}")
     for warning in warnings:

@@ -13,7 +13,7 @@ _LONG_SECONDS = 3600.0
 _MOST_SAMPLED = 3  # sets of inputs, the largest first
 
 
-def slow_proofs(study: Study, cells: Iterable[Cell], workers: int) -> str | None:
+def slow_proof_warning(study: Study, cells: Iterable[Cell], workers: int) -> str | None:
     """None unless the hard requests alone would take an hour."""
     by_inputs: defaultdict[int, list[Cell]] = defaultdict(list)
     for cell in cells:
@@ -48,8 +48,8 @@ def _may_be_hard(study: Study, cell: Cell) -> bool:
 
 
 def _requests(study: Study, cell: Cell) -> float:
-    if recording := study.given[cell.algorithm, cell.variant].recording:
-        return len(recording.workload)
+    if trace := study.given[cell.algorithm, cell.variant].trace:
+        return len(trace.workload)
     scenario = study.config_of(cell).scenario
     return (cell.rate or 0.0) * scenario.horizon / scenario.rate_period
 

@@ -12,7 +12,7 @@ from cana._seam import Kind, as_file, named
 
 from ..base.caller import restoring_globals
 from ..settings.axes import key_of
-from ..settings.own import Added, from_function
+from ..settings.own import UserFunction, from_function
 from ..settings.plan import load_plan
 from .display import plain_console, plural
 from .loaded import Sweep, load_sweep
@@ -59,7 +59,7 @@ def run_sweep(
     texts = [overrides] if isinstance(overrides, str) else list(overrides)
     if not all(isinstance(text, str) for text in texts) or isinstance(overrides, Mapping):
         raise InputError("overrides must be a list of texts, such as ['scenario.horizon=2000'].")
-    own: list[Added] = []
+    own: list[UserFunction] = []
     flags = {
         "algorithms": _names("algorithm", algorithms, own),
         "metrics": _names("metric", metrics, own),
@@ -101,7 +101,7 @@ def run_sweep(
     return sweep
 
 
-def _names(kind: Kind, given: Functions | None, own: list[Added]) -> list[str] | None:
+def _names(kind: Kind, given: Functions | None, own: list[UserFunction]) -> list[str] | None:
     """The names for the config's list. The user's own functions are also appoutcome to `own`."""
     if given is None:
         return None
@@ -110,7 +110,7 @@ def _names(kind: Kind, given: Functions | None, own: list[Added]) -> list[str] |
         if callable(function):
             own.append(from_function(kind, name, function))
         elif name != function:
-            own.append(Added(kind, name, function))
+            own.append(UserFunction(kind, name, function))
     return list(functions)
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import yaml
 
-from ..resuming.fingerprint import PLUGIN_CODE, SHARED_CODE, code_digests, fingerprint_of
+from ..resuming.code import PLUGIN_CODE, SHARED_CODE, code_digests
+from ..resuming.fingerprint import fingerprint_of
 from ..resuming.folder import Shown, SweepFolder
 from ..resuming.manifest import (
     changed_surroundings,
@@ -16,13 +17,12 @@ from ..resuming.manifest import (
     opening_manifest,
     with_progress,
 )
-from ..resuming.matching import Curve, held_by, match
-from ..resuming.undeclared import add_noticed, changed_files, still_binding
+from ..resuming.matching import Curve, existing_results, match
+from ..resuming.undeclared import changed_files, record_file_use, recorded_files
 from ..running.worker import Failure, Result
-from ..settings.axes import spelt
-from ..settings.grid import grid_of
+from ..settings.axes import format_value
 from ..settings.paths import relative_to
-from ..settings.plan import Plan
+from ..settings.plan import Plan, grid_of
 from ..settings.study import Study
 from ..storage.layout import GIVEN, Cell, write_atomically
 from ..storage.statistics import Point
@@ -48,9 +48,11 @@ class Job:
         knows what the stored results depend on.
         """
         warnings = []
-        if result.noticed:
+        if result.file_use:
             record, earlier = deepcopy(self.manifest["undeclared"]), self.manifest["warnings"]
-            warnings = [text for text in add_noticed(record, result.noticed) if text not in earlier]
+            warnings = [
+                text for text in record_file_use(record, result.file_use) if text not in earlier
+            ]
             if warnings or record != self.manifest["undeclared"]:
                 self.manifest |= {"undeclared": record, "warnings": earlier + warnings}
                 self.folder.write_manifest(with_progress(self.manifest, self.folder.rows, []))
@@ -85,11 +87,11 @@ def prepare(
     `kept` names the settings whose files are temporary, so that the folder needs a copy.
     """
     plan = study.plan
-    held = held_by(path, stored)
+    existing = existing_results(path, stored)
     code = code_digests(SHARED_CODE)
-    plugin_code = code_digests(PLUGIN_CODE)
-    changed = changed_files(still_binding(held), plan)
-    curves = match(path, held, _curves_of(study), code | plugin_code, changed)
+    plugin_code = code_digests(PLUGIN_CODE) if plan.plugins() or existing.code else {}
+    changed = changed_files(recorded_files(existing), plan)
+    curves = match(path, existing, _curves_of(study), code | plugin_code, changed)
     if plan.plugins():
         code |= plugin_code
     # The folder may hold a series under another variant name, which the plan then takes over.
@@ -102,14 +104,14 @@ def prepare(
         configs={new: plan.configs[old] for new, old in keys.items()},
     )
     notes = _notes(study)
-    manifest = opening_manifest(plan, curves, held, code, notes, study.warnings)
+    manifest = opening_manifest(plan, curves, existing, code, notes, study.warnings)
     folder = SweepFolder(path, series_of(manifest))
-    folder.survey(held.cells, shown)
+    folder.survey(existing.cells, shown)
     requested = grid_of(renamed)
     if to_run := folder.to_run(requested):
-        notes += changed_surroundings(held)
+        notes += changed_surroundings(existing)
         manifest["notes"] = list(dict.fromkeys([*manifest["notes"], *notes]))
-    config = _whole_config(renamed, manifest, held.manifest.get("config", {}))
+    config = _whole_config(renamed, manifest, existing.manifest.get("config", {}))
     declared = [
         f"{k}.{name}.{key}" for (k, name), one in plan.plugins().items() for key in one.data
     ]
@@ -156,7 +158,7 @@ def _whole_config(plan: Plan, manifest: dict[str, Any], old: dict[str, Any]) -> 
     values: dict[str, dict[str, Any]] = {}
     for one in series:
         for key, value in one.settings.items():
-            values.setdefault(key, {}).setdefault(spelt(value), value)
+            values.setdefault(key, {}).setdefault(format_value(value), value)
     data = replace(plan, values={key: list(v.values()) for key, v in values.items()}).as_data()
     names = list(dict.fromkeys(one.algorithm for one in series))
     settings = old.get("algorithm", {}) | data["algorithm"]

@@ -34,8 +34,8 @@ class Sweep:
         self, metric: str = "acceptance_ratio", path: str | os.PathLike[str] | None = None
     ) -> "Figure":
         """The report's figure of a metric, with its intervals. It is saved if a `path` is given."""
-        from ..report.facts import all_measures  # matplotlib is slow to import
         from ..report.figures import save
+        from ..report.metadata import all_measures  # matplotlib is slow to import
         from ..report.sections import figure_of
 
         if metric not in (measures := all_measures(self._stored)):

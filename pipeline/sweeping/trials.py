@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager, nullcontext
 
 from rich.console import Console
 
-from cana._seam import Algorithm, Uses
+from cana._seam import Algorithm, CompiledParts
 
 from ..running.backends import Backend, callers_ray, open_backend
 from ..running.compiling import compiling
@@ -14,7 +14,7 @@ from ..running.reaper import reaping
 from ..running.worker import Failure
 from ..settings.config import SweepConfig
 from . import display
-from .forecast import slow_proofs
+from .forecast import slow_proof_warning
 from .heartbeat import Heartbeat
 from .job import Job
 
@@ -27,7 +27,7 @@ def run_cells(console: Console, job: Job, heartbeat: Heartbeat) -> None:
     algorithms = (job.study.code_of(name, variant) for name, variant in series)
     with _backend(console, plan.config, algorithms) as backend:
         try:
-            if warning := slow_proofs(job.study, job.to_run, backend.workers()):
+            if warning := slow_proof_warning(job.study, job.to_run, backend.workers()):
                 console.print(f"Warning: {warning}")
             _store_outcomes(console, job, backend, heartbeat)
         except KeyboardInterrupt:
@@ -56,7 +56,7 @@ def _store_outcomes(console: Console, job: Job, backend: Backend, heartbeat: Hea
 
 @contextmanager
 def _backend(
-    console: Console, config: SweepConfig, algorithms: Iterable[tuple[Algorithm, Uses]]
+    console: Console, config: SweepConfig, algorithms: Iterable[tuple[Algorithm, CompiledParts]]
 ) -> Iterator[Backend]:
     callers = callers_ray(config)
     here = config.ray.address is None  # a cluster's nodes compile for themselves

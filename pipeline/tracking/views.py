@@ -11,7 +11,7 @@ import time
 import zlib
 from typing import TYPE_CHECKING, Any
 
-from ..storage.stored import StoredSweep
+from ..storage.stored import StoredSweep, metrics_in
 from .runs import CURVES, FAILED, FINISHED, PLANNED, TRIALS, parameter_name
 from .sync import KIND_TAG, SWEEP_TAG
 
@@ -23,7 +23,7 @@ _VIEW_TAG = "mlflow.sharedViewState."
 
 
 def save_views(client: MlflowClient, experiment_id: str, sweep_id: str, sweep: StoredSweep) -> None:
-    metrics = _metric_names(sweep)
+    metrics = metrics_in(sweep.manifest)
     views = {
         "runs": _filter(sweep_id, "point") | _table(sweep, metrics),
         "live": _filter(sweep_id, "point") | _live(metrics),
@@ -53,14 +53,6 @@ def links_to(client: MlflowClient, address: str, run: LoggedRun) -> dict[str, st
     if any(file.path == "report.html" for file in client.list_artifacts(run.info.run_id)):
         links["Report"] = f"{runs}/{run.info.run_id}/artifacts/report.html?{classic}"
     return links
-
-
-def _metric_names(sweep: StoredSweep) -> list[str]:
-    """Before the first trial the summary has no rows, so the trials' columns name the metrics."""
-    if len(sweep.summary):
-        return list(dict.fromkeys(sweep.summary["metric"].to_pylist()))
-    floats = (column.name for column in sweep.trials.schema if column.type == "double")
-    return [name for name in floats if name not in ("rate", *sweep.axes)]
 
 
 def _filter(sweep_id: str, kind: str) -> dict[str, Any]:

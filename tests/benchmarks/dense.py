@@ -5,8 +5,7 @@ import numpy as np
 from cana._model.objective import Objective, price_of, prices_of
 from cana._simulation import metrics_of, simulate
 from cana._simulation.clock import cpu_seconds
-from pipeline.settings.grid import grid_of
-from pipeline.settings.plan import load_plan
+from pipeline.settings.plan import grid_of, load_plan
 from pipeline.settings.study import study_of
 from tests.benchmarks.common import print_table, ready, spread_ms
 

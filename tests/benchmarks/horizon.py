@@ -11,8 +11,7 @@ def run(horizon):
     import ray  # noqa: F401
 
     from pipeline.running.worker import Task, run_task
-    from pipeline.settings.grid import grid_of
-    from pipeline.settings.plan import load_plan
+    from pipeline.settings.plan import grid_of, load_plan
     from pipeline.settings.study import study_of
 
     plan = load_plan(["algorithms=[cana-clbf]", "rates=[9]", f"scenario.horizon={horizon}"])

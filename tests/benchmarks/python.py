@@ -4,8 +4,7 @@ from time import process_time
 
 import cana
 from pipeline.running.worker import Task, run_task
-from pipeline.settings.grid import grid_of
-from pipeline.settings.plan import load_plan
+from pipeline.settings.plan import grid_of, load_plan
 from pipeline.settings.study import study_of
 from tests.benchmarks.common import print_table
 

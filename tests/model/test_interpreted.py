@@ -32,7 +32,7 @@ LARGE = Scenario(
 def exactly(value):
     if isinstance(value, Sparse):  # the room beyond its entries is never written
         used = value.start.max()
-        value = value.start, value.place[:used], value.value[:used]
+        value = value.start, value.indices[:used], value.value[:used]
     if isinstance(value, np.ndarray):
         return value.dtype, value.shape, [repr(item) for item in value.ravel().tolist()]
     if isinstance(value, np.random.Generator):

@@ -104,13 +104,16 @@ def test_a_large_substrate_is_searched_beyond_a_region_that_holds_no_embedding()
 
 def test_highs_starts_from_the_searchs_embedding_and_keeps_to_its_nodes():
     from cana._solvers.models.exact import solve_exact
-    from cana._solvers.models.milp import Handover
+    from cana._solvers.models.milp import WarmStart
 
     problem = problem_of(dense_case(7, (15, 60)), "cana-clbf")
     found, options = driver.search(*problem, None, False), {"solver": "highs", "max_hops": None}
     for bound, statuses in ((found.objective, {"optimal"}), (0.0, {"optimal", "feasible"})):
-        handover = Handover(found._replace(bound=bound), 1)
-        solved = solve_exact(*problem, formulation="flow", handover=handover, **options)
+        warm_start = WarmStart(found._replace(bound=bound), 1)
+        solved = solve_exact(*problem, formulation="flow", warm_start=warm_start, **options)
         assert solved.status in statuses and solved.objective == pytest.approx(found.objective)
-        assert handover.nodes == 0
-    assert solve_exact(*problem, formulation="flow", handover=handover, **options).status == "limit"
+        assert warm_start.nodes == 0
+    assert (
+        solve_exact(*problem, formulation="flow", warm_start=warm_start, **options).status
+        == "limit"
+    )

@@ -10,7 +10,7 @@ from rich.console import Console
 
 from cana._model.jit import store
 from cana._model.jit.policy import postponing
-from cana._simulation.warm_up import PLAIN
+from cana._simulation.warm_up import COMMON_PARTS
 from pipeline.running import compiling as module
 from pipeline.running.compiling import compiling
 from tests.model.test_jit import package  # noqa: F401
@@ -32,7 +32,7 @@ def test_compiles_in_other_processes_and_only_what_is_missing(caller, tmp_path, 
     here.mkdir()
     (here / "numba.py").write_text("raise SystemExit('a file of the user')")
     monkeypatch.chdir(here)
-    calls = [(lambda: caller.walk(1), PLAIN), (lambda: caller.divide(1, 2), PLAIN)]
+    calls = [(lambda: caller.walk(1), COMMON_PARTS), (lambda: caller.divide(1, 2), COMMON_PARTS)]
     environment, children, first = dict(os.environ), psutil.Process().children(), console()
     with compiling(first, calls, None) as finish:
         finish()
@@ -51,7 +51,7 @@ def test_ctrl_c_ends_the_compilers(caller):
     children = psutil.Process().children()
     with (
         pytest.raises(KeyboardInterrupt),
-        compiling(console(), [(lambda: caller.walk(1), PLAIN)], None),
+        compiling(console(), [(lambda: caller.walk(1), COMMON_PARTS)], None),
     ):
         assert psutil.Process().children() != children
         raise KeyboardInterrupt
@@ -69,6 +69,6 @@ def test_a_compiler_ends_when_its_driver_is_gone(caller):
 @pytest.mark.parametrize("program", ["/bin/false", "/no/such/python"])
 def test_without_compilers_the_first_call_compiles(caller, monkeypatch, program):
     monkeypatch.setattr(sys, "executable", program)
-    with compiling(console(), [(lambda: caller.walk(1), PLAIN)], None) as finish:
+    with compiling(console(), [(lambda: caller.walk(1), COMMON_PARTS)], None) as finish:
         finish()
     assert caller.walk(1) == 5

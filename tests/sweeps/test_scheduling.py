@@ -6,8 +6,7 @@ import pytest
 
 from pipeline.running.estimate import Durations
 from pipeline.running.progress import duration
-from pipeline.settings.grid import grid_of
-from pipeline.settings.plan import load_plan
+from pipeline.settings.plan import grid_of, load_plan
 from pipeline.storage.layout import Cell, requests_path
 from pipeline.storage.tables import csv_bytes
 

@@ -17,10 +17,9 @@ from cana._scenarios.trial import generate_trial
 from cana._simulation import METRICS
 from pipeline.resuming.folder import new_folder
 from pipeline.settings.config import SweepConfig
-from pipeline.settings.grid import grid_of
-from pipeline.settings.plan import load_plan
+from pipeline.settings.plan import grid_of, load_plan
 from pipeline.settings.study import study_of
-from pipeline.sweeping.forecast import slow_proofs
+from pipeline.sweeping.forecast import slow_proof_warning
 from tests.sweeps.running import SMALL, results_without_times, sweep_here
 
 
@@ -274,7 +273,7 @@ def test_a_failing_trial_spares_the_others(tmp_path, monkeypatch):
 def test_a_sweep_that_would_spend_hours_on_proofs_is_warned_of():
     def warning(*words):
         plan = load_plan(words)
-        return slow_proofs(study_of(plan), grid_of(plan), workers=2)
+        return slow_proof_warning(study_of(plan), grid_of(plan), workers=2)
 
     dense = "experiment=virne-geant", "budget=100000"
     assert "With solver=search" in warning(*dense, "solver=auto")

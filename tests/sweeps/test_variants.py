@@ -5,8 +5,7 @@ import pytest
 import yaml
 
 from pipeline.settings.axes import variant_name
-from pipeline.settings.grid import grid_of
-from pipeline.settings.plan import load_plan
+from pipeline.settings.plan import grid_of, load_plan
 from pipeline.storage.layout import Cell, requests_path, write_atomically
 from tests.sweeps.running import TIMES, sweep_here
 

@@ -6,7 +6,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from pipeline.cli import main
 from pipeline.storage.layout import Series
 from pipeline.storage.stored import StoredSweep
-from pipeline.storage.tables import COUNTS, summary_table, trials_table
+from pipeline.storage.tables import COUNTS, METRICS, summary_table, trials_table
 from tests.sweeps.running import Run
 
 AWKWARD = "<b>=1+1 & 50%_é"
@@ -58,4 +58,6 @@ def made_up(folder, series=SERIES, rates=(2.0, 5.0), trials=3, edit=None, config
     folder.mkdir(exist_ok=True)
     (folder / "summary.csv").write_text("metric,mean\n")
     config = config | {"rates": list(rates), "trials": trials}
-    return StoredSweep(folder, config, manifest, series, table, summary_table(table, series))
+    return StoredSweep(
+        folder, config, manifest, series, table, summary_table(table, series, METRICS)
+    )

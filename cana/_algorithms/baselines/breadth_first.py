@@ -6,7 +6,12 @@ hosts. The delay bound limits a path, where the original has a fixed number of h
 
 import numpy as np
 
-from cana._algorithms.baselines.placing import Placement, breadth_first_order, new_placing, survey
+from cana._algorithms.baselines.placement import (
+    Placement,
+    breadth_first_order,
+    cost_hosts,
+    new_placement,
+)
 from cana._algorithms.ranking import node_ranks
 from cana._algorithms.routing import route_placed, unroute
 from cana._model.embedding import Embedding
@@ -22,7 +27,7 @@ def rank_and_backtrack(
     substrate: Substrate, request: Request, max_hops: int, backtracks: int
 ) -> Embedding:
     """If the backtracking budget runs out, some host of the result is NONE."""
-    placement = new_placing(substrate, request, max_hops)
+    placement = new_placement(substrate, request, max_hops)
     hosts, routing = placement.hosts, placement.routing
     host_rank = node_ranks(substrate.free, substrate.ends, substrate.free_bandwidth)
     node_rank = node_ranks(request.demand, request.ends, request.bandwidth)
@@ -49,9 +54,9 @@ def rank_and_backtrack(
 @kernel
 def _list_hosts(placement: Placement, placed: Ints, node: int, hops: Floats) -> None:
     """Fill `hops` from the node's first placed neighbour to each feasible host."""
-    survey(placement, node)
+    cost_hosts(placement, node)
     for host in range(len(hops)):
-        hops[host] = 0.0 if placement.stretch[host] < np.inf else np.inf
+        hops[host] = 0.0 if placement.link_cost[host] < np.inf else np.inf
     finder, links = placement.routing.finder, placement.routing.links
     for parent in placed:
         for arc in range(placement.first_arc[node], placement.first_arc[node + 1]):

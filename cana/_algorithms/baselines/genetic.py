@@ -5,7 +5,7 @@ We use binary tournaments, two-point crossover and elitism, and leave out their 
 
 import numpy as np
 
-from cana._algorithms.baselines.placing import copy_hosts
+from cana._algorithms.baselines.placement import copy_hosts
 from cana._algorithms.baselines.sampling import (
     new_sampler,
     no_hosts,

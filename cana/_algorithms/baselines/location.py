@@ -5,7 +5,7 @@ Our distance counts only placed neighbours, weighted by bandwidth, and we do not
 
 import numpy as np
 
-from cana._algorithms.baselines.placing import breadth_first_order, new_placing, survey
+from cana._algorithms.baselines.placement import breadth_first_order, cost_hosts, new_placement
 from cana._algorithms.ranking import resource_scores
 from cana._model.jit import jit
 from cana._model.network import TOLERANCE, Ints, Request, Substrate
@@ -15,18 +15,18 @@ from cana._solvers.paths.labels import NONE
 @jit
 def priority_of_location(substrate: Substrate, request: Request, max_hops: int) -> Ints:
     """Breadth first from the node of highest degree, each takes the best H / link cost."""
-    placement = new_placing(substrate, request, max_hops)
+    placement = new_placement(substrate, request, max_hops)
     score = resource_scores(substrate.free, substrate.ends, substrate.free_bandwidth)
     degree = np.empty(len(request.demand))
     for node in range(len(degree)):
         degree[node] = placement.first_arc[node + 1] - placement.first_arc[node]
     demand = resource_scores(request.demand, request.ends, request.bandwidth)
     for node in breadth_first_order(substrate, request, placement, demand, degree):
-        survey(placement, node)
+        cost_hosts(placement, node)
         highest = -1.0
         for host in range(len(score)):
-            priority = (score[host] + TOLERANCE) / (placement.stretch[host] + TOLERANCE)
-            if placement.stretch[host] < np.inf and priority > highest:
+            priority = (score[host] + TOLERANCE) / (placement.link_cost[host] + TOLERANCE)
+            if placement.link_cost[host] < np.inf and priority > highest:
                 placement.hosts[node], highest = host, priority
         if placement.hosts[node] == NONE:
             break

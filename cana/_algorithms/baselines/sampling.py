@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cana._algorithms.baselines.placing import (
+from cana._algorithms.baselines.placement import (
     Placement,
     breadth_first_order,
     copy_hosts,
-    new_placing,
-    survey,
+    cost_hosts,
+    new_placement,
 )
 from cana._algorithms.ranking import clear_hosts, resource_scores
 from cana._algorithms.routing import route_placed, unroute
@@ -35,7 +35,7 @@ class Sampler(NamedTuple):
 
 @jit
 def new_sampler(substrate: Substrate, request: Request, max_hops: int, locality: float) -> Sampler:
-    placement = new_placing(substrate, request, max_hops)
+    placement = new_placement(substrate, request, max_hops)
     demand = resource_scores(request.demand, request.ends, request.bandwidth)
     order = breadth_first_order(substrate, request, placement, demand, demand)
     score = resource_scores(substrate.free, substrate.ends, substrate.free_bandwidth)
@@ -52,8 +52,8 @@ def new_sampler(substrate: Substrate, request: Request, max_hops: int, locality:
 
 @kernel
 def draw_host(sampler: Sampler, rng: np.random.Generator) -> int:
-    """Roulette-wheel selection after `survey`, whose result it overwrites. NONE if no host fits."""
-    cost, least, total = sampler.placement.stretch, np.inf, 0.0
+    """Roulette-wheel selection on `link_cost`, which it overwrites. NONE if no host fits."""
+    cost, least, total = sampler.placement.link_cost, np.inf, 0.0
     for host in range(len(cost)):
         least = min(least, cost[host])
     if least == np.inf:
@@ -80,11 +80,11 @@ def repair_and_evaluate(sampler: Sampler, solution: Ints, rng: np.random.Generat
     clear_hosts(hosts)
     for node in sampler.order:
         if solution[node] != NONE:
-            survey(placement, node)
-            hosts[node] = solution[node] if placement.stretch[solution[node]] < np.inf else NONE
+            cost_hosts(placement, node)
+            hosts[node] = solution[node] if placement.link_cost[solution[node]] < np.inf else NONE
     node = _next_unplaced(placement, sampler.order)
     while node != NONE:
-        survey(placement, node)
+        cost_hosts(placement, node)
         hosts[node] = draw_host(sampler, rng)
         if hosts[node] == NONE:
             break

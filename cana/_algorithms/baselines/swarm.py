@@ -6,7 +6,7 @@ draw a new one. We route on single paths, and redraw one node of a particle that
 
 import numpy as np
 
-from cana._algorithms.baselines.placing import copy_hosts
+from cana._algorithms.baselines.placement import copy_hosts
 from cana._algorithms.baselines.sampling import (
     new_sampler,
     no_hosts,

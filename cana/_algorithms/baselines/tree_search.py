@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cana._algorithms.baselines.placing import copy_hosts, survey
+from cana._algorithms.baselines.placement import copy_hosts, cost_hosts
 from cana._algorithms.baselines.sampling import (
     Sampler,
     draw_host,
@@ -83,10 +83,10 @@ def _select_and_expand(
     """Follow UCT to a state with an untried host, and add that child as the row `size`."""
     placement, state = sampler.placement, 0
     for node in sampler.order[depth:]:
-        survey(placement, node)
+        cost_hosts(placement, node)
         for tried in range(1, size):
             if tree[tried]["parent"] == state:
-                placement.stretch[tree[tried]["host"]] = np.inf
+                placement.link_cost[tree[tried]["host"]] = np.inf
         placement.hosts[node] = draw_host(sampler, rng)
         if placement.hosts[node] != NONE:
             _add_state(tree, size, state, placement.hosts[node])

@@ -3,16 +3,16 @@
 from cana._formats.raw import Parsed
 from cana._formats.readers import node_link
 from cana._formats.syntax.source import Role, Source
-from cana._formats.writing import EXPORTED
+from cana._formats.writing import EXPORT_FILES
 
 
 def recognises(source: Source) -> bool:
-    return source.is_dir and all(map(source.child, EXPORTED.values()))
+    return source.is_dir and all(map(source.child, EXPORT_FILES.values()))
 
 
 def read(source: Source, role: Role | None) -> Parsed:
     if role:
-        file = source.child(EXPORTED[role])
+        file = source.child(EXPORT_FILES[role])
         assert file is not None
         parsed = node_link.read(file, role)
         parsed.notes[:0] = file.notes

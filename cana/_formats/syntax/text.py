@@ -159,7 +159,7 @@ def to_ascii(word: str) -> str:
     return word if word.isascii() else word.translate(_TO_ASCII)
 
 
-def has_two_readings(word: str) -> bool:
+def is_ambiguous(word: str) -> bool:
     """Whether the separator in `word` could mark either decimals or thousands, as in 1.234."""
     return _AMBIGUOUS.fullmatch(word) is not None
 
@@ -175,7 +175,7 @@ def parse_number(word: str, where: str, decimal_comma: bool = False) -> float:
     if _SPACED.fullmatch(number):
         number = re.sub(r"[^-+\d.,]", "", number)
     decimal, other = ",." if decimal_comma else ".,"
-    if other in number and has_two_readings(number):
+    if other in number and is_ambiguous(number):
         whole = number.replace(other, "")
         raise InputError(
             f"{where}: {quoted(number)} is ambiguous. "

@@ -10,7 +10,7 @@ from typing import Any
 
 from cana._formats.syntax import limits
 from cana._formats.syntax.archive import UnpackBudget
-from cana._formats.syntax.text import has_two_readings
+from cana._formats.syntax.text import is_ambiguous
 from cana._model.errors import InputError
 
 MAIN_FILE = "xl/workbook.xml"  # among the files of a zip archive
@@ -78,4 +78,4 @@ def _as_csv(rows: Iterable[tuple[Any, ...]], where: str, budget: UnpackBudget) -
 def _cell(value: Any) -> str:
     """The cell as text. 1.234 becomes 1.2340, so that it cannot be read as thousands."""
     word = "" if value is None else str(value).replace("\n", "; ")
-    return f"{word}0" if isinstance(value, float) and has_two_readings(word) else word
+    return f"{word}0" if isinstance(value, float) and is_ambiguous(word) else word

@@ -14,7 +14,7 @@ from pathlib import Path
 from types import FrameType
 from typing import Any, NamedTuple
 
-from cana._plugins.failures import is_cana, is_installed
+from cana._plugins.tracebacks import is_cana, is_installed
 from cana._simulation.clock import off_the_clock
 
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/run", "/usr/share", "/usr/lib")
@@ -22,7 +22,7 @@ _WRITE_FLAGS = os.O_WRONLY | os.O_RDWR | os.O_CREAT
 _active: list["FileTracker"] = []  # the last one belongs to the function that is running
 
 
-class Noticed(NamedTuple):
+class FileUse(NamedTuple):
     """The files that one function used in one trial."""
 
     undeclared: dict[str, str]  # the digest of each, by its path relative to the code's folder
@@ -60,7 +60,7 @@ class FileTracker:
                 with off_the_clock():
                     self._read[path] = file_digest(path)
 
-    def summary(self) -> Noticed:
+    def summary(self) -> FileUse:
         """A file that the function also wrote or has deleted, such as a log, is not an input."""
         inputs = {
             path: digest
@@ -76,7 +76,7 @@ class FileTracker:
             for key, copy in self._copies.items()
             if any(path.is_relative_to(copy) for path in self._written)
         ]
-        return Noticed(undeclared, overwritten)
+        return FileUse(undeclared, overwritten)
 
     def _is_users_data(self, path: Path) -> bool:
         """False for declared data, code, caches, and the files of libraries and the system."""

@@ -19,10 +19,10 @@ from types import ModuleType
 from typing import Any
 
 from cana._model.errors import InputError, unknown_name
-from cana._plugins.failures import describe
 from cana._plugins.shipping.file_access import FileTracker
 from cana._plugins.shipping.source import RESERVED, Module, Source
 from cana._plugins.signature import unwrapped
+from cana._plugins.tracebacks import describe
 
 
 class MemoryImporter(MetaPathFinder, Loader):

@@ -22,8 +22,8 @@ import networkx as nx
 import numpy as np
 
 from cana._model.errors import InputError
-from cana._plugins.failures import is_cana, is_installed
 from cana._plugins.shipping.source import RESERVED, Source, source_in_memory
+from cana._plugins.tracebacks import is_cana, is_installed
 
 _ATOMS = (type(None), bool, int, float, complex, str, range, type(...), PurePath)
 # Python adds these to classes. They say nothing about the user's code.

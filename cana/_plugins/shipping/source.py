@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cana._model.errors import InputError
-from cana._plugins.failures import describe, is_cana, is_installed
+from cana._plugins.tracebacks import describe, is_cana, is_installed
 
 IN_MEMORY = "<python>"  # replaces the file in the target of a function from a notebook or script
 RESERVED = {"cana", "__main__", *sys.stdlib_module_names}  # a user's file never shadows these

@@ -102,9 +102,9 @@ def _within_gap(
 ) -> list[list[Path]] | None:
     """All paths of all embeddings that cost at most `upper`, or None if they are too many."""
     gap = upper * (1 + _PRECISION) - priced.bound
-    tariffs = [tariff._replace(limit=tariff.limit + gap) for tariff in priced.tariffs]
-    corridors = (corridor_of(*instance[:3], link, max_hops) for link in range(len(tariffs)))
-    return candidate_paths(corridors, MAX_ENUMERATED_PATHS, tariffs)
+    pricings = [pricing._replace(limit=pricing.limit + gap) for pricing in priced.pricings]
+    corridors = (corridor_of(*instance[:3], link, max_hops) for link in range(len(pricings)))
+    return candidate_paths(corridors, MAX_ENUMERATED_PATHS, pricings)
 
 
 def _solve_on_paths(instance: Instance, paths: list[list[Path]], solver: Solver) -> Outcome:

@@ -11,8 +11,8 @@ import numpy as np
 
 from cana._model.network import TOLERANCE, Floats
 from cana._model.objective import Instance
-from cana._solvers.paths.corridors import Path, Tariff
-from cana._solvers.paths.pricing import reach_of
+from cana._solvers.paths.corridors import Path, Pricing
+from cana._solvers.paths.pricing import cheapest_paths
 
 _NEW_PATHS = 30  # for a virtual link in one round, each to another host
 _GAIN = 1e-7  # what a new path must save, as a share of the largest dual
@@ -27,7 +27,7 @@ class Duals(NamedTuple):
 
 class PricingRound(NamedTuple):
     bound: float
-    tariffs: list[Tariff]  # each `limit` is the reduced cost of that virtual link's best path
+    pricings: list[Pricing]  # each `limit` is the reduced cost of that virtual link's best path
     paths: list[list[Path]]  # those whose reduced cost is negative
 
 
@@ -37,20 +37,20 @@ def price_paths(instance: Instance, max_hops: int | None, duals: Duals) -> Prici
     np.add.at(host_cost, request.ends, duals.ends)
     free = substrate.free_bandwidth + TOLERANCE
     terms = [*host_cost.min(axis=1), -duals.hosts.sum(), -duals.links @ free]
-    tariffs, paths, largest = [], [], np.abs(duals.ends).max(initial=0.0)
+    pricings, paths, largest = [], [], np.abs(duals.ends).max(initial=0.0)
     for link, bandwidth in enumerate(request.bandwidth):
         weight = bandwidth * (prices.bandwidth + duals.links) + prices.delay
         weight[bandwidth > free] = np.inf
         start, stop = np.where(candidates[request.ends[link]], -duals.ends[link], np.inf)
-        reach = reach_of(substrate, weight, start, request.max_delay[link], max_hops)
+        reach = cheapest_paths(substrate, weight, start, request.max_delay[link], max_hops)
         cost = reach.cost + stop
         targets = [
             h for h in cost.argsort(kind="stable")[:_NEW_PATHS] if cost[h] < -_GAIN * largest
         ]
         paths.append([reach.path_to(h) for h in targets])
-        tariffs.append(Tariff(weight.tolist(), start.tolist(), stop.tolist(), cost.min()))
+        pricings.append(Pricing(weight.tolist(), start.tolist(), stop.tolist(), cost.min()))
         terms.append(cost.min())
     if np.inf in terms:
-        return PricingRound(np.inf, tariffs, paths)
+        return PricingRound(np.inf, pricings, paths)
     rounding_error = _ROUNDING * (np.abs(terms).sum() + largest * len(terms))
-    return PricingRound(float(sum(terms) - rounding_error), tariffs, paths)
+    return PricingRound(float(sum(terms) - rounding_error), pricings, paths)

@@ -14,7 +14,7 @@ from cana._model.network import TOLERANCE, Floats, Substrate
 from cana._model.objective import Instance
 from cana._solvers.lp.simplex import NO_SOLUTION, SOLVED, Lp, Sparse, solve_lp
 from cana._solvers.paths.corridors import Corridor, Path
-from cana._solvers.paths.pricing import reach_of
+from cana._solvers.paths.pricing import cheapest_paths
 
 Column = tuple[int, Path]  # a virtual link, and one of its paths
 
@@ -110,7 +110,7 @@ def _cheapest_path(
     inside, start = np.full(len(weight), np.inf), np.full(len(substrate.free), np.inf)
     links = [arc.link for arc in corridor.arcs]
     inside[links], start[source] = weight[links], 0.0
-    reach = reach_of(substrate, inside, start, corridor.max_delay, corridor.max_hops)
+    reach = cheapest_paths(substrate, inside, start, corridor.max_delay, corridor.max_hops)
     return reach.path_to(target) if reach.cost[target] < below else None
 
 

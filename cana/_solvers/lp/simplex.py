@@ -26,7 +26,7 @@ class Sparse(NamedTuple):
     """Compressed sparse columns or rows. Line i has the entries `start[i]:start[i + 1]`."""
 
     start: Ints
-    place: Ints  # each entry's index within its line
+    indices: Ints  # each entry's index within its line
     value: Floats
 
 
@@ -60,7 +60,7 @@ def new_sparse(lines: int, entries: int) -> Sparse:
 def put(matrix: Sparse, line: int, index: int, value: float) -> None:
     """Append to `line`, which must be the last that has entries."""
     entry = max(matrix.start[line], matrix.start[line + 1])
-    matrix.place[entry], matrix.value[entry] = index, value
+    matrix.indices[entry], matrix.value[entry] = index, value
     matrix.start[line + 1] = entry + 1
 
 
@@ -119,14 +119,14 @@ def _slack_basis(lp: Lp) -> _Basis:
 def _transposed(matrix: Sparse, lines: int, width: int) -> Sparse:
     out = new_sparse(width, matrix.start[lines])
     for entry in range(matrix.start[lines]):
-        out.start[matrix.place[entry]] += 1
+        out.start[matrix.indices[entry]] += 1
     for index in range(width):
         out.start[index + 1] += out.start[index]
     for line in range(lines - 1, -1, -1):
         for entry in range(matrix.start[line], matrix.start[line + 1]):
-            out.start[matrix.place[entry]] -= 1
-            slot = out.start[matrix.place[entry]]
-            out.place[slot], out.value[slot] = line, matrix.value[entry]
+            out.start[matrix.indices[entry]] -= 1
+            slot = out.start[matrix.indices[entry]]
+            out.indices[slot], out.value[slot] = line, matrix.value[entry]
     return out
 
 
@@ -167,7 +167,7 @@ def _fill_pivot_row(
     for row in support[:size]:
         pivot_row[columns + row] = factor = sign * basis.inverse[row, position]
         for entry in range(np.uint64(by_row.start[row]), np.uint64(by_row.start[row + 1])):
-            pivot_row[np.uint64(by_row.place[entry])] += factor * by_row.value[entry]
+            pivot_row[np.uint64(by_row.indices[entry])] += factor * by_row.value[entry]
     return size
 
 
@@ -196,7 +196,7 @@ def _fill_direction(lp: Lp, basis: _Basis, entering: int, direction: Floats) -> 
     slack = entering >= len(lp.cost)
     first = 0 if slack else lp.columns.start[entering]
     for entry in range(first, 1 if slack else lp.columns.start[entering + 1]):
-        row = entering - len(lp.cost) if slack else lp.columns.place[entry]
+        row = entering - len(lp.cost) if slack else lp.columns.indices[entry]
         value = 1.0 if slack else lp.columns.value[entry]
         if basis.filled[row]:
             line = basis.inverse[row]
@@ -252,7 +252,7 @@ def _is_dual_feasible(lp: Lp, duals: Floats, cost_weight: float) -> bool:
     for column in range(len(lp.cost)):
         reduced = cost_weight * lp.cost[column]
         for entry in range(lp.columns.start[column], lp.columns.start[column + 1]):
-            reduced -= duals[lp.columns.place[entry]] * lp.columns.value[entry]
+            reduced -= duals[lp.columns.indices[entry]] * lp.columns.value[entry]
         if not reduced >= -_DUAL * scale:
             return False
     return True
@@ -270,7 +270,7 @@ def _proves_optimal(lp: Lp, x: Floats, duals: Floats, excess: Floats) -> bool:
         if x[column] > 0:
             gap += lp.cost[column] * x[column]
             for entry in range(lp.columns.start[column], lp.columns.start[column + 1]):
-                excess[lp.columns.place[entry]] += lp.columns.value[entry] * x[column]
+                excess[lp.columns.indices[entry]] += lp.columns.value[entry] * x[column]
     for row in range(len(duals)):
         violation = abs(excess[row]) if row < lp.equalities else excess[row]
         if not violation <= TOLERANCE + 1e-13 * abs(lp.limit[row]):

@@ -124,7 +124,7 @@ def solve_by_highs(lp: Lp) -> Floats | None:
     model.row_lower_ = np.where(np.arange(len(lp.limit)) < lp.equalities, lp.limit, -np.inf)
     model.row_upper_ = lp.limit
     model.a_matrix_.start_ = lp.columns.start[: count + 1]
-    model.a_matrix_.index_ = lp.columns.place[:entries]
+    model.a_matrix_.index_ = lp.columns.indices[:entries]
     model.a_matrix_.value_ = lp.columns.value[:entries]
     highs = highspy.Highs()
     for option, value in {"output_flag": False, "threads": 1, "presolve": "off"}.items():

@@ -122,7 +122,7 @@ def set_objective(model: Any, prices: Prices, routing: Terms) -> None:
     model.objective = pyo.Objective(expr=total)
 
 
-def warm_start(model: Any, start: Embedding | None) -> None:
+def set_start_values(model: Any, start: Embedding | None) -> None:
     if start:
         for (node, host), variable in model.x.items():
             variable.value = int(start.hosts[node] == host)

@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 from cana._model.embedding import Outcome, Status, make_embedding
 from cana._model.network import Mask, Request, Substrate
 from cana._model.objective import Instance, Prices, price_of
-from cana._solvers.models.common import Milp, read_hosts, warm_start
+from cana._solvers.models.common import Milp, read_hosts, set_start_values
 from cana._solvers.models.flow import flow_model
-from cana._solvers.models.milp import Handover, Solver, solve_model
+from cana._solvers.models.milp import Solver, WarmStart, solve_model
 from cana._solvers.models.path import path_model
 from cana._solvers.paths.corridors import candidate_paths, corridor_of
 
@@ -33,7 +33,7 @@ def solve_exact(
     formulation: Formulation,
     max_hops: int | None,
     node_limit: int | None = None,
-    handover: Handover | None = None,
+    warm_start: WarmStart | None = None,
 ) -> Outcome:
     """The cheapest unsplittable embedding on `candidates`, which must have enough resources.
 
@@ -46,14 +46,14 @@ def solve_exact(
     if not all(corridor.is_open for corridor in corridors):
         return Outcome(Status.INFEASIBLE, reason=NO_PATH)
     paths = candidate_paths(corridors) if formulation == "path" else None
-    start = handover.found.embedding if handover else None
+    start = warm_start.found.embedding if warm_start else None
     instance = Instance(substrate, request, candidates, prices)
     if paths is None:
         milp = flow_model(instance, corridors, start)
     else:
-        milp = path_model(instance, paths, [corridor.stays for corridor in corridors])
-    warm_start(milp.model, start)
-    return solve_milp(milp, instance, solver, node_limit, handover)
+        milp = path_model(instance, paths, [corridor.shared_hosts for corridor in corridors])
+    set_start_values(milp.model, start)
+    return solve_milp(milp, instance, solver, node_limit, warm_start)
 
 
 def solve_milp(
@@ -61,13 +61,13 @@ def solve_milp(
     instance: Instance,
     solver: Solver,
     node_limit: int | None,
-    handover: Handover | None = None,
+    warm_start: WarmStart | None = None,
 ) -> Outcome:
     """Solve, and add cover cuts, until the solution meets every capacity exactly."""
     model, (substrate, request, _, prices) = milp.model, instance
     model.cover_cuts = pyo.ConstraintList()
     while True:
-        status, bound = solve_model(model, solver, node_limit, handover)
+        status, bound = solve_model(model, solver, node_limit, warm_start)
         if status in REASONS:
             return Outcome(status, bound=bound, reason=REASONS[status])
         if not (cuts := milp.knapsacks.cuts()):

@@ -72,6 +72,6 @@ def _conserve_flow(model: Any, request: Request, corridors: list[Corridor]) -> N
     entered = list(entering)
     touched = sorted({*leaving, *entering, *starts, *stops})
     model.conservation = pyo.Constraint(touched, rule=conservation)
-    moving = [(link, host) for link, host in starts if host not in corridors[link].stays]
+    moving = [(link, host) for link, host in starts if host not in corridors[link].shared_hosts]
     model.leaves_first_host = pyo.Constraint(moving, rule=leaves_first_host)
     model.enters_once = pyo.Constraint(entered, rule=enters_once)

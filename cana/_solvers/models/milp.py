@@ -32,7 +32,7 @@ class SolverResult(NamedTuple):
 
 
 @dataclass
-class Handover:
+class WarmStart:
     """The search's result as a warm start, and HiGHS's remaining nodes over all its solves."""
 
     found: Outcome
@@ -51,14 +51,14 @@ def cbc_executable() -> str | None:
 
 
 def solve_model(
-    model: Any, solver: Solver, node_limit: int | None = None, handover: Handover | None = None
+    model: Any, solver: Solver, node_limit: int | None = None, warm_start: WarmStart | None = None
 ) -> SolverResult:
     """Minimise a bounded linear model, and load the best solution found into its variables.
 
     A variable that the model never uses keeps the value None. Constraints hold only to the
     solver's tolerance, about 1e-7, and CBC reports values to eight digits. `node_limit` counts
     branch-and-bound nodes, not seconds, so that the answer does not depend on the machine. An LP
-    that has a suffix `dual` gets its duals there. After a `handover`, HiGHS starts from the
+    that has a suffix `dual` gets its duals there. With a `warm_start`, HiGHS starts from the
     variables' values, and stops on reaching the search's bound.
     """
     import pyomo.environ as pyo
@@ -75,9 +75,9 @@ def solve_model(
     objective.expr = pyo.quicksum(scale * cost * variable for cost, variable in costs)
     try:
         limit = _MOST_NODES if node_limit is None else min(node_limit, _MOST_NODES)
-        if handover:
-            target = scale * ((handover.found.bound or 0.0) * (1 + 1e-10) - terms.constant)
-            status, bound = _solve_highs(model, handover.nodes, handover, target)
+        if warm_start:
+            target = scale * ((warm_start.found.bound or 0.0) * (1 + 1e-10) - terms.constant)
+            status, bound = _solve_highs(model, warm_start.nodes, warm_start, target)
         else:
             status, bound = (_solve_cbc if solver == "cbc" else _solve_highs)(model, limit)
     finally:
@@ -100,11 +100,11 @@ def _cost_scale(costs: list[float]) -> float:
 
 @own_highs_threads()
 def _solve_highs(
-    model: Any, node_limit: int, handover: Handover | None = None, target: float = -math.inf
+    model: Any, node_limit: int, warm_start: WarmStart | None = None, target: float = -math.inf
 ) -> SolverResult:
     from pyomo.contrib.solver.common.factory import SolverFactory
 
-    if handover and handover.nodes <= 0:
+    if warm_start and warm_start.nodes <= 0:
         return SolverResult(Status.LIMIT)
     results = SolverFactory("highs").solve(
         model,
@@ -113,17 +113,17 @@ def _solve_highs(
         threads=1,
         rel_gap=0.0,
         abs_gap=0.0,
-        warmstart_discrete_vars=handover is not None,
+        warmstart_discrete_vars=warm_start is not None,
         solver_options={
             "output_flag": False,
             "mip_feasibility_tolerance": 1e-7,
             "mip_max_nodes": node_limit,
             "objective_target": target,
-            **(_WITHOUT_UNCOUNTED_WORK if handover else {}),
+            **(_WITHOUT_UNCOUNTED_WORK if warm_start else {}),
         },
     )
-    if handover:
-        handover.nodes -= max(1, getattr(results.extra_info, "mip_node_count", 1))
+    if warm_start:
+        warm_start.nodes -= max(1, getattr(results.extra_info, "mip_node_count", 1))
     ending, found = results.termination_condition.name, results.incumbent_objective is not None
     if ending in ("provenInfeasible", "infeasibleOrUnbounded"):
         return SolverResult(Status.INFEASIBLE)

@@ -37,14 +37,14 @@ class Corridor(NamedTuple):
     max_hops: float
     delay_left: dict[int, float]  # from a host to the nearest target
     hops_left: dict[int, float]
-    stays: list[int]  # the hosts that may hold both ends
+    shared_hosts: list[int]  # the hosts that may hold both ends
 
     @property
     def is_open(self) -> bool:
-        return bool(self.arcs or self.stays)
+        return bool(self.arcs or self.shared_hosts)
 
 
-class Tariff(NamedTuple):
+class Pricing(NamedTuple):
     """A path costs `start` at its first host, `weight` on each link and `stop` at its last."""
 
     weight: list[float]
@@ -89,11 +89,13 @@ def corridor_of(
         and delay_so_far[tail] + delays[index] + delay_left[head] <= pruning_limit(max_delay)
         and hops_so_far[tail] + 1 + hops_left[head] <= most_hops
     ]
-    both, stays = request.ends[link], []
+    both, shared_hosts = request.ends[link], []
     if len(request.sharing) and request.sharing[tuple(both)]:
         both_fit = (request.demand[both].sum(axis=0) <= substrate.free + TOLERANCE).all(axis=1)
-        stays = np.flatnonzero(both_fit & candidates[both].all(axis=0)).tolist()
-    return Corridor(sources, targets, arcs, max_delay, most_hops, delay_left, hops_left, stays)
+        shared_hosts = np.flatnonzero(both_fit & candidates[both].all(axis=0)).tolist()
+    return Corridor(
+        sources, targets, arcs, max_delay, most_hops, delay_left, hops_left, shared_hosts
+    )
 
 
 def pruning_limit(max_delay: float) -> float:
@@ -109,17 +111,17 @@ def arcs_by_tail(corridor: Corridor) -> dict[int, list[Arc]]:
 
 
 def candidate_paths(
-    corridors: Iterable[Corridor], most: float = math.inf, tariffs: Sequence[Tariff] = ()
+    corridors: Iterable[Corridor], most: float = math.inf, pricings: Sequence[Pricing] = ()
 ) -> list[list[Path]] | None:
     """Every loop-free path of every virtual link, or None if there are too many to list.
 
-    With `tariffs`, only the paths that cost at most their link's `limit`.
+    With `pricings`, only the paths that cost at most their link's `limit`.
     """
     paths: list[list[Path]] = []
     count = steps = 0
     for link, corridor in enumerate(corridors):
         paths.append([])
-        for path in _walk(corridor, tariffs[link] if tariffs else None):
+        for path in _walk(corridor, pricings[link] if pricings else None):
             steps += 1 + len(path)
             if path:
                 paths[link].append(path)
@@ -129,25 +131,25 @@ def candidate_paths(
     return paths
 
 
-def _cost_left(corridor: Corridor, tariff: Tariff) -> dict[int, float]:
+def _cost_left(corridor: Corridor, pricing: Pricing) -> dict[int, float]:
     """From each host to the cheapest end of a path, whatever its delay."""
     graph, end = nx.DiGraph(), -1
-    least = min(tariff.stop)  # Dijkstra's search takes no negative weight
-    graph.add_weighted_edges_from((end, h, tariff.stop[h] - least) for h in corridor.targets)
-    graph.add_weighted_edges_from((a.head, a.tail, tariff.weight[a.link]) for a in corridor.arcs)
+    least = min(pricing.stop)  # Dijkstra's search takes no negative weight
+    graph.add_weighted_edges_from((end, h, pricing.stop[h] - least) for h in corridor.targets)
+    graph.add_weighted_edges_from((a.head, a.tail, pricing.weight[a.link]) for a in corridor.arcs)
     costs = nx.single_source_dijkstra_path_length(graph, end)
     return {host: cost + least for host, cost in costs.items()}
 
 
-def _walk(corridor: Corridor, tariff: Tariff | None) -> Iterator[Path]:
+def _walk(corridor: Corridor, pricing: Pricing | None) -> Iterator[Path]:
     """Search depth first. Each arc tried yields the path that it completes, or an empty one."""
     leaving = arcs_by_tail(corridor)
     targets, limit = set(corridor.targets), pruning_limit(corridor.max_delay)
-    cost_left = _cost_left(corridor, tariff) if tariff else {}
+    cost_left = _cost_left(corridor, pricing) if pricing else {}
     for source in corridor.sources:
         path: list[Arc] = []
         visited = {source}
-        stack = [(iter(leaving.get(source, ())), 0.0, tariff.start[source] if tariff else 0.0)]
+        stack = [(iter(leaving.get(source, ())), 0.0, pricing.start[source] if pricing else 0.0)]
         while stack:
             arcs, delay, cost = stack[-1]
             if (step := next(arcs, None)) is None:
@@ -156,12 +158,12 @@ def _walk(corridor: Corridor, tariff: Tariff | None) -> Iterator[Path]:
                     visited.remove(path.pop().head)
                 continue
             head, delay = step.head, delay + step.delay
-            cost += tariff.weight[step.link] if tariff else 0.0
+            cost += pricing.weight[step.link] if pricing else 0.0
             if (
                 head in visited
                 or delay + corridor.delay_left[head] > limit
                 or len(stack) + corridor.hops_left[head] > corridor.max_hops
-                or (tariff and cost + cost_left.get(head, math.inf) > tariff.limit)
+                or (pricing and cost + cost_left.get(head, math.inf) > pricing.limit)
             ):
                 yield ()
                 continue
@@ -169,5 +171,5 @@ def _walk(corridor: Corridor, tariff: Tariff | None) -> Iterator[Path]:
             visited.add(head)
             stack.append((iter(leaving.get(head, ())), delay, cost))
             arrived = head in targets and delay <= corridor.max_delay + TOLERANCE
-            affordable = not tariff or cost + tariff.stop[head] <= tariff.limit
+            affordable = not pricing or cost + pricing.stop[head] <= pricing.limit
             yield tuple(path) if arrived and affordable else ()

@@ -21,7 +21,7 @@ Records = NDArray[Any]  # a structured array, whose fields compiled code reads b
 
 NONE = -1
 NO_HOP_CAP = 1 << 30
-MOST_ROOM = 256  # in units of 16 labels a host; only contrived networks need more
+MAX_STORE_SIZE = 256  # in units of 16 labels a host; only contrived networks need more
 
 _LABEL = np.dtype(
     [
@@ -89,7 +89,7 @@ def must_stop(meter: Records) -> bool:
 
 
 @kernel
-def is_cramped(meter: Records) -> bool:
+def has_overflowed(meter: Records) -> bool:
     """Whether a store has overflowed.
 
     This is a function because, written inline, Numba could free the array before the field is read.

@@ -20,7 +20,7 @@ from cana._solvers.paths.labels import (
 )
 
 
-class Reach(NamedTuple):
+class CheapestPaths(NamedTuple):
     """The cheapest path to each host from another."""
 
     cost: Floats  # infinite where there is none
@@ -32,16 +32,18 @@ class Reach(NamedTuple):
         return tuple(_arcs_back(self.substrate, self.labels, self.best[host]))[::-1]
 
 
-def reach_of(
+def cheapest_paths(
     substrate: Substrate, weight: Floats, start: Floats, max_delay: float, max_hops: float | None
-) -> Reach:
+) -> CheapestPaths:
     """The cheapest paths within the bounds, from any host to each other host.
 
     A path costs `start` at its first host and `weight` on each link. Infinity forbids either.
     """
     hops = int(min(max_hops or NO_HOP_CAP, NO_HOP_CAP))
     labels, best = _cheapest_labels(substrate, weight, start, float(max_delay), hops)
-    return Reach(np.where(best == NONE, np.inf, labels["cost"][best]), substrate, labels, best)
+    return CheapestPaths(
+        np.where(best == NONE, np.inf, labels["cost"][best]), substrate, labels, best
+    )
 
 
 def _arcs_back(substrate: Substrate, labels: Records, index: int) -> Iterator[Arc]:

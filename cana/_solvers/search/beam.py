@@ -14,6 +14,7 @@ from cana._model.jit import jit, kernel
 from cana._model.network import TOLERANCE, Floats, Ints, Request, Substrate
 from cana._solvers.paths.labels import NONE, PathFinder, copy_path, must_stop
 from cana._solvers.search.bound import RequestGraph
+from cana._solvers.search.coupling import Coupling, allows_sharing, is_chain_late
 from cana._solvers.search.partial import (
     Partials,
     copy_partial,
@@ -23,7 +24,6 @@ from cana._solvers.search.partial import (
     score_hosts,
 )
 from cana._solvers.search.problem import Links
-from cana._solvers.search.ties import Ties, allows_sharing, is_too_slow
 
 _WIDTHS = (2, 8, 32, 128)  # of the beam in each round
 _REPAIR_WIDTH = 2
@@ -101,7 +101,7 @@ def improve(
     graph: RequestGraph,
     best: BeamIncumbent,
     round_number: int,
-    coupling: Ties | None,
+    coupling: Coupling | None,
 ) -> None:
     """Run one round: a beam search over all nodes, then more repairs the later the round."""
     nodes = len(best.hosts)
@@ -127,7 +127,7 @@ def _rebuild(
     best: BeamIncumbent,
     removed: Ints,
     width: int,
-    coupling: Ties | None,
+    coupling: Coupling | None,
 ) -> None:
     """Place the `removed` nodes again by beam search. Update `best` if the result is no worse."""
     nodes, hosts = best.price.shape
@@ -210,7 +210,7 @@ def _expand(
     partials: Partials,
     scores: Floats,
     layer: Layer,
-    coupling: Ties | None,
+    coupling: Coupling | None,
 ) -> int:
     """Route the best-scored pairs of parent and host, and return how many children are kept."""
     node, parents, children, width = layer
@@ -228,7 +228,7 @@ def _expand(
         value = partials.score[_TRIAL]
         if not allows_sharing(coupling):  # links within a shared host need no bandwidth
             value += lookahead(finder, links, graph, partials, _TRIAL)
-        if value == np.inf or is_too_slow(finder, coupling, partials.hosts[_TRIAL]):
+        if value == np.inf or is_chain_late(finder, coupling, partials.hosts[_TRIAL]):
             continue
         # Take a free row, or else that of the worst child.
         slot = children + routed if routed < width else children

@@ -30,9 +30,9 @@ from cana._solvers.paths.labels import (
     clear_labels,
     symmetric_limit,
 )
+from cana._solvers.search.coupling import Coupling, may_hold_both
 from cana._solvers.search.problem import Links
-from cana._solvers.search.ties import Ties, may_hold_both
-from cana._solvers.sorting import falling_order
+from cana._solvers.sorting import descending_order
 
 
 class RequestGraph(NamedTuple):
@@ -74,7 +74,7 @@ def graph_of(links: Links, nodes: int) -> RequestGraph:
             other, link = arc_head[arc], arc_link[arc]
             if rank[other] == NONE and links.bandwidth[link] > priority[other]:
                 priority[other], parent_link[other] = links.bandwidth[link], link
-    widest_first = falling_order(links.bandwidth)
+    widest_first = descending_order(links.bandwidth)
     return RequestGraph(first_arc, arc_head, arc_link, order, rank, parent_link, widest_first)
 
 
@@ -115,7 +115,7 @@ def fill_bound(
     graph: RequestGraph,
     bound: Bound,
     message: Floats,
-    coupling: Ties | None,
+    coupling: Coupling | None,
 ) -> None:
     """Fill `bound` by passing messages from the leaves to the roots. `message` is scratch space.
 

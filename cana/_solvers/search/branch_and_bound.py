@@ -15,13 +15,14 @@ from cana._model.network import Floats, Ints
 from cana._solvers.paths.labels import PathFinder, must_stop
 from cana._solvers.paths.routes import Routes
 from cana._solvers.search.bound import Bound, RequestGraph
-from cana._solvers.search.clashes import (
+from cana._solvers.search.conflicts import (
     Router,
     has_conflict,
     keep_paths,
     resolve_conflicts,
     route_alone,
 )
+from cana._solvers.search.coupling import Coupling, is_chain_late
 from cana._solvers.search.distances import Distances
 from cana._solvers.search.placement import (
     SearchTree,
@@ -34,7 +35,6 @@ from cana._solvers.search.placement import (
 )
 from cana._solvers.search.problem import OPTIMALITY_GAP, Links, Split
 from cana._solvers.search.splitting import split_flows
-from cana._solvers.search.ties import Ties, is_too_slow
 
 
 class Incumbent(NamedTuple):
@@ -56,7 +56,7 @@ def branch_and_bound(
     router: Router,
     best: Incumbent,
     split: Split,
-    coupling: Ties | None,
+    coupling: Coupling | None,
 ) -> float:
     """Improve `best`. Return a lower bound on the unexplored placements, or infinity if none."""
     nodes, depth, had_conflict = len(tree.hosts), 0, False
@@ -78,7 +78,7 @@ def branch_and_bound(
             open_bound = max(open_bound, lower)
         finder.meter[0]["steps"] += nodes - depth
         assign(finder, links, graph, bound, distances, tree, depth, cutoff - lower, coupling)
-        is_late = is_too_slow(finder, coupling, tree.hosts)
+        is_late = is_chain_late(finder, coupling, tree.hosts)
         lower = np.inf if is_late else bound_at(tree, depth + 1, coupling)
         complete = depth + 1 == nodes
         # Conflicts are rare, so partial placements are routed only after the first conflict.

@@ -14,7 +14,7 @@ from cana._model.jit import jit, kernel
 from cana._model.network import Floats, Ints, Mask, Request, Substrate
 from cana._solvers.paths.labels import NONE, Records, must_stop
 from cana._solvers.search.cuts import Cuts, narrow_cuts
-from cana._solvers.sorting import falling_order
+from cana._solvers.sorting import descending_order
 
 MAX_NODES = 12  # the tables have an entry for each of the 2**nodes ways to divide the nodes
 FOUND, NO_PLACEMENT, UNSURE = range(3)
@@ -51,7 +51,7 @@ def fitting_placement(
     for virtual in range(virtuals):
         for side in range(2):
             traffic[request.ends[virtual, side]] += request.bandwidth[virtual]
-    order, widest_first = falling_order(traffic), falling_order(request.bandwidth)
+    order, widest_first = descending_order(traffic), descending_order(request.bandwidth)
     for position in range(nodes):
         bit[order[position]] = position
     ends, bandwidth = np.empty((virtuals, 2), np.int64), np.empty(virtuals)

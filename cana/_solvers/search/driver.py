@@ -14,7 +14,7 @@ import numpy as np
 from cana._model.embedding import Embedding, Outcome, Status
 from cana._model.network import Ints, Mask, Request, Substrate
 from cana._model.objective import Prices
-from cana._solvers.paths.labels import MOST_ROOM, NO_HOP_CAP
+from cana._solvers.paths.labels import MAX_STORE_SIZE, NO_HOP_CAP
 from cana._solvers.search.cores import core_bound
 from cana._solvers.search.cut_packing import MAX_NODES
 from cana._solvers.search.negotiation import prove_or_negotiate
@@ -89,7 +89,7 @@ def search(
     return Outcome(Status.LIMIT, bound=found.bound, reason=reason)
 
 
-def with_detours(
+def with_core_bound(
     outcome: Outcome,
     substrate: Substrate,
     request: Request,
@@ -107,7 +107,7 @@ def with_detours(
     return outcome._replace(bound=max(outcome.bound or 0.0, bound))
 
 
-def load_rare_parts(substrate: Substrate, request: Request, *, for_large: bool) -> None:
+def compile_rare_code(substrate: Substrate, request: Request, *, for_large: bool) -> None:
     """Call the code that only hard requests reach, so that it is compiled before they are timed."""
     candidates = np.ones((len(request.demand), len(substrate.free)), np.bool_)
     prices = candidates * 1.0, substrate.delay, substrate.delay  # only their types matter
@@ -133,7 +133,7 @@ def _in_rounds(
     problem = substrate[:], request[:], candidates, prices[:], hops
     budgets = budget, first_budget or budget
     store_size, overflowed = 1, True
-    while overflowed and store_size <= MOST_ROOM:
+    while overflowed and store_size <= MAX_STORE_SIZE:
         parts, cost, bound, overflowed = in_rounds(
             *problem, split, coupled, budgets, store_size, start, upper_bound
         )

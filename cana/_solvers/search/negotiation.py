@@ -28,7 +28,7 @@ from cana._solvers.paths.labels import (
 from cana._solvers.paths.routes import embedding_of, new_routes
 from cana._solvers.search.cut_packing import FOUND, NO_PLACEMENT, fitting_placement
 from cana._solvers.search.problem import Links, links_of
-from cana._solvers.sorting import falling_order
+from cana._solvers.sorting import descending_order
 
 _MOVE_INTERVAL = 3  # nodes may move in every third round; paths move in all
 _HISTORY_STEP = 0.6  # what a round of overuse adds to a link's history cost
@@ -69,7 +69,7 @@ def prove_or_negotiate(
     residual, history, weight = np.empty(count), np.zeros(count), np.empty(count)
     costs, score = np.empty(size), np.empty(size)
     state = Congestion(hosts, routes.path, residual, history, weight, costs, score)
-    order = falling_order(links.bandwidth)
+    order = descending_order(links.bandwidth)
     fits = verdict == FOUND and _negotiate(finder, links, candidates, order, state)
     for virtual in range(len(links.ends) if fits else 0):
         routes.link[virtual], routes.flow[virtual] = virtual, links.bandwidth[virtual]

@@ -12,8 +12,8 @@ from cana._model.network import TOLERANCE, Floats, Ints
 from cana._solvers.paths.bellman_ford import costs_from_origins
 from cana._solvers.paths.labels import NONE, PathFinder, bandwidth_around, cheapest_path, start_from
 from cana._solvers.search.bound import RequestGraph
+from cana._solvers.search.coupling import Coupling, allows_sharing, may_colocate
 from cana._solvers.search.problem import Links
-from cana._solvers.search.ties import Ties, allows_sharing, has_room
 
 # Among paths of about equal cost, prefer links with more residual bandwidth.
 _LOAD_BIAS = 0.05
@@ -60,7 +60,7 @@ def score_hosts(
     row: int,
     node: int,
     scores: Floats,
-    coupling: Ties | None,
+    coupling: Coupling | None,
 ) -> None:
     """Add to `scores` what the node's links would cost from each host, each routed on its own."""
     hosts, residual, need = partials.hosts[row], partials.residual[row], 0.0
@@ -75,7 +75,7 @@ def score_hosts(
             for host in range(len(scores)):
                 scores[host] += partials.distance[host]
     for host in hosts:
-        if host != NONE and not has_room(coupling, hosts, node, host):
+        if host != NONE and not may_colocate(coupling, hosts, node, host):
             scores[host] = np.inf
     for host in range(len(scores)):
         if scores[host] < np.inf:

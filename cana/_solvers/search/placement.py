@@ -16,9 +16,9 @@ from cana._model.jit import jit, kernel
 from cana._model.network import Ints
 from cana._solvers.paths.labels import NONE, PathFinder, Records
 from cana._solvers.search.bound import Bound, RequestGraph
+from cana._solvers.search.coupling import Coupling, allows_sharing, may_colocate
 from cana._solvers.search.distances import Distances, distance_row
 from cana._solvers.search.problem import Links
-from cana._solvers.search.ties import Ties, allows_sharing, has_room
 
 _OPTION = np.dtype([("host", "i8"), ("cost", "f8")])
 _DOMAIN = np.dtype(
@@ -88,7 +88,7 @@ def assign(
     tree: SearchTree,
     depth: int,
     slack: float,
-    coupling: Ties | None,
+    coupling: Coupling | None,
 ) -> None:
     """Place this level's node on its next option, and update its neighbours' domains.
 
@@ -136,12 +136,12 @@ def unassign(tree: SearchTree, depth: int) -> None:
 
 
 @kernel
-def _is_available(tree: SearchTree, coupling: Ties | None, node: int, host: int) -> bool:
-    return not tree.occupants[host] or has_room(coupling, tree.hosts, node, host)
+def _is_available(tree: SearchTree, coupling: Coupling | None, node: int, host: int) -> bool:
+    return not tree.occupants[host] or may_colocate(coupling, tree.hosts, node, host)
 
 
 @kernel
-def bound_at(tree: SearchTree, depth: int, coupling: Ties | None) -> float:
+def bound_at(tree: SearchTree, depth: int, coupling: Coupling | None) -> float:
     """A lower bound on every completion of the placement. It also updates the domains' regrets."""
     domains, lower = tree.domains[depth], tree.levels[depth]["fixed_cost"]
     for node in range(len(tree.hosts)):
@@ -185,7 +185,7 @@ def _regret_bound(tree: SearchTree, depth: int) -> float:
 
 @kernel
 def select_node(
-    tree: SearchTree, graph: RequestGraph, depth: int, slack: float, coupling: Ties | None
+    tree: SearchTree, graph: RequestGraph, depth: int, slack: float, coupling: Coupling | None
 ) -> None:
     """Branch on the node with the fewest options within `slack`, and sort those by cost."""
     level, domains, options = tree.levels[depth], tree.domains[depth], tree.options

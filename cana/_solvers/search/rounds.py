@@ -12,16 +12,16 @@ import numpy as np
 from cana._model.jit import jit, kernel
 from cana._model.network import Fields, Ints, Mask, Request, Substrate
 from cana._model.objective import Prices, price_of
-from cana._solvers.paths.labels import NONE, PathFinder, copy_path, is_cramped, new_path_finder
+from cana._solvers.paths.labels import NONE, PathFinder, copy_path, has_overflowed, new_path_finder
 from cana._solvers.paths.routes import embedding_of, new_routes
 from cana._solvers.search.beam import BeamIncumbent, bias_prices, improve, new_beam_incumbent
 from cana._solvers.search.bound import Bound, fill_bound, graph_of, has_matching, price_hosts
 from cana._solvers.search.branch_and_bound import Incumbent, branch_and_bound
-from cana._solvers.search.clashes import Router, has_conflict, keep_paths, new_router
+from cana._solvers.search.conflicts import Router, has_conflict, keep_paths, new_router
+from cana._solvers.search.coupling import Coupling, allows_sharing, coupling_if, with_chain_bounds
 from cana._solvers.search.distances import new_distances
 from cana._solvers.search.placement import new_search_tree
 from cana._solvers.search.problem import Links, Split, links_of
-from cana._solvers.search.ties import Ties, allows_sharing, coupling_if, with_chain_bounds
 
 PROOF_BUDGET = 20_000_000  # steps; the default budget of `solver=auto`
 _FIRST_ALLOWANCE = 500  # steps of branch and bound in round 0; it quadruples each round
@@ -72,7 +72,7 @@ def in_rounds(
     is_quick = _proves_quickly(links, nodes, hosts) or (upper_bound < np.inf and nodes <= 8)
     # Round -1 is branch and bound alone, for requests that it should finish at once.
     round_number = -1 if is_quick and not len(start) else 0
-    while lower_bound < np.inf and not is_cramped(meter):
+    while lower_bound < np.inf and not has_overflowed(meter):
         limit, allowance = budget if best.cost[0] < np.inf else first_budget, PROOF_BUDGET
         meter[0]["budget"] = limit
         if round_number == 0:
@@ -96,7 +96,7 @@ def in_rounds(
 
     embedding = embedding_of(substrate, request, best.hosts, best.routes)
     cost = price_of(embedding, prices, substrate) if best.cost[0] < upper_bound else np.inf
-    return embedding[:], cost, min(lower_bound, cost, upper_bound), is_cramped(meter)
+    return embedding[:], cost, min(lower_bound, cost, upper_bound), has_overflowed(meter)
 
 
 @kernel
@@ -115,7 +115,7 @@ def _adopt(
     beam_best: BeamIncumbent,
     router: Router,
     best: Incumbent,
-    coupling: Ties | None,
+    coupling: Coupling | None,
 ) -> None:
     """Make the beam's best embedding the incumbent, if it is cheaper and feasible."""
     if not beam_best.cost[0] < best.cost[0]:

@@ -12,7 +12,7 @@ from cana._model.network import TOLERANCE, Floats, Ints
 from cana._solvers.lp.simplex import SOLVED, UNSURE, Lp, new_sparse, put, solve_lp
 from cana._solvers.paths.labels import NONE, PathFinder, cheapest_path, copy_path, must_stop
 from cana._solvers.paths.routes import Routes, new_routes
-from cana._solvers.search.clashes import Router
+from cana._solvers.search.conflicts import Router
 from cana._solvers.search.problem import Links
 
 _MIN_GAIN = 1e-9  # relative; what a new path must save

@@ -10,7 +10,7 @@ from cana._formats.readers.tables.columns import DEGREES, LISTS, Column
 from cana._formats.readers.tables.rows import Row, Table
 from cana._formats.rules import side_constraints
 from cana._formats.rules.units import UNITS, conversion, number_and_unit
-from cana._formats.syntax.text import has_two_readings, parse_number, quoted, to_ascii
+from cana._formats.syntax.text import is_ambiguous, parse_number, quoted, to_ascii
 from cana._model.errors import InputError
 
 _EMPTY = frozenset(("", "-", "\u2013", "\u2014", "n/a", "na", "null", "none"))
@@ -45,7 +45,7 @@ def decimal_marks(tables: list[Table]) -> set[str]:
 
 def _decimal_mark(word: str) -> str:
     match = _DECIMALS.fullmatch(word[:60])
-    return match[1] if match and word.count(match[1]) == 1 and not has_two_readings(word) else ""
+    return match[1] if match and word.count(match[1]) == 1 and not is_ambiguous(word) else ""
 
 
 class RowReader:
@@ -111,7 +111,7 @@ class RowReader:
 
     def _number(self, word: str, name: str, where: str) -> float:
         """Parse a number. An ambiguous one, such as 1.234, follows the file's decimal mark."""
-        if not has_two_readings(word):
+        if not is_ambiguous(word):
             return parse_number(word, where, decimal_comma=_decimal_mark(word) == ",")
         mark = word[-4]
         if name in DEGREES:  # never in the thousands

@@ -51,10 +51,10 @@ def _conserve_flow(
         entering[transition.head].append(model.share[link, m])
     stops = {state: model.stop.add() for state in entering if may_stop(corridor, state)}
     starts = {State(host): model.x[ends[0], host] for host in corridor.sources}
-    stops |= {State(h): model.stop.add() for h in corridor.stays if State(h) not in stops}
+    stops |= {State(h): model.stop.add() for h in corridor.shared_hosts if State(h) not in stops}
     for state, start in starts.items():
         # Without this row, the LP relaxation puts half of both ends here and routes nothing.
-        if state in stops and state.host not in corridor.stays:
+        if state in stops and state.host not in corridor.shared_hosts:
             model.leaves_first_host.add(pyo.quicksum(leaving[state]) >= start)
     for state in sorted({*leaving, *entering, *starts}):
         balance = pyo.quicksum(leaving[state]) - pyo.quicksum(entering[state])

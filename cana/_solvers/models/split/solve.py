@@ -15,9 +15,9 @@ from cana._model.embedding import Outcome, Status, make_embedding
 from cana._model.network import TOLERANCE, Mask, Request, Substrate
 from cana._model.objective import Instance, Prices, price_of
 from cana._solvers.lp.repair import repair
-from cana._solvers.models.common import read_hosts, warm_start
+from cana._solvers.models.common import read_hosts, set_start_values
 from cana._solvers.models.exact import NO_HOST, NO_PATH, REASONS
-from cana._solvers.models.milp import Handover, Solver, solve_model
+from cana._solvers.models.milp import Solver, WarmStart, solve_model
 from cana._solvers.models.split.flow import read_paths, split_flow_model
 from cana._solvers.models.split.networks import Transition, expanded_network
 from cana._solvers.paths.corridors import Corridor, corridor_of
@@ -36,7 +36,7 @@ def solve_split(
     *,
     solver: Solver,
     max_hops: int | None,
-    handover: Handover | None = None,
+    warm_start: WarmStart | None = None,
 ) -> Outcome:
     """The cheapest splittable embedding on `candidates`, which must have enough resources.
 
@@ -51,12 +51,12 @@ def solve_split(
     transitions = [expanded_network(corridor) for corridor in corridors]
     model = split_flow_model(instance, corridors, transitions)
     model.no_good_cuts = pyo.ConstraintList()
-    warm_start(model, handover.found.embedding if handover else None)
+    set_start_values(model, warm_start.found.embedding if warm_start else None)
     best = Outcome(Status.LIMIT)
     # Lower bounds: on the placements not yet ruled out, and on those whose repair was inconclusive.
     untried, undecided = 0.0, math.inf
     for _ in range(MAX_PLACEMENTS):
-        status, bound = solve_model(model, solver, None, handover)
+        status, bound = solve_model(model, solver, None, warm_start)
         if status == Status.INFEASIBLE:
             return _conclude(best, undecided, _UNDECIDED)
         if status == Status.OPTIMAL:

@@ -11,8 +11,8 @@ from cana._model.table import Names
 _MOST_LAID_OUT = 300
 
 
-class Chart(NamedTuple):
-    """A substrate's shape."""
+class SubstrateLayout(NamedTuple):
+    """Where a substrate's hosts and links are drawn."""
 
     hosts: Names
     labels: list[Any]  # None where absent
@@ -21,8 +21,8 @@ class Chart(NamedTuple):
     placed: bool  # false if a reader drew the positions at random
 
 
-class Scene(NamedTuple):
-    chart: Chart
+class DrawingData(NamedTuple):
+    layout: SubstrateLayout
     nodes: Names
     position: Floats
     radius: Floats

@@ -14,8 +14,8 @@ from cana._model.jit import jit, kernel
 from cana._model.network import TOLERANCE, Floats, Ints, Request, Substrate, index_arcs
 from cana._solvers.candidates import candidate_hosts, may_share
 from cana._solvers.paths.labels import NONE, bandwidth_around
+from cana._solvers.search.coupling import Coupling, is_chain_late, may_colocate, new_coupling
 from cana._solvers.search.distances import Distances, distance_row, new_distances
-from cana._solvers.search.ties import Ties, has_room, is_too_slow, new_ties
 
 
 class Placement(NamedTuple):
@@ -25,13 +25,13 @@ class Placement(NamedTuple):
     arc_head: Ints
     arc_link: Ints
     excluded: Floats  # (nodes, hosts): 0 at a candidate whose links have enough bandwidth, or inf
-    ties: Ties
+    coupling: Coupling
     hosts: Ints  # NONE where unplaced
-    stretch: Floats  # (hosts,): the result of the last `survey`
+    link_cost: Floats  # (hosts,): the result of the last `cost_hosts`
 
 
 @jit
-def new_placing(substrate: Substrate, request: Request, max_hops: int) -> Placement:
+def new_placement(substrate: Substrate, request: Request, max_hops: int) -> Placement:
     nodes, count = len(request.demand), len(substrate.free)
     routing = new_routing(substrate, request, max_hops)
     candidates = candidate_hosts(substrate, request)
@@ -46,37 +46,47 @@ def new_placing(substrate: Substrate, request: Request, max_hops: int) -> Placem
         for node in range(nodes):
             fits = candidates[node, host] and need[node] <= available
             excluded[node, host] = 0.0 if fits else np.inf
-    ties = new_ties(substrate, request, routing.finder, routing.links, excluded)
+    coupling = new_coupling(substrate, request, routing.finder, routing.links, excluded)
     distances = new_distances(len(request.ends), count)
     return Placement(
-        routing, distances, first_arc, arc_head, arc_link, excluded, ties, hosts, np.empty(count)
+        routing,
+        distances,
+        first_arc,
+        arc_head,
+        arc_link,
+        excluded,
+        coupling,
+        hosts,
+        np.empty(count),
     )
 
 
 @kernel
-def survey(placement: Placement, node: int) -> None:
-    """Fill `stretch` for an unplaced node, with infinity at hosts that are not feasible.
+def cost_hosts(placement: Placement, node: int) -> None:
+    """Fill `link_cost` for an unplaced node, with infinity at hosts that are not feasible.
 
     Each virtual link is checked alone, so the links may still fail to fit together.
     """
-    stretch, routing = placement.stretch, placement.routing
-    for host in range(len(stretch)):
-        stretch[host] = placement.excluded[node, host]
+    link_cost, routing = placement.link_cost, placement.routing
+    for host in range(len(link_cost)):
+        link_cost[host] = placement.excluded[node, host]
     for arc in range(placement.first_arc[node], placement.first_arc[node + 1]):
         virtual, source = placement.arc_link[arc], placement.hosts[placement.arc_head[arc]]
         if source != NONE:
             row = distance_row(routing.finder, routing.links, placement.distances, virtual, source)
             hops = placement.distances.costs[row]
             weight = routing.links.bandwidth[virtual] + TOLERANCE  # 0 times infinity is undefined
-            for host in range(len(stretch)):
-                stretch[host] += 0.0 if host == source else weight * hops[host]
+            for host in range(len(link_cost)):
+                link_cost[host] += 0.0 if host == source else weight * hops[host]
     for host in placement.hosts:
-        if host != NONE and not has_room(placement.ties, placement.hosts, node, host):
-            stretch[host] = np.inf
-    for host in range(len(stretch) if len(placement.ties.chains) else 0):
+        if host != NONE and not may_colocate(placement.coupling, placement.hosts, node, host):
+            link_cost[host] = np.inf
+    for host in range(len(link_cost) if len(placement.coupling.chains) else 0):
         placement.hosts[node] = host
-        if stretch[host] < np.inf and is_too_slow(routing.finder, placement.ties, placement.hosts):
-            stretch[host] = np.inf
+        if link_cost[host] < np.inf and is_chain_late(
+            routing.finder, placement.coupling, placement.hosts
+        ):
+            link_cost[host] = np.inf
     placement.hosts[node] = NONE
 
 

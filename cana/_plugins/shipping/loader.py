@@ -11,14 +11,13 @@ from typing import Any
 from cana._model.embedding import Algorithm
 from cana._plugins.metrics import Metric, own_metric
 from cana._plugins.own import own_algorithm
-from cana._plugins.shipping.file_access import FileTracker
-from cana._plugins.shipping.file_access import Noticed as Noticed
+from cana._plugins.shipping.file_access import FileTracker, FileUse
 from cana._plugins.shipping.importer import MemoryImporter
 from cana._plugins.shipping.plugin import Plugin
 from cana._plugins.signature import Kind
 
 
-class Workshop(ExitStack):
+class PluginLoader(ExitStack):
     """A context for one trial. Functions from one folder share their modules, as in Python."""
 
     def __init__(self) -> None:
@@ -46,6 +45,6 @@ class Workshop(ExitStack):
     def metric(self, name: str, plugin: Plugin) -> Metric:
         return own_metric(name, *self.load("metric", name, plugin))
 
-    def noticed(self) -> dict[tuple[str, str], Noticed]:
+    def file_use(self) -> dict[tuple[str, str], FileUse]:
         """The files that each function has used so far, by its kind and name."""
         return {owner: tracker.summary() for owner, tracker in self._trackers.items()}

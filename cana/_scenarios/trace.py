@@ -20,7 +20,7 @@ from cana._scenarios.topology import Topology
 SCHEDULE = "schedule"  # the graph attribute that holds an exported trial's schedule
 
 
-class Recording(NamedTuple):
+class Trace(NamedTuple):
     resources: tuple[str, ...]
     workload: Workload
     schedule: Schedule
@@ -28,10 +28,10 @@ class Recording(NamedTuple):
 
 
 def replayed_trial(
-    scenario: Scenario, seed: int, trial: int, topology: Topology | None, recording: Recording
+    scenario: Scenario, seed: int, trial: int, topology: Topology | None, trace: Trace
 ) -> Trial:
     """Trial 0 of an export gives an algorithm the random numbers that it had in the original."""
-    resources, workload, schedule, exported_from = recording
+    resources, workload, schedule, exported_from = trace
     substrate = _substrate(scenario, seed, trial, topology, resources)
     rate, first = exported_from or (NO_RATE, 0)
     names = host_names_of(scenario, topology)
@@ -41,19 +41,19 @@ def replayed_trial(
     return Trial(substrate, names, resources, workload, schedule, stream, failures=failures)
 
 
-def recording_of(
+def trace_of(
     graphs: Sequence[nx.Graph],
     resources: tuple[str, ...],
     scenario: Scenario,
     topology: Topology | None,
-) -> Recording:
+) -> Trace:
     """`graphs` come from a file reader, in order of arrival."""
     substrate = _substrate(scenario, 0, 0, topology, resources)
     names, row_of = host_names_of(scenario, topology), host_rows(scenario, topology)
     workload = workload_from_graphs(graphs, substrate, names, row_of, resources)[0]
     last = np.array([graph.graph.get("departs_after", -1) for graph in graphs], np.int64)
     workload = replace(workload, departs_after=last if (last >= 0).any() else None)
-    return Recording(resources, workload, *schedule_of(graphs, workload))
+    return Trace(resources, workload, *schedule_of(graphs, workload))
 
 
 def schedule_attribute(schedule: Schedule, stream: tuple[float, int]) -> dict[str, Any]:

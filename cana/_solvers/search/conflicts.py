@@ -25,8 +25,8 @@ from cana._solvers.paths.labels import (
     must_stop,
 )
 from cana._solvers.paths.routes import Routes
+from cana._solvers.search.coupling import Coupling
 from cana._solvers.search.problem import Links
-from cana._solvers.search.ties import Ties
 
 _BRANCH = np.dtype(
     [
@@ -102,7 +102,7 @@ def overloaded_link(links: Links, router: Router) -> int:
 
 
 @kernel
-def _late_chain(finder: PathFinder, router: Router, coupling: Ties | None) -> int:
+def _late_chain(finder: PathFinder, router: Router, coupling: Coupling | None) -> int:
     """A chain whose current paths take too long, or NONE."""
     if coupling is None:
         return NONE
@@ -116,7 +116,9 @@ def _late_chain(finder: PathFinder, router: Router, coupling: Ties | None) -> in
 
 
 @kernel
-def has_conflict(finder: PathFinder, links: Links, router: Router, coupling: Ties | None) -> bool:
+def has_conflict(
+    finder: PathFinder, links: Links, router: Router, coupling: Coupling | None
+) -> bool:
     return overloaded_link(links, router) != NONE or _late_chain(finder, router, coupling) != NONE
 
 
@@ -138,7 +140,7 @@ def resolve_conflicts(
     limit: float,
     routes: Routes,
     keep: bool,
-    coupling: Ties | None,
+    coupling: Coupling | None,
 ) -> float:
     """The least total cost below `limit` at which the paths have no conflict, or infinity.
 
@@ -191,7 +193,7 @@ def _widest_user(links: Links, router: Router, depth: int, link: int) -> int:
 
 @kernel
 def _slowest_user(
-    finder: PathFinder, router: Router, depth: int, coupling: Ties, chain: int
+    finder: PathFinder, router: Router, depth: int, coupling: Coupling, chain: int
 ) -> int:
     """The chain's virtual link whose delay is furthest above its reservation.
 

@@ -21,7 +21,7 @@ from cana._solvers.search.distances import Distances, distance_row, new_distance
 from cana._solvers.search.problem import Links
 
 
-class Ties(NamedTuple):
+class Coupling(NamedTuple):
     sharing: Mask  # this and the next three are the request's and the substrate's arrays
     demand: Floats
     free: Floats
@@ -36,7 +36,7 @@ class Ties(NamedTuple):
 
 
 @jit
-def uses_of(request: Request) -> tuple[Floats, Floats]:
+def chain_usage(request: Request) -> tuple[Floats, Floats]:
     """How often each chain crosses each virtual link, and the delay left for each chain's paths."""
     chains, ends = request.chains, request.ends
     uses, slack = np.zeros((len(chains), len(ends))), np.empty(len(chains))
@@ -59,7 +59,7 @@ def _link_of(ends: Ints, u: int, v: int) -> int:
 @jit
 def with_chain_bounds(links: Links, request: Request) -> Links:
     """Tighten each virtual link's delay bound to what the chains that cross it allow."""
-    (uses, slack), bound = uses_of(request), np.empty(len(links.ends))
+    (uses, slack), bound = chain_usage(request), np.empty(len(links.ends))
     for virtual in range(len(bound)):
         bound[virtual] = links.max_delay[virtual]
         for chain in range(len(slack)):
@@ -77,22 +77,22 @@ def coupling_if(
     finder: PathFinder,
     links: Links,
     price: Floats,
-) -> Ties | None:
+) -> Coupling | None:
     if coupled is None:
         return None
-    return new_ties(substrate, request, finder, links, price)
+    return new_coupling(substrate, request, finder, links, price)
 
 
 @jit
-def new_ties(
+def new_coupling(
     substrate: Substrate, request: Request, finder: PathFinder, links: Links, price: Floats
-) -> Ties:
+) -> Coupling:
     """`price` is infinite where a node cannot go. Hosts that a chain rules out become so too."""
     (count, stops), hosts = request.chains.shape, len(substrate.free)
-    (uses, slack), delay = uses_of(request), substrate.delay
+    (uses, slack), delay = chain_usage(request), substrate.delay
     weight, unbounded = np.empty((1, len(delay) if count else 0)), np.empty(1)
     unbounded[0] = np.inf
-    coupling = Ties(
+    coupling = Coupling(
         request.sharing,
         request.demand,
         substrate.free,
@@ -112,7 +112,7 @@ def new_ties(
 
 @kernel
 def _bound_chain_delays(
-    finder: PathFinder, links: Links, coupling: Ties, price: Floats, chain: int
+    finder: PathFinder, links: Links, coupling: Coupling, price: Floats, chain: int
 ) -> None:
     """Fill `least_delay` from each end of the chain, ignoring competition for bandwidth."""
     nodes, weight, length = coupling.chains[chain], coupling.by_delay.weight[0], 0
@@ -146,13 +146,13 @@ def _bound_chain_delays(
 
 
 @kernel
-def _exceeds_bound(coupling: Ties, chain: int, delay: float) -> bool:
+def _exceeds_bound(coupling: Coupling, chain: int, delay: float) -> bool:
     """The test is slightly loose, since a bound sums the delays in another order than a path."""
     return bool(delay > (coupling.slack[chain] + TOLERANCE) * (1 + 1e-12))
 
 
 @kernel
-def may_hold_both(coupling: Ties, node: int, other: int, host: int) -> bool:
+def may_hold_both(coupling: Coupling, node: int, other: int, host: int) -> bool:
     """Whether a host could hold both ends of a virtual link."""
     fits = may_share(coupling.sharing, node, other)
     for resource in range(coupling.demand.shape[1] if fits else 0):
@@ -162,7 +162,7 @@ def may_hold_both(coupling: Ties, node: int, other: int, host: int) -> bool:
 
 
 @kernel
-def has_room(coupling: Ties | None, hosts: Ints, node: int, host: int) -> bool:
+def may_colocate(coupling: Coupling | None, hosts: Ints, node: int, host: int) -> bool:
     """Whether `node` may go to `host`, which already holds a node of the request."""
     if coupling is None:
         return False
@@ -170,14 +170,14 @@ def has_room(coupling: Ties | None, hosts: Ints, node: int, host: int) -> bool:
 
 
 @kernel
-def allows_sharing(coupling: Ties | None) -> bool:
+def allows_sharing(coupling: Coupling | None) -> bool:
     if coupling is None:
         return False
     return len(coupling.sharing) > 0
 
 
 @kernel
-def is_too_slow(finder: PathFinder, coupling: Ties | None, hosts: Ints) -> bool:
+def is_chain_late(finder: PathFinder, coupling: Coupling | None, hosts: Ints) -> bool:
     """Whether a chain through the placed nodes exceeds its bound even on the fastest paths."""
     if coupling is None:
         return False
