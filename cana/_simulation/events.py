@@ -17,7 +17,7 @@ from cana._simulation.simulation import Event, Simulation
 
 
 class Priority(IntEnum):
-    """Events of one time happen in this order."""
+    """Events of one time happen in this order, so that new requests meet the final state."""
 
     DEPARTURE = auto()
     OUTAGE = auto()
@@ -39,13 +39,17 @@ class Timeline:
 
     def __init__(self, workload: Workload, schedule: Schedule) -> None:
         self.rows, times = _order_and_times(workload, schedule)  # both by turn
-        self.times = np.append(times, math.inf)
-        # Requests of one time form a batch. A batch also ends where a request may leave.
+        self.times = np.append(times, math.inf)  # so the batch after the last never happens
+        # Requests of one time form a batch. A batch also ends where a request may leave, so that
+        # the next request finds those resources free. That happens in two ways.
         is_last = self.times[1:] > times
+        # A lifetime may be zero, or so short that it is lost to rounding.
         is_last |= times + workload.lifetime[self.rows] <= times
+        # A file may name the turn after which a request leaves. It cannot leave before its own.
         if workload.departs_after is not None:
-            after = workload.departs_after[self.rows]
-            is_last[np.maximum(after, np.arange(len(after)))[after >= 0]] = True
+            named = workload.departs_after[self.rows]
+            turns = np.flatnonzero(named >= 0)
+            is_last[np.maximum(named[turns], turns)] = True
         self.first_turn = np.append(0, np.flatnonzero(is_last) + 1)  # of each batch, then the end
 
 
@@ -79,8 +83,8 @@ class Arrival(Event):
 
     def settle(self, simulation: Simulation, decision: Decision) -> None:
         if simulation.commit(decision, Cause.ACCEPTED, Cause.REFUSED):
-            row = decision.offer.row
-            simulation.end[row] = simulation.now + decision.offer.lifetime
+            row = decision.offer.row  # its lifetime starts now, not when it arrived
+            simulation.departure_time[row] = simulation.now + decision.offer.lifetime
             Departure(row).schedule(simulation, self.timeline)
 
 
@@ -91,20 +95,21 @@ class Departure(Event):
     row: int
 
     def schedule(self, simulation: Simulation, timeline: Timeline) -> None:
-        end, listed = simulation.end[self.row], simulation.trial.workload.departs_after
+        end, listed = simulation.departure_time[self.row], simulation.trial.workload.departs_after
         if listed is None or (turn := listed.item(self.row)) < 0:
             simulation.schedule(self, end, Priority.DEPARTURE, end, self.row)
             return
-        # The workload's file has its own order of events: this one lies between two given turns.
+        # The workload's file puts this departure between `turn` and the next. That overrides the
+        # lifetime, which may differ by a rounding error.
         earliest, latest = timeline.times[turn : turn + 2].tolist()
         time = min(end, latest)
         if time > earliest:
             simulation.schedule(self, time, Priority.DEPARTURE, end, self.row)
-        else:
+        else:  # it ties with the arrival of `turn`, and must sort just after it
             simulation.schedule(self, earliest, Priority.ARRIVAL, turn, end, self.row)
 
     def handle(self, simulation: Simulation) -> Sequence[int]:
-        del simulation.end[self.row]
+        del simulation.departure_time[self.row]
         if self.row in simulation.ledger.leases:  # otherwise it was dropped after a failure
             simulation.release(self.row, Cause.LEFT)
         return ()
@@ -134,8 +139,9 @@ class Outage(Event):
 
 def _outages(trial: Trial) -> dict[float, Outage]:
     outages: dict[float, Outage] = defaultdict(lambda: Outage([]))
+    n_hosts = len(trial.host_names)
     for time, duration, host, link in trial.failures:
-        element = host if link < 0 else len(trial.substrate.free) + link
+        element = host if link < 0 else n_hosts + link  # the ledger counts overlapping failures
         outages[time].changes.append((element, Cause.DOWN))
         outages[time + duration].changes.append((element, Cause.UP))
     return outages

@@ -30,7 +30,7 @@ class Ledger:
 
     def __init__(self, substrate: Substrate) -> None:
         self.leases: dict[int, Lease] = {}  # of the live requests, by row
-        capacity = columns_of(substrate)
+        capacity = free_amounts(substrate)
         self._book = np.zeros((6, len(capacity)))
         self._book[_CAPACITY] = self._book[_FREE] = self._book[_OFFERED] = capacity
         self._empty = substrate
@@ -120,7 +120,7 @@ class Ledger:
         return _viewing(substrate, self._book[_FREE]), _viewing(substrate, self._book[_OFFERED])
 
 
-def columns_of(substrate: Substrate) -> Floats:
+def free_amounts(substrate: Substrate) -> Floats:
     """A substrate's free amounts, in the order of the ledger's columns."""
     return np.concatenate((substrate.free.ravel(), substrate.free_bandwidth))
 

@@ -1,9 +1,10 @@
 """Migration: a policy around another, which moves a few live requests to admit a refused one.
 
-This is reactive reconfiguration, in the manner of an ejection chain. A probe asks the exact search
-where the request would fit if the live ones were gone, at prices that keep it on what is free. The
-live requests that hold what it lacks there are lifted, and are embedded again after it.
+This is reactive reconfiguration. A probe embeds the refused request as if the substrate were empty,
+at higher prices for resources that are occupied now. The live requests in its way are lifted, which
+means released for the moment. The request is then embedded, and after it the lifted ones.
 
+A column is one resource of one host, or the bandwidth of one link, as in `ledger.py`.
 The probe only chooses which requests to move. Every embedding comes from the inner policy.
 """
 
@@ -18,7 +19,7 @@ from cana._model.side_constraints import without_delay_bounds
 from cana._model.trial import Workload
 from cana._model.validator import as_arrays
 from cana._simulation.clock import cpu_seconds
-from cana._simulation.ledger import Lease, Ledger, columns_of
+from cana._simulation.ledger import Lease, Ledger, free_amounts
 from cana._simulation.policy import Decision, Move, Policy
 from cana._simulation.simulation import Simulation
 from cana._solvers.candidates import candidate_hosts
@@ -38,6 +39,7 @@ def with_migration(inner: Policy, simulation: Simulation, max_moves: int) -> Pol
     def decide(ledger: Ledger, pending: Iterable[Offer]) -> Iterator[Decision]:
         for decision in inner(ledger, pending):
             offer, outcome = decision.offer, decision.outcome
+            # A malformed answer is passed on, for the validator to report.
             is_refused = isinstance(outcome, Outcome) and outcome.embedding is None
             if is_refused and offer.is_new and is_worthwhile[offer.row]:
                 before = cpu_seconds()
@@ -55,9 +57,10 @@ def worth_migrating_for(workload: Workload) -> Mask:
     Such a heavy request would keep out more than one later one.
     """
     with np.errstate(invalid="ignore", over="ignore"):  # a lifetime may be infinite
-        weight, earlier = workload.revenue() * workload.lifetime, np.arange(len(workload))
-        is_heavy = weight * earlier > _HEAVY * (weight.cumsum() - weight)
-    return np.asarray(~is_heavy | (earlier < _MIN_SAMPLE))
+        weight = workload.revenue() * workload.lifetime  # revenue is the summed demand
+        n_earlier, earlier_weight = np.arange(len(workload)), weight.cumsum() - weight
+        is_heavy = weight * n_earlier > _HEAVY * earlier_weight  # without dividing by 0
+    return np.asarray(~is_heavy | (n_earlier < _MIN_SAMPLE))
 
 
 class _Attempt:
@@ -68,12 +71,12 @@ class _Attempt:
     ) -> None:
         self._inner, self._simulation, self._ledger = inner, simulation, ledger
         self._offer, self._max_moves = offer, max_moves
-        self._movable = dict(ledger.leases)  # a request that finds no new place is taken out
+        self._movable = dict(ledger.leases)  # one that finds no new place is not lifted again
         self._times_lacked = np.zeros(len(ledger.used))  # by earlier probes, for each column
         self._calls = 0
 
     def run(self) -> Decision | None:
-        tried: set[frozenset[int]] = {frozenset()}
+        tried: set[frozenset[int]] = {frozenset()}  # lifting nothing has failed already
         for _ in range(_MAX_PROBES):
             if self._calls >= _MAX_CALLS or not self._movable:
                 break
@@ -85,7 +88,7 @@ class _Attempt:
             lifted = _greedy_cover(lack, self._movable, self._max_moves)
             if lifted is None:
                 continue
-            if frozenset(lifted) in tried:
+            if frozenset(lifted) in tried:  # so enlarge it
                 lifted = _with_competitors(lifted, need, self._movable, self._max_moves)
             if frozenset(lifted) not in tried:
                 tried.add(frozenset(lifted))
@@ -105,13 +108,17 @@ class _Attempt:
             self._prices(ledger.substrate, request),
             candidate_hosts(emptied, request),
         )
-        found = search(emptied, request, candidates, prices, rules.max_hops, False)
+        found = search(emptied, request, candidates, prices, rules.max_hops, splittable=False)
         if found.embedding is None:
             return None
         return _by_column(ledger.lease_of(request, found.embedding), len(ledger.used))
 
     def _prices(self, substrate: Substrate, request: Request) -> Prices:
-        """What is short now is dear, and dearer for each earlier probe that lacked it."""
+        """What is short now costs extra, and more for each earlier probe that lacked it.
+
+        A link's price is for a unit of bandwidth. A host's is scaled by the widest virtual link,
+        so that both are measured in hops of that link. Delay is free.
+        """
         at_hosts, at_links = np.split(self._times_lacked, [substrate.free.size])
         at_hosts = at_hosts.reshape(substrate.free.shape).max(axis=1)
         widest = request.bandwidth.max(initial=0.0) or 1.0
@@ -124,7 +131,7 @@ class _Attempt:
         )
 
     def _try_lifting(self, lifted: list[int]) -> Decision | None:
-        """Place the new request, and then the lifted ones, the largest first."""
+        """Place the new request, and then the lifted ones, those with most link load first."""
         leases, ledger = self._ledger.leases, _without(self._ledger, lifted)
         outcome = self._place(self._offer, ledger)
         if outcome.embedding is None:
@@ -177,7 +184,7 @@ def _by_column(lease: Lease, columns: int) -> Floats:
 
 
 def _lack(need: Floats, ledger: Ledger) -> Floats:
-    return np.maximum(need - columns_of(ledger.substrate) - TOLERANCE, 0.0)
+    return np.maximum(need - free_amounts(ledger.substrate) - TOLERANCE, 0.0)
 
 
 def _without(ledger: Ledger, rows: Iterable[int]) -> Ledger:
@@ -190,7 +197,8 @@ def _without(ledger: Ledger, rows: Iterable[int]) -> Ledger:
 def _greedy_cover(lack: Floats, movable: dict[int, Lease], most: int) -> list[int] | None:
     """At most `most` requests that together hold all that is lacking: a greedy set cover.
 
-    It prefers small requests, which find a new place more easily.
+    It prefers small requests, which find a new place more easily. The square root of their size
+    keeps that preference mild.
     """
     columns, rows = np.flatnonzero(lack), list(movable)
     held = np.array([_by_column(lease, len(lack))[columns] for lease in movable.values()])

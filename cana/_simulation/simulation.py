@@ -27,29 +27,37 @@ class Event:
         raise NotImplementedError
 
     def settle(self, simulation: "Simulation", decision: Decision) -> None:
-        """Carry out the decision on one of those requests. Other events need no such method."""
+        """Carry out the decision on one of those requests. Only events that return rows need it."""
         raise NotImplementedError
 
 
 class Simulation:
-    """One trial in progress. It commits only what the validator passes under `rules`."""
+    """One trial in progress. It commits only what the validator passes.
+
+    `rules` is the algorithm, of which only the settings that define a valid embedding are read
+    here, such as its hop limit and whether it may split links.
+    """
 
     def __init__(self, trial: Trial, rules: Algorithm) -> None:
         self.trial, self.rules = trial, rules
         self.now = -math.inf
         self.ledger, self.log = Ledger(trial.substrate), LogWriter()
-        self.end: dict[int, float] = {}  # when the lifetime of each accepted request ends
+        self.departure_time: dict[int, float] = {}  # of each accepted request, by row
         self._queue: list[tuple[Any, ...]] = []
         self._serial = count()
-        self._current = Event()
+        self._current = Event()  # the event whose requests are being decided
 
     def schedule(self, event: Event, time: float, priority: int, *ties: float) -> None:
-        """Events happen in order of time, then of priority, then of `ties`, then of scheduling."""
+        """Events happen in order of time, then of priority, then of `ties`, then of scheduling.
+
+        An event at an infinite time never happens.
+        """
         if time < math.inf:
             heappush(self._queue, (time, priority, ties, next(self._serial), event))
 
     def run(self, policy: Policy) -> Log:
         while (pending := self.advance()) is not None:
+            # The policy is a generator, so it sees the ledger change between its decisions.
             for decision in policy(self.ledger, pending):
                 self.apply(decision)
         return self.log.finish()
@@ -58,31 +66,36 @@ class Simulation:
         """Handle events until some requests need a decision. None means that the trial is over."""
         while self._queue:
             time, _, _, _, self._current = heappop(self._queue)
-            if time > self.now:
+            if time > self.now:  # a file's order of events may put a departure in the past
                 self.now = time
             if rows := self._current.handle(self):
                 return map(self.offer, rows)
         return None
 
     def apply(self, decision: Decision) -> None:
-        """Moved requests give up their resources first, and take their new ones last."""
+        """Release the requests that migrate, settle the decision, and then commit their moves."""
         for row, _ in decision.moves:
             self.release(row, Cause.LIFTED)
         self._current.settle(self, decision)
         for row, embedding in decision.moves:
             move = Decision(self.offer(row), Outcome(Status.FEASIBLE, embedding))
-            self.commit(move, Cause.MOVED, Cause.DROPPED)
+            self.commit(move, Cause.MOVED, Cause.DROPPED)  # a move always has an embedding
 
     def offer(self, row: int) -> Offer:
         """A request that was accepted earlier is offered for the rest of its lifetime."""
         workload = self.trial.workload
         request = workload.request(row, self.rules.share_hosts)
-        if row in self.end:
-            return Offer(row, request, self.now, max(0.0, self.end[row] - self.now), is_new=False)
+        if row in self.departure_time:
+            return Offer(
+                row, request, self.now, max(0.0, self.departure_time[row] - self.now), is_new=False
+            )
         return Offer(row, request, self.now, workload.lifetime.item(row))
 
     def validate(self, decision: Decision, ledger: Ledger) -> int:
-        """Raises unless the validator passes it. Returns how many delay bounds it breaks."""
+        """Raise unless the validator passes the decision.
+
+        Returns how many delay bounds it breaks, which only an algorithm with `ignore_delay` may do.
+        """
         offer, names = decision.offer, self.trial.host_names
         number = self.trial.number_of(offer.row)
         return admit(self.rules, ledger.substrate, offer.request, decision.outcome, number, names)
@@ -95,7 +108,7 @@ class Simulation:
             self.log.decision(self.now, offer.row, if_refused, outcome, seconds)
             return False
         embedding = as_arrays(outcome.embedding)
-        if embedding is not outcome.embedding:
+        if embedding is not outcome.embedding:  # its parts were lists, or arrays of other types
             outcome = outcome._replace(embedding=embedding)
         lease = self.ledger.lease_of(offer.request, embedding)
         self.ledger.take(offer.row, lease)

@@ -272,6 +272,7 @@ def test_a_metric_that_only_the_folder_knows_joins_the_runs_and_views(uri):
     before = ids(first)
     trials = sweep.trials.append_column("waiting", pa.array([1.0, 2.0, 6.0]))
     summary = summarise(trials, [*sweep.summary["metric"].to_pylist(), "waiting"])
+    sweep.manifest["own_metrics"] = {"waiting": {"meaning": ""}}
     log_sweep(sweep._replace(trials=trials, summary=summary), uri=uri, experiment="cana")
     assert ids(first) == before
     assert history(first, "g-sp rate=2", "trials/waiting") == [(0, 1), (1, 2), (2, 6)]

@@ -1,10 +1,12 @@
 """The search's entry point: which methods run on a request, and for how many steps.
 
-The search is an anytime algorithm. Its core is in `rounds.py`. On a large substrate, that runs in a
+The search is an anytime algorithm. Its main loop is in `rounds.py`. On a large substrate, that runs in a
 small region first. On a small one, `negotiation.py` follows if no embedding was found.
 
-The budget only says where to stop, and never changes the order of the work. So a larger budget
-repeats a smaller one's work, and never gives a worse answer.
+The budget says where the main loop stops, and never changes the order of its work. So a larger
+budget repeats a smaller one's work, and never gives a worse answer. Three things come on top of it:
+negotiation, which runs from the default budget upwards; the search of a region; and a restart after
+the label store has overflowed.
 """
 
 from typing import NamedTuple
@@ -48,6 +50,7 @@ class _Found(NamedTuple):
 
     @property
     def is_proved(self) -> bool:
+        """Proved optimal, or proved infeasible."""
         return self.bound >= self.cost * (1 - OPTIMALITY_GAP)
 
     def combined_with(self, later: "_Found") -> "_Found":
@@ -126,8 +129,12 @@ def _in_rounds(
     start: Ints = _NO_START,
     upper_bound: float = np.inf,
 ) -> _Found:
-    """Call `in_rounds`, again with a larger label store each time that it overflows."""
+    """Call `in_rounds`, again with a larger label store each time that it overflows.
+
+    If it has no incumbent after `first_budget` steps, it stops there.
+    """
     substrate, request, candidates, prices, hops, splittable = task
+    # Where an argument is None, Numba leaves out the branches for it, and so compiles less.
     split = splittable or None
     coupled = bool(len(request.sharing) or len(request.chains)) or None
     problem = substrate[:], request[:], candidates, prices[:], hops
@@ -143,7 +150,10 @@ def _in_rounds(
 
 
 def _may_negotiate(task: _Task) -> bool:
-    """Whether `negotiation.py` applies. If all links have delay bounds, those prune enough."""
+    """Whether `negotiation.py` applies: it knows only single paths and a host for each node.
+
+    If all links have delay bounds, branch and bound has few choices, and needs no help.
+    """
     request = task.request
     is_plain = not (task.splittable or len(request.sharing) or len(request.chains))
     return is_plain and len(request.demand) <= MAX_NODES and np.inf in request.max_delay.tolist()
@@ -165,13 +175,14 @@ def _with_negotiation(task: _Task, budget: int, default: int) -> _Found:
 def _from_a_region(task: _Task, budget: int | None, default: int) -> _Found:
     """Search a region, and then the whole substrate if that failed or enough steps are left."""
     substrate, request, candidates, prices, *_ = task
-    parts, links = (substrate[:], request[:], candidates, prices[:]), len(request.ends)
+    parts, n_virtual = (substrate[:], request[:], candidates, prices[:]), len(request.ends)
+    # With no steps it looks for no core, and gives a quick first bound.
     found = _Found(bound=core_bound(*parts, task.splittable, 0))
     if found.bound == np.inf:
         return found
-    steps = min(1_000 * max(5, links), budget or default)
+    steps = min(1_000 * max(5, n_virtual), budget or default)
     # A narrow beam is enough if it reaches the lower bound, to within its single precision.
-    for width in (8, min(8 + 6 * links, 256)):
+    for width in (8, min(8 + 6 * n_virtual, 256)):
         hosts, cost, used = select_region(*parts, width)
         if cost <= found.bound * (1 + 1e-6):
             break
@@ -187,6 +198,6 @@ def _from_a_region(task: _Task, budget: int | None, default: int) -> _Found:
         return found.combined_with(_in_rounds(task, budget or default))
     left = budget - steps if budget else _MIN_BUDGET
     # With so few steps, the tree bound alone would use them up.
-    if left < 3 * len(substrate.free) * max(1, links):
+    if left < 3 * len(substrate.free) * max(1, n_virtual):
         return found
     return found.combined_with(_in_rounds(task, left, upper_bound=found.cost))

@@ -30,6 +30,7 @@ from cana._solvers.search.cut_packing import FOUND, NO_PLACEMENT, fitting_placem
 from cana._solvers.search.problem import Links, links_of
 from cana._solvers.sorting import descending_order
 
+# These constants are our own tuning.
 _MOVE_INTERVAL = 3  # nodes may move in every third round; paths move in all
 _HISTORY_STEP = 0.6  # what a round of overuse adds to a link's history cost
 _HISTORY_WEIGHT = 0.7  # how much the history cost counts even where the demand fits
@@ -42,7 +43,7 @@ class Congestion(NamedTuple):
     """The current placement and paths, which may overuse links."""
 
     hosts: Ints
-    path: Ints  # (virtual links, hosts)
+    path: Ints  # a row for each virtual link: its hops (0 if unrouted), and then its links
     residual: Floats  # bandwidth on each substrate link; negative where it is overused
     history: Floats  # the history cost of each substrate link
     weight: Floats  # this and the next two are scratch space
@@ -59,15 +60,20 @@ def prove_or_negotiate(
     max_hops: int,
     budget: int,
 ) -> tuple[Embedding, float, bool]:
-    """An embedding, its cost (infinite if none was found), and whether infeasibility is proved."""
+    """An embedding, its cost, and whether infeasibility is proved.
+
+    If the cost is infinite, nothing was found, and the embedding means nothing.
+    """
     substrate, request, prices = Substrate(*of_substrate), Request(*of_request), Prices(*of_prices)
-    (nodes, size), count = candidates.shape, len(substrate.ends)
+    (n_nodes, n_hosts), n_links = candidates.shape, len(substrate.ends)
+    # The label store has a fixed size here. An overflow only misses paths; no proof uses them.
     finder = new_path_finder(substrate, max_hops, budget, 4)
-    links = links_of(substrate, request, prices, False)
-    routes, hosts = new_routes(len(links.ends), size), np.zeros(nodes, np.int64)
+    links = links_of(substrate, request, prices, False)  # the virtual links, on single paths
+    routes, hosts = new_routes(len(links.ends), n_hosts), np.zeros(n_nodes, np.int64)
+    # This fills `hosts` if it finds a placement. It may also prove that there is none, or give up.
     verdict, cost = fitting_placement(substrate, request, candidates, finder.meter, hosts), np.inf
-    residual, history, weight = np.empty(count), np.zeros(count), np.empty(count)
-    costs, score = np.empty(size), np.empty(size)
+    residual, history, weight = np.empty(n_links), np.zeros(n_links), np.empty(n_links)
+    costs, score = np.empty(n_hosts), np.empty(n_hosts)
     state = Congestion(hosts, routes.path, residual, history, weight, costs, score)
     order = descending_order(links.bandwidth)
     fits = verdict == FOUND and _negotiate(finder, links, candidates, order, state)
@@ -152,7 +158,11 @@ def _needs_rerouting(state: Congestion, virtual: int) -> bool:
 
 @kernel
 def _set_weights(links: Links, state: Congestion, virtual: int, may_overuse: bool) -> None:
-    """Price the links by congestion, or without `may_overuse` by the objective where they fit."""
+    """With `may_overuse`, price the links by congestion.
+
+    Otherwise use the objective's prices, and forbid the links that have no room. Half of the
+    tolerance is allowed here, which leaves the other half for the validator's own rounding.
+    """
     bandwidth = links.bandwidth[virtual]
     for link in range(len(state.residual)):
         overuse = min(bandwidth, max(0.0, bandwidth - state.residual[link] - 0.5 * TOLERANCE))
@@ -187,6 +197,7 @@ def _move_node(
         if _is_incident(links, virtual, node):
             _add_load(state, virtual, -links.bandwidth[virtual])
             state.path[virtual, 0], need = 0, need + links.bandwidth[virtual]
+    # A host costs more if its links lack the bandwidth that the node needs.
     for host in range(len(score)):
         available = history = 0.0
         for arc in range(finder.first_arc[host], finder.first_arc[host + 1]):
@@ -194,13 +205,13 @@ def _move_node(
             history = max(history, state.history[finder.arc_link[arc]])
         shortfall = max(0.0, need - _USABLE * available)
         score[host] = _OVERUSE_PENALTY * shortfall * (1 + history) if candidates[host] else np.inf
-    for other in range(len(state.hosts)):
+    for other in range(len(state.hosts)):  # the other nodes' hosts are taken
         score[state.hosts[other]] += 0.0 if other == node else np.inf
-    for virtual in order:
+    for virtual in order:  # add the cost of a path from each neighbour
         if _is_incident(links, virtual, node):
             _set_weights(links, state, virtual, True)
-            far = links.ends[virtual, 0] + links.ends[virtual, 1] - node
-            start_from(finder, state.hosts[far])
+            neighbour = links.ends[virtual, 0] + links.ends[virtual, 1] - node
+            start_from(finder, state.hosts[neighbour])
             extend_labels(finder, state.weight, links.max_delay[virtual], NONE)
             read_costs(finder, state.costs)
             for host in range(len(score)):
