@@ -1,7 +1,7 @@
 """The search's entry point: which methods run on a request, and for how many steps.
 
-The search is an anytime algorithm. Its main loop is in `rounds.py`. On a large substrate, that runs in a
-small region first. On a small one, `negotiation.py` follows if no embedding was found.
+The search is an anytime algorithm. Its main loop is in `rounds.py`. On a large substrate, that runs
+in a small region first. On a small one, `negotiation.py` follows if no embedding was found.
 
 The budget says where the main loop stops, and never changes the order of its work. So a larger
 budget repeats a smaller one's work, and never gives a worse answer. Three things come on top of it:
