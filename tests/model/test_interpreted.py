@@ -9,9 +9,9 @@ import sys
 import numpy as np
 import pytest
 
-from cana._algorithms.registry import make_algorithm
-from cana._model.jit.entry import Entry
+from cana._algorithms.registry import SETTINGS, make_algorithm
 from cana._model.jit.interpreter import interpret
+from cana._model.jit.machine_code import MachineCode
 from cana._scenarios.scenario import RequestSettings, Scenario, SubstrateSettings
 from cana._scenarios.trial import generate_trial
 from cana._simulation import simulate
@@ -42,38 +42,48 @@ def exactly(value):
     return repr(value)
 
 
-@pytest.fixture
-def compared(monkeypatch):
-    """Every call from Python runs both ways. Gives the names of the functions called."""
-    names = set()
+class BothWays:
+    """Stands in for a dispatcher, and repeats each call in plain Python."""
 
-    def call(entry, *arguments):
-        copies = copy.deepcopy(arguments)
-        plain = interpret(entry.py_func, copies, math.inf)
-        answer = super(Entry, entry).__call__(*arguments)
-        assert exactly((plain, copies)) == exactly((answer, arguments)), entry.__name__
-        names.add(entry.__name__)
+    def __init__(self, dispatcher, called):
+        self.dispatcher, self.called = dispatcher, called
+
+    def __getattr__(self, name):
+        return getattr(self.dispatcher, name)
+
+    def __call__(self, *arguments):
+        function, copies = self.dispatcher.py_func, copy.deepcopy(arguments)
+        answer = self.dispatcher(*arguments)
+        plain = interpret(function, copies, math.inf)
+        assert exactly((plain, copies)) == exactly((answer, arguments)), function.__name__
+        self.called.add(function.__module__)
         return answer
 
-    monkeypatch.setattr(Entry, "__call__", call, raising=False)
-    return names
+
+@pytest.fixture
+def compared(monkeypatch):
+    """Every call from Python runs both ways. Gives the modules of the functions called."""
+    called = set()
+    dispatcher = property(
+        lambda code: BothWays(vars(code)["dispatcher"], called),
+        lambda code, value: vars(code).update(dispatcher=value),
+    )
+    monkeypatch.setattr(MachineCode, "dispatcher", dispatcher, raising=False)
+    return called
 
 
 @pytest.mark.parametrize(
-    ("name", "scenario", "entry"),
+    ("name", "scenario"),
     [
-        ("cana-clbf", SMALL, "in_rounds"),
-        ("cana-cldf", LARGE, "in_rounds"),
-        ("vne-mip", SMALL, "in_rounds"),
-        ("g-sp", SMALL, "_shortest_paths"),
-        ("nr-mcf", SMALL, "_flows"),
-        ("r-vine-sp", SMALL, "solve_lp"),
+        *(pytest.param(name, SMALL, id=name) for name in SETTINGS),
+        pytest.param("cana-cldf", LARGE, id="beam"),
     ],
 )
-def test_a_trial(compared, name, scenario, entry):
+def test_a_trial(compared, name, scenario):
     algorithm = make_algorithm(name, "search", 20_000)
     simulate(generate_trial(scenario, 0, 5.0, 0), algorithm, np.random.default_rng(0))
-    assert {entry, "_link_graphs", "_breaches", "_lease"} <= compared
+    assert any(module.startswith(("cana._algorithms", "cana._solvers")) for module in compared)
+    assert "cana._model.validator" in compared
 
 
 def test_a_first_answer_compiles_nothing(tmp_path):

@@ -9,6 +9,7 @@ import time
 from itertools import count
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from numba.core import config, event
@@ -33,7 +34,7 @@ def step(value):
 """,
     "caller": """
 import numpy as np
-from cana._model.jit import jit
+from cana._model.jit import jit, kernel
 from {package}.callee import step
 
 @jit
@@ -52,12 +53,24 @@ def divide(a, b):
     return a / b
 
 @jit
-def allocate(n):
-    return arrays(n)
+def pick(values, index):
+    return values[index]
 
 @jit
-def arrays(n):
-    return np.zeros((n, 2)), np.zeros(n, dtype=np.bool_), np.empty((1, n, 0), np.int64)
+def allocate(n):
+    return zeros(n)
+
+@jit
+def zeros(n):
+    return np.zeros(n)
+
+@jit
+def allocate_in_a_kernel(n):
+    return count_zeros(n)
+
+@kernel
+def count_zeros(n):
+    return len(np.zeros(n))
 """,
 }
 _numbers = count()
@@ -109,8 +122,10 @@ def interpreting(monkeypatch):
 
 def test_compiles_once_and_a_constant_argument_adds_no_version(package):
     caller = package.start()
-    assert caller.walk(1) == 5
-    assert len(caller.step.overloads) == len(package.files()) == 1
+    with event.install_recorder("numba:compile") as compiled:
+        assert caller.walk(1) == 5
+    names = [one.data["dispatcher"].__name__ for _, one in compiled.buffer if one.is_start]
+    assert names.count("step") == len(package.files()) == 1
     assert package.walk() == (5, False)
     assert package.walk(0.5) == (4.5, True)
     with pytest.raises(TypeError, match="only compiled code"):
@@ -220,35 +235,27 @@ def test_what_only_python_refuses_is_compiled(package, interpreting):
     assert package.start().divide(1.0, 0.0) == np.inf
 
 
-def test_arrays_are_allocated_as_by_numpy(package):
+def test_plain_python_reports_an_index_out_of_bounds(package, interpreting):
+    with pytest.raises(IndexError):
+        package.start().pick(np.zeros(9)[:3], 3)
+    assert not package.files()
+
+
+def test_other_argument_types_are_never_cast_to_those_compiled(package):
+    walk = package.start().walk
+    assert [walk(1), walk(0.5), walk(1)] == [5, 4.5, 5]
+    assert type(walk(1)) is int
+
+
+def test_only_kernels_do_without_reference_counts(package):
     caller = package.start()
-    allocate = caller.allocate
-    for made, expected in zip(allocate(3), caller.arrays.py_func(3), strict=True):
-        assert (made.dtype, made.shape) == (expected.dtype, expected.shape)
-    assert not any(made.any() for made in allocate(3)[:2])
-    with pytest.raises(ValueError, match="negative dimensions"):
-        allocate(-1)
+    assert caller.allocate(3).tolist() == [0, 0, 0]
+    for _ in range(2):  # a failed compilation leaves nothing behind
+        with pytest.raises(numba.TypingError, match="zeros"):
+            caller.allocate_in_a_kernel(3)
 
 
-def test_later_numba_code_gets_a_shared_callee_with_all_its_arguments(package):
-    too_long_to_inline = "    total = (total * factor + 1) % value\n" * 40
-    (package.folder / "shared.py").write_text(f"""
-from cana._model.jit import jit, kernel
-
-@kernel
-def mix(unused, value, factor):
-    total = 1
-{too_long_to_inline}    return total
-
-@jit
-def twice(value, factor):
-    return mix(0, value, factor) + mix(0, value + 1, factor)
-""")
-    script = f"""
-import numba
-from cana._model.jit.policy import stop_interpreting
-from {package.name}.shared import twice
-stop_interpreting()
-assert twice(1009, 3) == numba.njit(twice.py_func)(1009, 3)
-"""
-    subprocess.run([sys.executable, "-c", script], check=True)
+def test_other_numba_code_can_call_a_function_that_was_loaded_from_disk(package):
+    package.walk()
+    walk = package.start().walk
+    assert walk(1) == numba.njit(lambda value: walk(value))(1) == 5

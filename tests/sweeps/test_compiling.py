@@ -38,7 +38,7 @@ def test_compiles_in_other_processes_and_only_what_is_missing(caller, tmp_path, 
         finish()
         assert psutil.Process().children() == children
     assert "Compiled in" in first.file.getvalue()
-    assert not caller.walk.overloads
+    assert not caller.walk.code.dispatcher.signatures
     assert os.environ == environment
 
     with compiling(second := console(), calls, None) as finish:

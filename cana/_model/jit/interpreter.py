@@ -13,7 +13,6 @@ from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
 
 _deadline: ContextVar[float] = ContextVar("deadline")
 # Python has a `hypot` of its own. NumPy's, like Numba's, is the C library's.
@@ -21,7 +20,13 @@ _MATH = SimpleNamespace(**vars(math) | {"hypot": np.hypot})
 
 
 class GaveUp(Exception):
-    """The arguments are as they were, so compiled code can start again."""
+    """Plain Python gave no answer. The arguments are as they were, for compiled code to use."""
+
+
+def callees(function: FunctionType) -> dict[str, FunctionType]:
+    """The originals of the `jit` and `kernel` functions that it calls, by name."""
+    used = {name: function.__globals__.get(name) for name in function.__code__.co_names}
+    return {name: vars(one)["py_func"] for name, one in used.items() if hasattr(one, "py_func")}
 
 
 def interpret(function: FunctionType, arguments: tuple[Any, ...], seconds: float) -> Any:
@@ -29,7 +34,9 @@ def interpret(function: FunctionType, arguments: tuple[Any, ...], seconds: float
     _deadline.set(thread_time() + seconds)
     try:
         with np.errstate(all="ignore"):
-            return _boxed(_twin(function)(*arguments))
+            return _with_python_numbers(_plain(function)(*arguments))
+    except IndexError:
+        raise  # compiled code checks no bounds, and would use memory that is not the array's
     except Exception as error:  # Python also raises where compiled code goes on, as for 1.0 / 0.0
         for restore in restorers:
             restore()
@@ -49,27 +56,25 @@ def _restorers(value: Any) -> Iterator[Callable[[], None]]:
         raise GaveUp  # it may have a state that we cannot put back
 
 
-def _boxed(value: Any) -> Any:
+def _with_python_numbers(value: Any) -> Any:
     """Compiled code returns Python's numbers, not NumPy's."""
     if isinstance(value, tuple | list):
-        return getattr(value, "_make", type(value))(map(_boxed, value))
+        return getattr(value, "_make", type(value))(map(_with_python_numbers, value))
     return value.item() if isinstance(value, np.generic) else value
 
 
 @cache
-def _twin(function: FunctionType) -> FunctionType:
+def _plain(function: FunctionType) -> FunctionType:
     """The same code, among globals in which every callee is plain Python too."""
     scope = function.__globals__ | {"range": _range}
-    for name in function.__code__.co_names:
-        if isinstance(value := scope.get(name), Dispatcher):
-            scope[name] = _twin(value.py_func)
-        elif value is math:
-            scope[name] = _MATH
+    scope |= {name: _plain(callee) for name, callee in callees(function).items()}
+    if scope.get("math") is math:
+        scope["math"] = _MATH
     return FunctionType(function.__code__, scope, None, function.__defaults__, function.__closure__)
 
 
 def _range(*bounds: int) -> range:
-    """All long work starts loops often, so this is where to look at the clock."""
+    """`range` with a check of the deadline, since all long work starts loops often."""
     if thread_time() > _deadline.get():
         raise TimeoutError
     return range(*bounds)

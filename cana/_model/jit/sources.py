@@ -21,7 +21,7 @@ def digest_at_import(module: str) -> str:
 
 
 def is_unchanged(module: str) -> bool:
-    """After an edit, this process may hold the old code, the new or some of each."""
+    """After an edit, this process may hold a mix of old and new code, which must not be stored."""
     try:
         return _digest(module, _read) == digest_at_import(module)
     except OSError:

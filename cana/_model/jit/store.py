@@ -1,14 +1,8 @@
-"""Machine code on disk.
-
-Numba numbers its files and keeps an index, so two writers can pair one's key with the other's code.
-Here a file is named after all that decides its content, appears whole, and carries a checksum.
-"""
+"""The cache's files. Each appears whole or not at all, and carries a checksum."""
 
 import hashlib
 import os
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -35,10 +29,10 @@ def folder_for(digest: str) -> Path | None:
     return None
 
 
-def read(path: Path) -> bytes | None:
+def read(path: Path | None) -> bytes | None:
     """None if the file is absent or damaged."""
     try:
-        stored = path.read_bytes()
+        stored = path.read_bytes() if path else b""
     except OSError:
         return None
     content = stored[_CHECKSUM:]
@@ -63,22 +57,13 @@ def claim(path: Path | None, patience: float = PATIENCE) -> Iterator[bool]:
 
     The lock only saves work, so a system that has no locks does without.
     """
+    from filelock import FileLock, Timeout  # slow to import, and a first answer needs no lock
+
     with ExitStack() as stack:
-        free = True
-        if path and sys.platform != "win32":
-            with suppress(OSError):
-                file = stack.enter_context(path.with_suffix(".lock").open("ab"))
-                free = _lock(file.fileno(), time.monotonic() + patience)
-        yield free
-
-
-def _lock(descriptor: int, deadline: float) -> bool:
-    import fcntl
-
-    while True:
-        with suppress(BlockingIOError):
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            return True
-        if time.monotonic() >= deadline:
-            return False
-        time.sleep(0.05)
+        is_free = True
+        try:
+            if path:
+                stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=patience))
+        except (OSError, NotImplementedError) as error:
+            is_free = not isinstance(error, Timeout)
+        yield is_free
