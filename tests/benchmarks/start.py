@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 from tempfile import TemporaryDirectory
-from time import perf_counter
 
 from tests.benchmarks.common import print_table
 
@@ -26,18 +25,23 @@ for _ in range(%d):
 
 
 def seconds_of(words, cache):
-    """In a folder of its own, so that every sweep sets up MLflow alike."""
+    """CPU and wall time. It runs in a new folder, so that every sweep sets up MLflow alike."""
     environment = os.environ | {"NUMBA_CACHE_DIR": cache}
     with TemporaryDirectory() as folder:
-        start = perf_counter()
+        start = os.times()
         subprocess.run(
             [sys.executable, *words], check=True, capture_output=True, cwd=folder, env=environment
         )
-        return perf_counter() - start
+        end = os.times()
+    cpu = end.children_user + end.children_system - start.children_user - start.children_system
+    return cpu, end.elapsed - start.elapsed
 
 
 def row(name, cold, warm):
-    return [name, f"{cold:.1f}", f"{warm:.1f}", f"{cold / warm:.2f}"]
+    cells = [name]
+    for first, later in zip(cold, warm, strict=True):
+        cells += [f"{first:.1f}", f"{later:.1f}", f"{first / later:.2f}"]
+    return cells
 
 
 def main():
@@ -47,4 +51,6 @@ def main():
         seconds_of(["-c", ANSWER % 100], cache)  # compiles what only `embed` calls
         later = seconds_of(["-c", ANSWER % 1], cache)
     rows = [row("the default sweep", cold, warm), row("a script with one `embed`", first, later)]
-    print_table(["wall seconds", "cold", "warm", "ratio"], rows)
+    print_table(
+        ["seconds", "cold CPU", "warm CPU", "ratio", "cold wall", "warm wall", "ratio"], rows
+    )
