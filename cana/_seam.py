@@ -45,6 +45,7 @@ from cana._solvers.search.driver import LARGE
 # The arrays that a sweep stores.
 from cana._model.embedding import Algorithm, Embedding, Embeddings, Outcome
 from cana._model.failures import Failure
+from cana._model.ids import ids_as_text, ids_from_text
 from cana._model.network import Floats, Ints, make_substrate
 from cana._model.side_constraints import Chain, SideConstraints
 from cana._model.trial import AllowedHosts, Schedule, Trial, Workload

@@ -125,7 +125,9 @@ class Run:
         if moved := self.metrics["n_migrated"]:
             text = f"{text[:-1]}, with {moved:,.0f} moves."
         text += " ignore_delay was on." if self._rules.ignore_delay else ""
-        return text + (f" Metrics leave out the warm-up, to time {end:,.10g}." if end else "")
+        if end > self._trial.schedule.start:
+            return f"{text} Metrics leave out the warm-up, to time {end:,.10g}."
+        return f"{text} Time averages start at the first arrival, at {end:,.15g}." if end else text
 
     def _table(self) -> list[tuple[str, str]]:
         hidden = set(COUNTS)

@@ -68,7 +68,10 @@ def request_info_of(workload: Workload, node_names: Sequence[Any] | None, row: i
 
 
 def _substrate_info(trial: Trial) -> SubstrateInfo:
-    return substrate_info_of(trial.substrate, trial.host_names, trial.resources)
+    info = substrate_info_of(trial.substrate, trial.host_ids or trial.host_names, trial.resources)
+    if trial.host_ids:
+        info.ids.also_known_as(trial.host_names)
+    return info
 
 
 def _timed_fairly(

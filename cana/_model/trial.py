@@ -1,5 +1,6 @@
 """The input of one simulation: all that is needed to run it, or to audit it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -117,6 +118,13 @@ class Schedule(NamedTuple):
     order: Order
     warm_up_end: float
     horizon: float
+    start: float = 0.0  # above 0 for a trace whose clock starts late, as Unix time does
+    failures_end: float = math.inf  # if failures are drawn, no more are drawn after this
+
+    def as_data(self) -> dict[str, Any]:
+        """Without the fields that have their defaults."""
+        defaults = self._field_defaults
+        return {key: value for key, value in self._asdict().items() if value != defaults.get(key)}
 
 
 class Trial(NamedTuple):
@@ -128,6 +136,7 @@ class Trial(NamedTuple):
     stream: tuple[float, int] | None = None  # the rate and trial that seed an algorithm, if stored
     numbers: Sequence[int] | None = None  # each request's place in a caller's list, for messages
     failures: tuple[Failure, ...] = ()  # in order of time
+    host_ids: tuple[Any, ...] | None = None  # a caller's own, where `host_names` is their text
 
     def number_of(self, row: int) -> int:
         """The number by which the caller knows a request."""

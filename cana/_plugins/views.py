@@ -1,8 +1,8 @@
 """What a user's algorithm sees: read-only views in the caller's own ids."""
 
 import math
-from collections.abc import Sequence
-from itertools import compress
+from collections.abc import Hashable, Sequence
+from itertools import compress, product
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -41,6 +41,34 @@ class Ids:
             neighbours[tail].append(head)
             neighbours[head].append(tail)
         self.neighbours = _Lookup(f"{kind} node", ((n, tuple(ns)) for n, ns in neighbours.items()))
+
+    def also_known_as(self, aliases: Sequence[Any]) -> None:
+        """Let lookups take a second name for each node, unless that is another node's id."""
+        alias_of = {
+            node: node if alias in self.node_row else alias
+            for node, alias in zip(self.nodes, aliases, strict=True)
+        }
+        for node, alias in alias_of.items():
+            self.node_row[alias], self.neighbours[alias] = (
+                self.node_row[node],
+                self.neighbours[node],
+            )
+        for (u, v), row in list(self.link_row.items()):
+            self.link_row.update(dict.fromkeys(product((u, alias_of[u]), (v, alias_of[v])), row))
+        self.nodes = _AliasedNodes(self.nodes)
+        self.nodes.rows = self.node_row
+
+
+class _AliasedNodes(tuple[Any, ...]):
+    """Ids in which `in` and `index` also find a node by its second name."""
+
+    rows: dict[Any, int]
+
+    def __contains__(self, node: object) -> bool:
+        return isinstance(node, Hashable) and node in self.rows
+
+    def index(self, node: Any, *bounds: Any) -> int:
+        return super().index(self[self.rows[node]] if node in self else node, *bounds)
 
 
 class SubstrateInfo(NamedTuple):

@@ -8,6 +8,7 @@ import networkx as nx
 
 from cana._formats.writing import EXPORT_FILES, substrate_json, workload_json
 from cana._model.failures import failures_as_data
+from cana._model.ids import PYTHON_IDS, ids_as_text
 from cana._model.network import Floats
 from cana._model.trial import Trial
 from cana._scenarios.streams import NO_RATE
@@ -17,8 +18,11 @@ from cana._scenarios.trace import SCHEDULE, schedule_attribute
 def exported_files(trial: Trial, rate: float | None, number: int) -> dict[str, bytes]:
     """The content of each file of an export, by name."""
     requests = request_graphs(trial, _ids(trial), trial.stream or (rate or NO_RATE, number))
+    substrate = substrate_graph(trial, _ids(trial))
+    if trial.host_ids:
+        substrate.graph[PYTHON_IDS] = ids_as_text(trial.host_ids)
     return {
-        EXPORT_FILES["substrate"]: substrate_json(substrate_graph(trial, _ids(trial))),
+        EXPORT_FILES["substrate"]: substrate_json(substrate),
         EXPORT_FILES["workload"]: workload_json(requests),
     }
 

@@ -17,6 +17,7 @@ from cana._formats.reading import Contents, read_file, require_used
 from cana._formats.syntax.source import Role, Source
 from cana._formats.writing import EXPORT_FILES, json_safe, substrate_json, workload_json
 from cana._model.errors import InputError
+from cana._model.ids import PYTHON_IDS, ids_as_text
 from cana._model.trial import Trial
 from cana._scenarios import notes
 from cana._scenarios.failures import draw_failures
@@ -67,6 +68,8 @@ def as_file(role: Role, given: Any) -> Iterator[str | None]:
         wanted = "a graph, a topohub name" if role == "substrate" else "a list of graphs"
         raise InputError(f"{role} must be {wanted} or a path, not {brief(given)}.")
     copies = [json_safe(graph) for graph in graphs]
+    if role == "substrate":
+        copies[0].graph[PYTHON_IDS] = ids_as_text(given)
     with TemporaryDirectory(prefix="cana-") as folder:
         file = Path(folder, EXPORT_FILES[role])
         file.write_bytes(substrate_json(*copies) if role == "substrate" else workload_json(copies))
@@ -111,7 +114,7 @@ class InputReader:
         else:
             streams = streams_of(seed, NO_RATE, 0, SUBSTRATE)
             sample = draw_substrate(scenario, topology, resources_of(scenario), streams, fit=True)
-            draw_failures(scenario, topology, sample, scenario.horizon, streams)
+            draw_failures(scenario, topology, sample, (0.0, scenario.horizon), streams)
             if name and topology:
                 self._report(name, (), notes.scale_warnings(scenario, topology, sample))
             elif unused := sorted(

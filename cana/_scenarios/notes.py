@@ -59,9 +59,11 @@ def replay_note(trace: Trace) -> str:
             f"warm-up to {schedule.warm_up_end:g}, horizon {schedule.horizon:g}."
         )
     order = "" if trace.workload.departs_after is None else ", in the file's event order"
+    since = f"the first arrival, at {schedule.start:.15g}," if schedule.start else "time 0"
+    horizon = f"{schedule.horizon:.15g}" if schedule.start else f"{schedule.horizon:g}"
     return (
         f"{start} on arrival{order}, with no warm-up and nothing rescaled. "
-        f"Utilization is averaged from time 0 to {schedule.horizon:g}."
+        f"Utilization is averaged from {since} to {horizon}."
     )
 
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import networkx as nx
 
+from cana._model.errors import InputError
 from cana._model.failures import Failure, failures_from
 from cana._model.graphs import rows_by_name, substrate_from_graph
+from cana._model.ids import PYTHON_IDS, ids_from_text
 from cana._model.network import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)
 class Topology:
-    """A stored sweep's digest of its inputs covers these fields' names, so they must stay."""
-
     ids: tuple[Hashable, ...]  # as in the file
     host_names: tuple[str, ...]
     position: Floats  # (hosts, 2), with one unit of length on both axes
@@ -25,6 +25,7 @@ class Topology:
     placed: bool  # whether the positions come from the file
     hosting: Mask | None = None  # None if all nodes are hosts
     failures: tuple[Failure, ...] = ()
+    python_ids: tuple[Hashable, ...] | None = None  # if the file was written from a caller's graph
 
     def fitted(self, plane: float) -> Floats:
         """The positions, centred on a square plane and as large as their proportions allow."""
@@ -54,7 +55,16 @@ def topology_of(graph: nx.Graph) -> Topology:
         "position" not in drawn,
         substrate.hosting if len(substrate.hosting) else None,
         failures_from(graph.graph.get("failures"), rows_by_name(ids, names), substrate.ends),
+        _python_ids(graph),
     )
+
+
+def _python_ids(graph: nx.Graph) -> tuple[Hashable, ...] | None:
+    if PYTHON_IDS not in graph.graph:
+        return None
+    if len(ids := ids_from_text(graph.graph[PYTHON_IDS])) != len(graph):
+        raise InputError(f"{PYTHON_IDS!r} must have one id for each node. Correct it or remove it.")
+    return ids
 
 
 def _host_names(graph: nx.Graph) -> tuple[str, ...]:

@@ -9,15 +9,16 @@ import numpy as np
 
 from cana._model.errors import InputError, unknown_name
 from cana._model.graphs import workload_from_graphs
-from cana._model.network import Substrate
+from cana._model.network import Floats, Substrate
 from cana._model.trial import Order, Schedule, Trial, Workload
-from cana._scenarios.failures import draw_failures
+from cana._scenarios.failures import with_failures
 from cana._scenarios.scenario import Scenario, check_number
 from cana._scenarios.streams import FAILURES, NO_RATE, SUBSTRATE, streams_of
 from cana._scenarios.substrate import draw_substrate, host_names_of, host_rows
 from cana._scenarios.topology import Topology
 
 SCHEDULE = "schedule"  # the graph attribute that holds an exported trial's schedule
+_LATE_START = 10  # mean gaps; a Poisson process from time 0 waits so long once in 22,000 times
 
 
 class Trace(NamedTuple):
@@ -34,11 +35,10 @@ def replayed_trial(
     resources, workload, schedule, exported_from = trace
     substrate = _substrate(scenario, seed, trial, topology, resources)
     rate, first = exported_from or (NO_RATE, 0)
-    names = host_names_of(scenario, topology)
-    streams = streams_of(seed, NO_RATE, trial, FAILURES)
-    failures = draw_failures(scenario, topology, substrate, schedule.horizon, streams)
+    names, ids = host_names_of(scenario, topology), topology.python_ids if topology else None
     stream = rate, first + trial
-    return Trial(substrate, names, resources, workload, schedule, stream, failures=failures)
+    given = Trial(substrate, names, resources, workload, schedule, stream, host_ids=ids)
+    return with_failures(given, scenario, topology, streams_of(seed, NO_RATE, trial, FAILURES))
 
 
 def trace_of(
@@ -57,7 +57,7 @@ def trace_of(
 
 
 def schedule_attribute(schedule: Schedule, stream: tuple[float, int]) -> dict[str, Any]:
-    return {**schedule._asdict(), "rate": stream[0], "trial": stream[1]}
+    return {**schedule.as_data(), "rate": stream[0], "trial": stream[1]}
 
 
 def _substrate(
@@ -73,21 +73,34 @@ def schedule_of(
     """The requests' schedule, with its rate and trial. If they have none, embed on arrival."""
     last_arrival = float(workload.arrival.max(initial=0.0))
     own = next((graph.graph[SCHEDULE] for graph in graphs if SCHEDULE in graph.graph), None)
-    if own is None:  # if all arrive at time 0, utilization is that of the first unit of time
-        return Schedule(0.0, "arrival", 0.0, last_arrival or 1.0), None
-    keys = (*Schedule._fields, "rate", "trial")
-    if not isinstance(own, dict) or own.keys() - {"seed"} != set(keys):
+    if own is None:
+        start = _start_of(workload.arrival)
+        # If all arrive at once, utilization is that of the first unit of time.
+        horizon = last_arrival if last_arrival > start else start + 1.0
+        return Schedule(0.0, "arrival", start, horizon, start), None
+    optional = Schedule._field_defaults.keys()
+    keys = (*(key for key in Schedule._fields if key not in optional), "rate", "trial")
+    if not isinstance(own, dict) or own.keys() - {"seed", *optional} != set(keys):
         raise InputError(f"{SCHEDULE!r} must have the keys {', '.join(keys)}.")
     if any(graph.graph.get(SCHEDULE, own) != own for graph in graphs):
         raise InputError(f"its requests differ in their {SCHEDULE!r}.")
-    for key in keys:
+    for key in (*keys, *(optional & own.keys())):
         if key != "order":
             check_number(f"{SCHEDULE}.{key}", own[key])
     if own["order"] not in get_args(Order):
         raise unknown_name(f"{SCHEDULE}.order", own["order"], get_args(Order))
     if own["horizon"] < max(last_arrival, own["warm_up_end"]):
         raise InputError(f"{SCHEDULE}.horizon lies before the last arrival or the warm-up's end.")
-    schedule = Schedule(
-        float(own["timetable"]), own["order"], float(own["warm_up_end"]), float(own["horizon"])
-    )
-    return schedule, (float(own["rate"]), int(own["trial"]))
+    if own.get("start", 0) > own["warm_up_end"]:
+        raise InputError(f"{SCHEDULE}.start lies after the warm-up's end.")
+    times = {key: float(own[key]) for key in Schedule._fields if key in own and key != "order"}
+    return Schedule(order=own["order"], **times), (float(own["rate"]), int(own["trial"]))
+
+
+def _start_of(arrivals: Floats) -> float:
+    """Time 0, unless the wait for the first arrival is far longer than the gaps between them."""
+    if not len(arrivals):
+        return 0.0
+    first, last = arrivals.item(0), arrivals.item(-1)
+    mean_gap = (last - first) / max(1, len(arrivals) - 1)
+    return float(first) if first > _LATE_START * mean_gap else 0.0

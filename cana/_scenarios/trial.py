@@ -8,7 +8,7 @@ from cana._model.errors import InputError
 from cana._model.network import TOLERANCE, Floats, Substrate
 from cana._model.trial import AllowedHosts, Schedule, Trial, Workload, allowed_hosts
 from cana._scenarios.chains import with_chains
-from cana._scenarios.failures import draw_failures
+from cana._scenarios.failures import with_failures
 from cana._scenarios.scenario import RequestSettings, Scenario, check_number
 from cana._scenarios.shapes import request_links
 from cana._scenarios.streams import (
@@ -39,10 +39,9 @@ def generate_trial(
     schedule = Schedule(
         float(scenario.timetable), scenario.order, scenario.warm_up * horizon, horizon
     )
-    streams = streams_of(seed, rate, trial, FAILURES)
-    failures = draw_failures(scenario, topology, substrate, horizon, streams)
-    names = host_names_of(scenario, topology)
-    return Trial(substrate, names, resources, workload, schedule, failures=failures)
+    names, ids = host_names_of(scenario, topology), topology.python_ids if topology else None
+    drawn = Trial(substrate, names, resources, workload, schedule, host_ids=ids)
+    return with_failures(drawn, scenario, topology, streams_of(seed, rate, trial, FAILURES))
 
 
 def resources_of(scenario: Scenario) -> tuple[str, ...]:

@@ -195,6 +195,7 @@ def availability(records: Records) -> float | None:
     """Time served over the lifetimes accepted.
 
     An endless lifetime counts until the horizon, or until the last failure or repair if later.
+    No lifetime counts beyond the time up to which failures were drawn.
     """
     trial, accepted = records.trial, _accepted(records)
     times = [time for one in trial.failures for time in (one.time, one.time + one.duration)]
@@ -202,6 +203,7 @@ def availability(records: Records) -> float | None:
     start = records.start[accepted]
     promised = start + trial.workload.lifetime[accepted]
     promised = np.where(np.isfinite(promised), promised, last)
+    promised = np.maximum(start, np.minimum(promised, trial.schedule.failures_end))
     served = np.minimum(_end(records)[accepted], promised) - start
     return _ratio(served.sum(), (promised - start).sum())
 

@@ -1,10 +1,13 @@
 """A trial's log, arranged with one row for each request."""
 
+from collections import Counter, defaultdict
+
 import numpy as np
 
 from cana._model.embedding import Embedding, Outcome
-from cana._model.network import Floats, Mask
+from cana._model.network import Floats, Ints, Mask
 from cana._model.trial import Trial, sums_by_request
+from cana._model.validator import DELAY_RULES, violations
 from cana._simulation.log import STATUSES, Cause, Log
 
 _STATUS_NAMES = np.array([status.value for status in STATUSES], np.str_)
@@ -41,7 +44,7 @@ class Records:
         self.cost = np.where(self.accepted, node_load + self.link_load, 0.0)
 
         self.seconds = self._total("seconds")  # CPU time in the algorithm
-        self.delay_violations = self._total("late").astype(np.int64)
+        self.delay_violations = self._late_links()
 
     def __len__(self) -> int:
         return len(self.step)
@@ -56,6 +59,24 @@ class Records:
 
     def embedding(self, row: int) -> Embedding | None:
         return self.outcome(row).embedding
+
+    def count_late_links_again(self) -> None:
+        """Count a late link once for each embedding, as folders of format versions 1 and 2 do."""
+        self.delay_violations = self._total("late").astype(np.int64)
+
+    def _late_links(self) -> Ints:
+        """How many of each request's links and chains were late in any of its embeddings."""
+        log, substrate, workload = self.log, self.trial.substrate, self.trial.workload
+        counts: Ints = log["late"][self.step].astype(np.int64)
+        steps = np.flatnonzero(log["late"])
+        moved = log["row"][np.setdiff1d(steps, self.step)]
+        late: dict[int, Counter[object]] = defaultdict(Counter)
+        for step, _, row, _ in log.entries(steps[np.isin(log["row"][steps], moved)]):
+            embedding = log.embeddings.at(step)
+            found = violations(substrate, workload.request(row), embedding, splittable=True)
+            late[row] |= Counter((one.nodes, one.limit) for one in found if one.rule in DELAY_RULES)
+            counts[row] = late[row].total()
+        return counts
 
     def _total(self, column: str) -> Floats:
         """The sum over all entries of each request."""

@@ -19,7 +19,7 @@ PERIODS = 20  # equal parts of a trial
 class TimeSeries(NamedTuple):
     """A share is NaN where nothing arrived, or where there is no capacity."""
 
-    times: Floats  # the middle of each period
+    times: Floats  # the middle of each period, counted from the schedule's start
     acceptance: Floats  # in each period, like the next two
     node_utilization: Floats
     link_utilization: Floats
@@ -35,8 +35,8 @@ def time_series_of(records: Records, rules: Algorithm, sample_size: int) -> Time
     stop_interpreting()
     workload, schedule = records.trial.workload, records.trial.schedule
     accepted, measured = records.accepted, records.measured
-    length = schedule.horizon / PERIODS
-    period = (workload.arrival / length).astype(np.int64).clip(0, PERIODS - 1)
+    length = (schedule.horizon - schedule.start) / PERIODS
+    period = ((workload.arrival - schedule.start) / length).astype(np.int64).clip(0, PERIODS - 1)
     size = np.diff(workload.node_start)
     refused = np.flatnonzero(measured & ~accepted)
     sample = np.linspace(0, len(refused) - 1, min(sample_size, len(refused))).round().astype(int)
@@ -67,9 +67,9 @@ def _mean_use(records: Records, length: float) -> tuple[Floats, Floats]:
     substrate, schedule = records.trial.substrate, records.trial.schedule
     columns = substrate.free.size + len(substrate.ends)
     by_period, after_warm_up, period = np.zeros((PERIODS, columns)), np.zeros(columns), 0
-    for start, end, ledger in states(records, 0.0, schedule.horizon):
+    for start, end, ledger in states(records, schedule.start, schedule.horizon):
         after_warm_up += max(0.0, end - max(start, schedule.warm_up_end)) * ledger.used
-        while period < PERIODS - 1 and (boundary := (period + 1) * length) < end:
+        while period < PERIODS - 1 and (boundary := schedule.start + (period + 1) * length) < end:
             by_period[period] += (boundary - start) * ledger.used
             start, period = boundary, period + 1
         by_period[period] += (end - start) * ledger.used

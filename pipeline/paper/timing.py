@@ -32,7 +32,8 @@ from ..storage.layout import (
     requests_path,
     write_atomically,
 )
-from ..storage.stored import DAMAGE, StoredSweep, read_table
+from ..storage.parts import DAMAGE, read_table
+from ..storage.stored import StoredSweep
 from ..storage.tables import parquet_bytes
 
 Rows = list[dict[str, Any]]

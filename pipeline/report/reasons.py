@@ -68,7 +68,9 @@ def reasons_of(sweep: StoredSweep) -> Reasons:
         return Reasons(review, {}, b"")
     notes = [] if review.rate is None else [f"{rate_label(sweep)}: {rate_text(review.rate)}."]
     notes += footnotes([sample.series for sample in samples])
-    warm_up = max(sample.trial.schedule.warm_up_end for sample in samples)
+    schedules = [sample.trial.schedule for sample in samples]
+    warm_up = max(one.warm_up_end - one.start for one in schedules)
+    time_label = "Time since the first arrival" if any(one.start for one in schedules) else "Time"
     figures = {}
     for name, (field, metric) in _OVER_TIME.items():
         points = [
@@ -76,7 +78,7 @@ def reasons_of(sweep: StoredSweep) -> Reasons:
             for sample in samples
         ]
         figure = draw_series(
-            _curves(sweep, samples, points), MEASURES[metric], "Time", notes, warm_up
+            _curves(sweep, samples, points), MEASURES[metric], time_label, notes, warm_up
         )
         figures[name] = render(figure)
     sizes = _curves(sweep, samples, [[one.by_size for one in each.trials] for each in samples])

@@ -10,9 +10,10 @@ import pyarrow.compute as pc
 from cana import AlgorithmError
 from cana._seam import Obstacle, TimeSeries, Trial, time_series_of
 
-from ..storage.layout import Cell, Series, requests_path
+from ..storage.layout import Cell, Series
+from ..storage.parts import DAMAGE, read_result
 from ..storage.replay import replay_table, rules_of, stored_trial
-from ..storage.stored import DAMAGE, StoredSweep, read_table
+from ..storage.stored import StoredSweep
 from .curves import label_of, rate_text
 from .metadata import rates_of
 
@@ -100,7 +101,7 @@ def _replayed(
     """None if its files are lost or wrong, which `cana verify` explains."""
     try:
         trial = stored_trial(sweep.path, series, cell)
-        table = read_table(sweep.path / requests_path(cell))
+        table = read_result(sweep.path, series, cell)
         effort = len(trial.substrate.free) * (1 + len(trial.workload.ends) / len(trial.workload))
         explained = max(2, int(min(_MOST_EXPLAINED, _EFFORT / effort)) // trials) * explains
         records = replay_table(trial, series._replace(objective=None), table)
@@ -114,9 +115,13 @@ def _is_still_filling(trial: Trial) -> bool:
 
     Without refusals, it reaches E[min(lifetime, t)] / E[lifetime] of its final level by time t.
     """
-    _, _, start, horizon = trial.schedule
+    schedule = trial.schedule
+    warm_up, measured = (
+        schedule.warm_up_end - schedule.start,
+        schedule.horizon - schedule.warm_up_end,
+    )
     lifetime = trial.workload.lifetime.clip(max=1e100)
-    reached = np.minimum(lifetime, start + (horizon - start) / 20).sum()
+    reached = np.minimum(lifetime, warm_up + measured / 20).sum()
     return len(lifetime) >= _FEWEST_TO_JUDGE and bool(reached < _SETTLED * lifetime.sum())
 
 
@@ -124,7 +129,7 @@ def _unsettled(samples: Sequence[Sample], rate: float | None) -> str | None:
     """A warning, if the measured load is still rising too: a full substrate settles sooner."""
     for series, trial, trials in samples:
         load = np.mean([one.node_utilization for one in trials], axis=0)
-        counted = load[trials[0].times > trial.schedule.warm_up_end]
+        counted = load[trials[0].times > trial.schedule.warm_up_end - trial.schedule.start]
         if len(counted) < 2 or not _is_still_filling(trial):
             continue
         early, late = (

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import is_dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from cana._seam import TARGET, FileInputs, short_name
 
+from ..settings.axes import INPUT_KEYS
 from ..settings.config import SweepConfig
 from ..settings.nested import flatten
 from ..settings.own import KINDS, LIST_KEYS
@@ -23,6 +25,18 @@ class Fingerprint(NamedTuple):
     settings: dict[str, Any]  # by dotted key
     inputs: dict[str, str]  # a digest of the content of each, by the key that names it
     source: dict[str, str]  # a digest of each module of a user's algorithm
+
+    def of_inputs(self) -> "Fingerprint":
+        """The part that decides the substrates and workloads."""
+        settings, inputs = (
+            {key: value for key, value in part.items() if key.partition(".")[0] in INPUT_KEYS}
+            for part in (self.settings, self.inputs)
+        )
+        return Fingerprint(settings, inputs, {})
+
+    def digest(self, code: Mapping[str, str]) -> str:
+        """Together with the digests of cana's own files."""
+        return _digest(json.dumps([self, code], sort_keys=True).encode())
 
 
 def fingerprint_of(config: SweepConfig, given: FileInputs) -> Fingerprint:

@@ -7,7 +7,6 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -27,7 +26,8 @@ from ..storage.layout import (
     requests_path,
     write_atomically,
 )
-from ..storage.stored import LOCK, in_threads, inputs_intact, lock_folder, read_manifest, read_row
+from ..storage.parts import inputs_intact, read_row, stamped
+from ..storage.stored import LOCK, in_threads, lock_folder, origin_of, read_manifest
 from ..storage.tables import csv_bytes, parquet_bytes
 
 Shown = Callable[[Iterable[Any], int], Iterable[Any]]  # passes so many items on, and shows that
@@ -93,7 +93,7 @@ class SweepFolder:
         present = self._tidied()
         stored = [cell for cell in cells if str(requests_path(cell)) in present]
         used = {self._inputs_key(cell): cell for cell in stored}
-        rows = in_threads(partial(read_row, self.path), stored)
+        rows = in_threads(self._read_row, stored)
         for cell, row in zip(stored, shown(rows, len(stored)), strict=True):
             if row:
                 self._keep(cell, row)
@@ -118,7 +118,7 @@ class SweepFolder:
                 (self.path / file).unlink(missing_ok=True)
 
     def _tidied(self) -> set[str]:
-        """The files under requests/ and inputs/, once all drafts are gone."""
+        """Delete drafts of interrupted writes, and list the files under requests/ and inputs/."""
         for draft in list(self.path.glob(".*.draft")):
             draft.unlink()
         present = set()
@@ -133,11 +133,11 @@ class SweepFolder:
         return present
 
     def _keep(self, cell: Cell, row: dict[str, Any]) -> None:
-        """Each row brings its own copy of the column names, which would double its size."""
+        """The column names are interned, since a copy in each row would double its size."""
         self.rows[cell] = dict(zip(map(sys.intern, row), row.values(), strict=True))
 
     def to_run(self, cells: Sequence[Cell]) -> list[Cell]:
-        """Those without a result, and one more for each trial whose inputs none of them brings."""
+        """The cells without a result. A trial that lacks only its inputs runs one cell again."""
         wanted = {cell for cell in cells if cell not in self.rows}
         coming = self._inputs | set(map(self._inputs_key, wanted))
         quickest_first = sorted(cells, key=lambda cell: self._series_of(cell).exact)
@@ -164,7 +164,7 @@ class SweepFolder:
             write_atomically(self.path / requests_path(cell), result.requests, durable=False)
             self._keep(cell, result.row)
         except KeyboardInterrupt:  # the file may be in place, and then the tables must count it
-            if row := read_row(self.path, cell):
+            if row := self._read_row(cell):
                 self.rows[cell] = row
             raise
 
@@ -176,10 +176,14 @@ class SweepFolder:
         write_atomically(self.path / MANIFEST, f"{text}\n".encode())
 
     def write_tables(self, trials: pa.Table, summary: pa.Table) -> None:
-        flush_disk(self.path)  # the partitions first; until now, their checksums stood guard
+        flush_disk(self.path)  # the partitions were written without waiting for the disk
+        trials = stamped(trials, origin_of(self._series.values()))
         write_atomically(self.path / "trials.parquet", parquet_bytes(trials))
         write_atomically(self.path / "summary.parquet", parquet_bytes(summary))
         write_atomically(self.path / "summary.csv", csv_bytes(summary))
+
+    def _read_row(self, cell: Cell) -> dict[str, Any] | None:
+        return read_row(self.path, self._series_of(cell), cell)
 
     def _series_of(self, cell: Cell) -> Series:
         return self._series[cell.algorithm, cell.variant]

@@ -11,7 +11,8 @@ from cana._seam import TARGET
 from ..settings.axes import affects, inputs_name, key_path, variant_name
 from ..settings.own import INHERITED
 from ..storage.layout import Cell, Series, requests_path
-from ..storage.stored import DAMAGE, cells_of, series_of
+from ..storage.parts import DAMAGE
+from ..storage.stored import cells_of, series_of
 from ..storage.tables import axes_of
 from .fingerprint import Fingerprint
 

@@ -10,6 +10,7 @@ from cana._seam import FileUse, PluginLoader, load, run_trial
 
 from ..settings.study import Study
 from ..storage.layout import Cell
+from ..storage.parts import stamped
 from ..storage.tables import input_tables, parquet_bytes, requests_table, with_metadata
 
 
@@ -62,8 +63,8 @@ def run_task(
 def _run(study: Study, task: Task, on_start: Callable[[], object]) -> Result:
     cell = task.cell
     config = study.config_of(cell)
-    (algorithm, uses), plugins = study.code_of(cell.algorithm, cell.variant), config.plugins()
-    load(algorithm, uses)
+    (algorithm, parts), plugins = study.code_of(cell.algorithm, cell.variant), config.plugins()
+    load(algorithm, parts)
     on_start()
     start = time.perf_counter()
     trial = study.trial_of(cell)
@@ -83,12 +84,16 @@ def _run(study: Study, task: Task, on_start: Callable[[], object]) -> Result:
     row = {**cell._asdict(), **metrics}
     # The partition carries its own row of trials.parquet, which a killed sweep never writes.
     requests = with_metadata(requests_table(records), "trial", row)
+    (series,) = (one for one in study.plan.series if one[:2] == cell[:2])
     inputs = input_tables(trial) if task.with_inputs else {}
     return Result(
         cell,
         row,
-        parquet_bytes(requests),
-        {name: parquet_bytes(table) for name, table in inputs.items()},
+        parquet_bytes(stamped(requests, series.origin, cell)),
+        {
+            name: parquet_bytes(stamped(table, series.inputs_origin, cell))
+            for name, table in inputs.items()
+        },
         time.perf_counter() - start,
         file_use,
     )

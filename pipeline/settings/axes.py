@@ -34,7 +34,7 @@ _NOT_SWEPT = (
     "also",
     "trial_timeout",
 )
-_INPUT_KEYS = ("seed", "substrate", "workload", "scenario")
+INPUT_KEYS = ("seed", "substrate", "workload", "scenario")
 _WITHOUT_SOLVER = ("g-sp", "nr-sp", *ONE_STAGE)
 _MAX_NAME = 180  # characters after escaping; a file's name may have 255 bytes
 _WORD = re.compile(r"(?!(true|false|null)$)[^\W\d][\w./-]*")  # text that needs no quotes
@@ -140,7 +140,7 @@ def affects(path: tuple[str, ...], algorithm: str) -> bool:
 
 def inputs_name(settings: Mapping[str, Any]) -> str:
     """The name of a variant's inputs. Variants that share it face the same trials."""
-    return variant_name({k: v for k, v in settings.items() if k.partition(".")[0] in _INPUT_KEYS})
+    return variant_name({k: v for k, v in settings.items() if k.partition(".")[0] in INPUT_KEYS})
 
 
 def variant_name(settings: Mapping[str, Any], algorithm: str = "") -> str:

@@ -17,17 +17,9 @@ from rich.progress import track
 
 from ..base.limits import usable_workers
 from .layout import Cell, Series, requests_path
-from .replay import Replayed, differences, replay_group, unreadable
-from .stored import (
-    DAMAGE,
-    built_in_metrics,
-    cells_of,
-    own_metrics,
-    read_manifest,
-    read_table,
-    series_of,
-    tables_of,
-)
+from .parts import DAMAGE, read_table, unreadable
+from .replay import FolderMetrics, Replayed, differences, replay_group
+from .stored import built_in_metrics, cells_of, own_metrics, read_manifest, series_of, tables_of
 from .tables import csv_bytes
 
 Rows = list[dict[str, Any]]
@@ -48,10 +40,8 @@ def audit_sweep(folder: Path) -> Audit:
     manifest = read_manifest(folder)
     series, cells = series_of(manifest), cells_of(manifest)
     own = list(own_metrics(manifest))
-    replays = {
-        replay.cell: replay
-        for replay in _replay_all(folder, series, cells, built_in_metrics(manifest), own)
-    }
+    metrics = FolderMetrics(manifest["format_version"], built_in_metrics(manifest), own)
+    replays = {replay.cell: replay for replay in _replay_all(folder, series, cells, metrics)}
     faults = list(dict.fromkeys(fault for cell in cells if (fault := replays[cell].fault)))
     rows = [row for cell in cells if (row := replays[cell].row)]
     stored = {file.relative_to(folder) for file in folder.glob("requests/**/[!.]*.parquet")}
@@ -70,14 +60,14 @@ def audit_sweep(folder: Path) -> Audit:
 
 
 def _replay_all(
-    folder: Path, series: list[Series], cells: list[Cell], built_in: list[str], own: list[str]
+    folder: Path, series: list[Series], cells: list[Cell], metrics: FolderMetrics
 ) -> Iterator[Replayed]:
     named = {(one.algorithm, one.variant): one for one in series}
     groups = defaultdict(list)
     for cell in cells:
         one = named[cell.algorithm, cell.variant]
         groups[one.inputs, cell.rate, cell.trial].append((one, cell))
-    replay, console = partial(replay_group, folder, built_in, own), Console(stderr=True)
+    replay, console = partial(replay_group, folder, metrics), Console(stderr=True)
     pool = ProcessPoolExecutor(min(usable_workers(), 32), get_context("spawn"))
     try:
         done = (pool.map if len(cells) > _WORTH_PROCESSES else map)(replay, groups.values())

@@ -23,6 +23,7 @@ from cana._seam import (
     Stored,
     Trial,
     Workload,
+    ids_from_text,
     make_substrate,
 )
 
@@ -66,7 +67,8 @@ def trial_of(tables: Mapping[str, pa.Table]) -> Trial:
     names = tuple(hosts["name"].to_pylist())
     stream = _stream(tables["requests"])
     failures = tuple(sorted([*_failures(hosts, "host"), *_failures(links, "link")]))
-    return Trial(substrate, names, resources, workload, schedule, stream, failures=failures)
+    ids = ids_from_text(hosts["python_id"].to_pylist()) if "python_id" in hosts else None
+    return Trial(substrate, names, resources, workload, schedule, stream, None, failures, ids)
 
 
 def stored_of(table: pa.Table) -> Stored:

@@ -7,8 +7,9 @@ from cana import InputError
 from cana._seam import Trial, exported_files
 
 from .layout import Cell, Series, inputs_path, write_atomically
-from .replay import stored_trial, unreadable
-from .stored import DAMAGE, read_manifest, series_of
+from .parts import DAMAGE, unreadable
+from .replay import stored_trial
+from .stored import read_manifest, series_of
 
 
 def export_trial(

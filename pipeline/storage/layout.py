@@ -12,7 +12,7 @@ from urllib.parse import quote
 
 import pyarrow as pa
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DEFAULT_VARIANT = "default"
 GIVEN = "given"  # the folder for inputs that came as graphs
 INPUT_TABLES = ("hosts", "links", "requests")
@@ -47,6 +47,8 @@ class Series(NamedTuple):
     objective: Sequence[Any] | None = None  # an exact algorithm's `Objective`, for the audit
     share_hosts: bool = False
     migration: int = 0
+    origin: str | None = None  # a digest of all that decides its results; see `parts.py`
+    inputs_origin: str | None = None  # likewise of its inputs
 
     @property
     def label(self) -> str:

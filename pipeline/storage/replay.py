@@ -24,11 +24,17 @@ from cana._seam import (
 
 from .decoding import history_of, stored_of, trial_of
 from .layout import INPUT_TABLES, Cell, Series, inputs_path, requests_path
-from .stored import DAMAGE, read_table
+from .parts import DAMAGE, read_input, read_result, unreadable
 from .tables import metadata_of, requests_table
 
 _RECOMPUTED = ("request", "time", "objective", "revenue", "cost", "delay_violations")
 _NEVER_RUN: Any = None
+
+
+class FolderMetrics(NamedTuple):
+    format_version: int
+    built_in: list[str]  # these are computed again
+    own: list[str]  # the user's are taken as stored
 
 
 class Replayed(NamedTuple):
@@ -41,24 +47,19 @@ class Replayed(NamedTuple):
 
 
 def replay_group(
-    folder: Path, built_in: list[str], own: list[str], group: list[tuple[Series, Cell]]
+    folder: Path, metrics: FolderMetrics, group: list[tuple[Series, Cell]]
 ) -> list[Replayed]:
-    """Replay cells that share their inputs. The user's `own` metrics are taken as stored."""
+    """Replay cells that share their inputs."""
     tables, file = {}, Path()
     try:
         for name in INPUT_TABLES:
             file = inputs_path(*group[0], name)
-            tables[name] = read_table(folder / file)
+            tables[name] = read_input(folder, *group[0], name)
         file = file.parent
         trial = trial_of(tables)
     except DAMAGE as error:
         return [Replayed(cell, unreadable(file, error)) for _, cell in group]
-    return [_replay_cell(folder, trial, series, cell, built_in, own) for series, cell in group]
-
-
-def unreadable(file: Path, error: Exception) -> str:
-    missing = isinstance(error, FileNotFoundError)
-    return f"{file}: it is missing." if missing else f"{file}: it is damaged ({error})."
+    return [_replay_cell(folder, trial, series, cell, metrics) for series, cell in group]
 
 
 def differences(stored: Mapping[str, Any], recomputed: Mapping[str, Any]) -> Iterator[str]:
@@ -71,15 +72,17 @@ def differences(stored: Mapping[str, Any], recomputed: Mapping[str, Any]) -> Ite
 
 
 def _replay_cell(
-    folder: Path, trial: Trial, series: Series, cell: Cell, built_in: list[str], own: list[str]
+    folder: Path, trial: Trial, series: Series, cell: Cell, metrics: FolderMetrics
 ) -> Replayed:
     file = requests_path(cell)
     try:
-        table = read_table(folder / file)
+        table = read_result(folder, series, cell)
         records = replay_table(trial, series, table)
-        row = {**cell._asdict(), **metrics_of(records, built_in), **counts_of(records)}
+        if metrics.format_version < 3:
+            records.count_late_links_again()
+        row = {**cell._asdict(), **metrics_of(records, metrics.built_in), **counts_of(records)}
         stored = metadata_of(table, "trial")
-        row |= {name: None if stored[name] is None else float(stored[name]) for name in own}
+        row |= {name: None if stored[name] is None else float(stored[name]) for name in metrics.own}
         wrong = next(_wrong_requests(table, requests_table(records)), None)
         wrong = wrong or next(differences(stored, row), None)
     except AlgorithmError as error:
@@ -98,7 +101,7 @@ def rules_of(series: Series) -> Algorithm:
 
 def stored_trial(folder: Path, series: Series, cell: Cell) -> Trial:
     """Raises one of `DAMAGE`."""
-    return trial_of({n: read_table(folder / inputs_path(series, cell, n)) for n in INPUT_TABLES})
+    return trial_of({name: read_input(folder, series, cell, name) for name in INPUT_TABLES})
 
 
 def replay_table(trial: Trial, series: Series, table: pa.Table) -> Records:

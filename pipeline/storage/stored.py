@@ -4,14 +4,12 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from cana import InputError
@@ -20,20 +18,16 @@ from cana._seam import METRICS, check_metric_names, load_yaml
 from ..base.limits import usable_cores
 from .layout import (
     FORMAT_VERSION,
-    INPUT_TABLES,
     Cell,
     Series,
-    inputs_path,
-    requests_path,
 )
-from .tables import ROWS_AT_ONCE, axes_of, metadata_of, summary_table, trials_table
+from .parts import DAMAGE, read_row, read_table
+from .tables import ROWS_AT_ONCE, axes_of, summary_table, trials_table
 
 Item = TypeVar("Item")
 
 LOCK = ".lock"
 READERS = min(8, usable_cores())
-# What reading a file of the wrong bytes or the wrong shape can raise.
-DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, pa.ArrowException)
 
 
 class StoredSweep(NamedTuple):
@@ -64,15 +58,21 @@ def read_sweep(path: Path) -> StoredSweep:
     config, manifest = read_settings(path)
     series, cells = series_of(manifest), cells_of(manifest)
     try:
-        table = read_table(path / "trials.parquet")
+        table = read_table(path / "trials.parquet", origin_of(series))
     except DAMAGE:
         table = pa.table({})
     rows: Iterable[Any] = (
         row for batch in table.to_batches(ROWS_AT_ONCE) for row in batch.to_pylist()
     )
     if manifest["state"] != "complete" or len(table) != len(cells):
-        rows = filter(None, in_threads(partial(read_row, path), cells))
+        named = {one[:2]: one for one in series}
+        rows = filter(None, in_threads(lambda cell: read_row(path, named[cell[:2]], cell), cells))
     return StoredSweep(path, config, manifest, series, *tables_of(manifest, rows))
+
+
+def origin_of(series: Iterable[Series]) -> str:
+    """The digest with which `trials.parquet` is stamped."""
+    return " ".join(one.origin for one in series if one.origin)
 
 
 def tables_of(
@@ -153,32 +153,6 @@ def in_threads(read: Callable[[Cell], Item], cells: Sequence[Cell]) -> Iterator[
     with ThreadPoolExecutor(READERS) as pool:
         for start in range(0, len(cells), ROWS_AT_ONCE):
             yield from pool.map(read, cells[start : start + ROWS_AT_ONCE])
-
-
-def read_table(file: Path) -> pa.Table:
-    """All of one file, with its checksums verified. Raises one of `DAMAGE`."""
-    with pq.ParquetFile(file, page_checksum_verification=True) as parquet:
-        return parquet.read(use_threads=False)
-
-
-def read_row(path: Path, cell: Cell) -> dict[str, Any] | None:
-    """The cell's row of `trials.parquet`, from its partition; None if missing or damaged."""
-    try:
-        table = read_table(path / requests_path(cell))
-        row = metadata_of(table, "trial")
-        whole = len(table) == row["n_requests"] and cell == tuple(map(row.get, Cell._fields))
-    except DAMAGE:
-        return None
-    return row if whole else None
-
-
-def inputs_intact(path: Path, series: Series, cell: Cell) -> bool:
-    try:
-        tables = {name: read_table(path / inputs_path(series, cell, name)) for name in INPUT_TABLES}
-        metadata_of(tables["requests"], "schedule")
-    except DAMAGE:
-        return False
-    return True
 
 
 @contextmanager

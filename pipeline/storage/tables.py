@@ -13,7 +13,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cana._seam import CHANGES, COUNTS, METRICS, PLACEMENTS, Floats, Ints, Log, Records, Trial
+from cana._seam import (
+    CHANGES,
+    COUNTS,
+    METRICS,
+    PLACEMENTS,
+    Floats,
+    Ints,
+    Log,
+    Records,
+    Trial,
+    ids_as_text,
+)
 
 from .layout import Series
 from .statistics import summarise
@@ -82,6 +93,8 @@ def input_tables(trial: Trial) -> dict[str, pa.Table]:
         **_place(substrate.position),
         "capacity": _amounts(trial, substrate.free),
     }
+    if trial.host_ids:
+        hosts["python_id"] = pa.array(ids_as_text(trial.host_ids), pa.string())
     if len(substrate.hosting):
         hosts["hosting"] = substrate.hosting
     links = {
@@ -98,7 +111,7 @@ def input_tables(trial: Trial) -> dict[str, pa.Table]:
         hosts["failures"], links["failures"] = (
             pa.array(c, _FAILURES) for c in (of_hosts, of_links)
         )
-    requests = with_metadata(_workload_table(trial), "schedule", trial.schedule._asdict())
+    requests = with_metadata(_workload_table(trial), "schedule", trial.schedule.as_data())
     if trial.stream:
         rate, number = trial.stream
         requests = with_metadata(requests, "stream", {"rate": rate, "trial": number})

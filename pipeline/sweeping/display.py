@@ -80,7 +80,7 @@ def show_start(console: Console, plan: Plan, job: Job) -> None:
     _show_plan(console, plan, len(job.requested), job.notes, job.study.warnings)
     damaged = job.folder.damaged
     for path in damaged[:DAMAGED_SHOWN]:
-        console.print(f"Damaged or incomplete, so not used: {path}")
+        console.print(f"Damaged, incomplete or from another sweep, so not used: {path}")
     if len(damaged) > DAMAGED_SHOWN:
         console.print(f"Likewise {len(damaged) - DAMAGED_SHOWN:,} more.")
     if stored := len(job.requested) - len(job.to_run):

@@ -1,6 +1,6 @@
 """One command's work on a folder: the trials that are left to run, the manifest and the tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -91,7 +91,7 @@ def prepare(
     code = code_digests(SHARED_CODE)
     plugin_code = code_digests(PLUGIN_CODE) if plan.plugins() or existing.code else {}
     changed = changed_files(recorded_files(existing), plan)
-    curves = match(path, existing, _curves_of(study), code | plugin_code, changed)
+    curves = match(path, existing, _curves_of(study, code), code | plugin_code, changed)
     if plan.plugins():
         code |= plugin_code
     # The folder may hold a series under another variant name, which the plan then takes over.
@@ -125,12 +125,13 @@ def prepare(
     return Job(study, folder, manifest, notes, cells_of(manifest), requested, to_run)
 
 
-def _curves_of(study: Study) -> list[Curve]:
-    configs, given = study.plan.configs, study.given
-    return [
-        Curve(series, fingerprint_of(configs[series[:2]], given[series[:2]]))
-        for series in study.plan.series
-    ]
+def _curves_of(study: Study, code: Mapping[str, str]) -> list[Curve]:
+    curves = []
+    for series in study.plan.series:
+        fingerprint = fingerprint_of(study.plan.configs[series[:2]], study.given[series[:2]])
+        origin, of_inputs = fingerprint.digest(code), fingerprint.of_inputs().digest(code)
+        curves.append(Curve(series._replace(origin=origin, inputs_origin=of_inputs), fingerprint))
+    return curves
 
 
 def _notes(study: Study) -> list[str]:

@@ -12,7 +12,8 @@ from cana import InputError
 from cana._seam import html_of, show_in_notebooks, unknown_name
 
 from ..storage.layout import Cell, requests_path
-from ..storage.stored import DAMAGE, StoredSweep, read_sweep, read_table
+from ..storage.parts import DAMAGE, read_result
+from ..storage.stored import StoredSweep, read_sweep
 from .summary import CAPTION, summary_tables, summary_text
 
 if TYPE_CHECKING:
@@ -81,10 +82,11 @@ class Sweep:
         return pa.concat_tables(tables, promote_options="default").to_pandas()
 
     def _read(self, cell: Cell) -> pa.Table:
-        file = self.path / requests_path(cell)
+        (series,) = (one for one in self._stored.series if one[:2] == cell[:2])
         try:
-            table = read_table(file)
+            table = read_result(self.path, series, cell)
         except DAMAGE as error:
+            file = self.path / requests_path(cell)
             raise InputError(f"cannot read {file}: {error}") from error
         for place, (key, value) in enumerate(cell._asdict().items()):
             table = table.add_column(place, key, pa.repeat(value, len(table)))

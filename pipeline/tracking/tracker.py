@@ -16,8 +16,9 @@ from threading import Event, Thread
 from typing import Any, NamedTuple
 
 from ..base.child import command_for, interrupt_once
+from ..storage.parts import read_table
 from ..storage.statistics import Point, Row
-from ..storage.stored import StoredSweep, read_settings, read_table, series_of, tables_of
+from ..storage.stored import StoredSweep, read_settings, series_of, tables_of
 from .log import SweepLog, Tracked, log_sweep
 from .store import TrackingError, database_file, probe, resolve_uri, tracking_errors
 

@@ -15,7 +15,7 @@ from pipeline.paper.claims import CLAIMS
 from pipeline.paper.run import READINGS
 from pipeline.storage.decoding import outcomes_of
 from pipeline.storage.layout import Cell, requests_path
-from pipeline.storage.stored import read_table
+from pipeline.storage.parts import read_table
 
 TINY = ["rates=[2,6,9]", "trials=2", "scenario.horizon=600", "scenario.request.nodes=[2,3]"]
 TINY += ["scenario.request.max_delay=[1,2]", "ray=off", "tracking=off", "report=off", "workers=1"]

@@ -51,7 +51,7 @@ def test_the_layout(sweep):
     files = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
     assert files - {".lock"} == expected
     manifest = manifest_of(folder)
-    assert (manifest["format_version"], manifest["state"]) == (2, "complete")
+    assert (manifest["format_version"], manifest["state"]) == (3, "complete")
     assert manifest["libraries"]["pyarrow"] == pa.__version__
     stored = yaml.safe_load((folder / "config.yaml").read_text())
     assert stored == load_plan([*SMALL, "ray=off"]).as_data()

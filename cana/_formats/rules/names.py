@@ -33,7 +33,8 @@ def _words(text: str) -> frozenset[str]:
 # These only identify or draw something, or cana wrote them itself. They get no warning.
 IGNORED = _words(
     "id key index networkx_key label name directed multigraph creator version internal hyperedge "
-    "geocode_id graphics labelgraphics viz style color colour drawn geographic schedule"
+    "geocode_id graphics labelgraphics viz style color colour drawn geographic schedule "
+    "python_ids"
 )
 # These get no warning either, unless they hold a number.
 DESCRIPTIVE = _words(
