@@ -72,13 +72,13 @@ def test_a_trace_in_unix_time_is_measured_from_its_first_arrival(tmp_path):
         assert late.metrics[name] == pytest.approx(early.metrics[name])
     assert "start at the first arrival" in repr(late) and "first arrival" not in repr(early)
 
-    words = [*QUIET[:2], "scenario.failures.link_mttf=100", "scenario.failures.link_mttr=5"]
+    words = [*QUIET[:2], "scenario.failures.link_mttf=20", "scenario.failures.link_mttr=5"]
     inputs = {"substrate": substrate, "workload": trace(UNIX)}
     stored = cana.run_sweep(["g-sp"], None, 1, words, tmp_path / "late", **inputs)
     shifted = cana.run_sweep(
         ["g-sp"], None, 1, [*words, *QUIET], tmp_path / "early", **inputs | {"workload": trace(0)}
     )
-    assert stored.trials.n_dropped[0] == shifted.trials.n_dropped[0] > 0
+    assert stored.trials.n_recovered[0] == shifted.trials.n_recovered[0] > 0
     assert stored.trials.link_utilization[0] == pytest.approx(shifted.trials.link_utilization[0])
     assert f"from the first arrival, at {UNIX}" in " ".join(stored.manifest["notes"])
     assert "Time since the first arrival" in (
