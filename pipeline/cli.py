@@ -9,6 +9,7 @@ from importlib import import_module
 
 from cana import AlgorithmError, InputError, __version__
 
+from .base.interrupts import keeping_interrupts
 from .commands import BAD_INPUT, FAILED, INTERRUPTED
 
 _COMMANDS = {
@@ -31,7 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parse(argv)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up as on Ctrl-C.
     try:
-        return int(arguments.run(arguments))
+        with keeping_interrupts():
+            return int(arguments.run(arguments))
     except InputError as error:
         print(f"cana: error: {error}", file=sys.stderr)
         return BAD_INPUT

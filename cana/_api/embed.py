@@ -15,6 +15,7 @@ from cana._api.result import Result, result_of, substrate_layout
 from cana._model.embedding import Offer
 from cana._model.errors import InvalidAnswer, Raised, algorithm_error
 from cana._model.graphs import request_from_graph, substrate_from_graph
+from cana._model.interrupts import interruptible
 from cana._model.validator import admit
 from cana._plugins.own import RequestInfo, is_own, with_ids
 from cana._plugins.views import substrate_info_of
@@ -24,6 +25,7 @@ _UNUSED_GENERATOR = np.random.default_rng(0)
 _KEYWORDS = ("algorithm", "solver", "seed", "budget", "resources")
 
 
+@interruptible
 def embed(
     substrate: Any,
     request: Any,
@@ -50,7 +52,8 @@ def embed(
         seed: Seeds an algorithm that draws random numbers.
         budget: The steps that the exact search may take.
         resources: The node attributes, in both graphs, that are resources. By default, the
-            request's graph attribute `resources` if it has one, or else `("cpu",)`.
+            request's graph attribute `resources` if it has one, or else `("cpu",)`. Any other
+            amount that the nodes of both graphs have gives an `InputWarning`.
         **settings: The algorithm's own, such as `alpha`, `beta`, `gamma`, `max_hops`,
             `share_hosts` or `ignore_delay`.
 
@@ -64,7 +67,7 @@ def embed(
         resources = resources_of([request])
     free, host_names = substrate_from_graph(substrate, resources)
     demands, node_names, side_constraints = request_from_graph(
-        request, free, host_names, resources, chosen.share_hosts
+        request, free, host_names, resources, chosen.share_hosts, substrate
     )
     chosen.check_support(chains=bool(side_constraints.chains))
     generator = np.random.default_rng(seed) if chosen.randomised else _UNUSED_GENERATOR

@@ -1,6 +1,6 @@
 """`cana.generate`: the networkx graphs that a sweep's trial gets."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import networkx as nx
 
 from cana._api.arguments import check_whole
 from cana._model.errors import InputError, unknown_name, warn
+from cana._model.interrupts import interruptible
 from cana._scenarios.graphs import request_graphs, substrate_graph
 from cana._scenarios.inputs import FileInputs, InputReader, as_file
 from cana._scenarios.scenario import SCENARIOS, Scenario
@@ -15,6 +16,7 @@ from cana._scenarios.trace import SCHEDULE
 from cana._scenarios.trial import check_rate
 
 
+@interruptible
 def generate(
     scenario: str = "medium", rate: float = 5, trial: int = 0, seed: int = 0, **settings: Any
 ) -> tuple[nx.Graph, list[nx.Graph]]:
@@ -53,7 +55,7 @@ def open_scenario(
     network = (
         None if isinstance(settings.get("substrate"), Mapping) else settings.pop("substrate", None)
     )
-    chosen, reader = _with_settings(SCENARIOS[name], settings, "scenario"), InputReader()
+    chosen, reader = _with_settings(SCENARIOS[name], settings.items(), "scenario"), InputReader()
     check_rate(chosen, rate)
     with as_file("substrate", network) as hosts, as_file("workload", workload) as requests:
         given = reader.given(chosen, hosts, requests, seed, 1)
@@ -62,26 +64,34 @@ def open_scenario(
     return chosen, given, list(reader.notes)
 
 
-def _with_settings(group: Any, settings: Mapping[str, Any], place: str) -> Any:
-    """A copy of a dataclass with changes at any depth. The dataclass checks the values."""
+def _with_settings(group: Any, settings: Iterable[tuple[str, Any]], place: str) -> Any:
+    """A copy of a dataclass with changes at any depth.
+
+    Each dataclass is built once, from all its changes, since it checks its values together.
+    """
     known = [field.name for field in fields(group)]
     changes: dict[str, Any] = {}
-    for dotted, value in settings.items():
+    within: dict[str, list[tuple[str, Any]]] = {}  # the settings of each part that is a group
+    for dotted, value in settings:
         key, _, rest = str(dotted).partition(".")
         if key not in known:
             raise _unknown(group, key, place, known)
-        old, value = changes.get(key, getattr(group, key)), {rest: value} if rest else value
+        old, value = getattr(group, key), {rest: value} if rest else value
         is_group = is_dataclass(old) or isinstance(old, dict)
         if is_group != isinstance(value, Mapping):
             wanted = "a dictionary" if is_group else "a single setting"
             raise InputError(f"{place}.{key} must be {wanted}, not {value!r}.")
         if isinstance(old, bool) and not isinstance(value, bool):
             raise InputError(f"{place}.{key} must be True or False, not {value!r}.")
-        if is_dataclass(old):
-            value = _with_settings(old, value, f"{place}.{key}")
-        elif isinstance(old, dict):
-            value = {**old, **value}
-        changes[key] = value
+        if is_group:
+            within.setdefault(key, []).extend(value.items())
+        else:
+            changes[key] = value
+    for key, inner in within.items():
+        if isinstance(old := getattr(group, key), dict):
+            changes[key] = old | dict(inner)
+        else:
+            changes[key] = _with_settings(old, inner, f"{place}.{key}")
     return replace(group, **changes)
 
 

@@ -15,6 +15,7 @@ from cana._api.trials import run_trial
 from cana._model.errors import InputError
 from cana._model.failures import failures_from
 from cana._model.graphs import rows_by_name, substrate_from_graph, workload_from_graphs
+from cana._model.interrupts import interruptible
 from cana._model.network import Ints
 from cana._model.table import Names
 from cana._model.trial import Trial, Workload
@@ -37,6 +38,7 @@ _KEYWORDS = (
 _SAME_TIME = 1e-6  # relative, as a file's events may differ from its requests' times
 
 
+@interruptible
 def simulate(
     substrate: Any,
     workload: Iterable[Any],
@@ -96,7 +98,9 @@ def trial_from_graphs(
     resources = resources_of(graphs) if resources is None else resources
     empty, hosts = substrate_from_graph(substrate, resources)
     row_of = rows_by_name(hosts, hosts)
-    requests, order, node_names = workload_from_graphs(graphs, empty, hosts, row_of, resources)
+    requests, order, node_names = workload_from_graphs(
+        graphs, empty, hosts, row_of, resources, substrate
+    )
     requests = replace(requests, departs_after=_event_order(graphs, requests))
     schedule, stream = schedule_of(graphs, requests)
     listed = substrate.graph.get("failures") if failures is None else failures

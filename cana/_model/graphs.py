@@ -33,6 +33,7 @@ from cana._model.side_constraints import (
 )
 from cana._model.table import Names, Table, kind_of, substrate_table, tabulate
 from cana._model.trial import Workload, allowed_hosts
+from cana._model.uncounted import warn_of_uncounted
 
 _POSITION = ("x", COORDINATE), ("y", COORDINATE)
 _SUBSTRATE_LINK = ("bandwidth", AMOUNT), ("delay", DELAY)
@@ -62,10 +63,16 @@ def request_from_graph(
     host_names: Sequence[Hashable],
     resources: Sequence[str] = ("cpu",),
     share_hosts: bool = False,
+    substrate_graph: Any = None,
 ) -> tuple[Request, Names, SideConstraints]:
-    """The request's arrays, the caller's id for each virtual node, and its side constraints."""
+    """The request's arrays, the caller's id for each virtual node, and its side constraints.
+
+    Given `substrate_graph`, it warns of amounts that both graphs have and `resources` lacks.
+    """
     table = tabulate([graph], "request")
     request = _request(table, substrate, host_names, resources)
+    if substrate_graph is not None:
+        warn_of_uncounted(substrate_graph, table, resources)
     if _lists_hosts(table):
         rows = {name: row for row, name in enumerate(host_names)}
         allowed = allowed_hosts(_host_lists(table, rows.__getitem__), len(rows))
@@ -85,10 +92,12 @@ def workload_from_graphs(
     host_names: Sequence[Hashable],
     row_of: Callable[[Any], int],
     resources: Sequence[str],
+    substrate_graph: Any = None,
 ) -> tuple[Workload, list[int], Names]:
     """The requests in order of arrival, the place of each in `graphs`, and their nodes' ids.
 
     Each attribute is read for all requests at once, or reading would outlast a fast heuristic.
+    `substrate_graph` is as for `request_from_graph`.
     """
     for number, graph in enumerate(graphs):
         if not isinstance(graph, nx.Graph):
@@ -98,6 +107,8 @@ def workload_from_graphs(
     order = arrival.argsort(kind="stable").tolist()
     table = tabulate([graphs[number] for number in order], "request", order)
     columns = _request(table, substrate, host_names, resources)._asdict()
+    if substrate_graph is not None:
+        warn_of_uncounted(substrate_graph, table, resources)
     del columns["sharing"], columns["chains"], columns["chain_delay"]
     columns["side_constraints"] = _side_constraints(table, graphs)
     lists = _host_lists(table, row_of) if _lists_hosts(table) else []

@@ -15,14 +15,16 @@ from typing import Any, Protocol
 from cana import InputError
 
 from ..base.caller import patched, set_sigterm_handler
+from ..base.interrupts import keeping_interrupts
 from ..base.limits import memory_limit, memory_warning, usable_workers
-from ..base.privacy import on_loopback, ray_environment, without_api_server
+from ..base.privacy import on_loopback, ray_environment
 from ..settings.config import SweepConfig
 from ..settings.study import Study
 from ..storage.layout import Cell
 from .join import CONNECT_SECONDS, join_cluster
 from .ordering import LongestFirst
 from .runner import Runner
+from .starting import start_in_attempts
 from .worker import Failure, Result, Running, Task
 
 OBJECT_STORE_BYTES = 256 * 2**20  # results leave at once; Ray would reserve 30% of the memory
@@ -60,7 +62,10 @@ class InProcess:
         with closing(Runner(study)) as runner:
             while queue:
                 cell = queue.pop()
-                outcome = runner.run(Task(cell, needs_inputs(cell)), partial(self._on_start, cell))
+                task = Task(cell, needs_inputs(cell))
+                with keeping_interrupts() as raise_if_interrupted:
+                    outcome = runner.run(task, partial(self._on_start, cell))
+                    raise_if_interrupted()  # or the signal would count as the trial's failure
                 self._current = None
                 if isinstance(outcome, Result):
                     queue.durations.record(cell, outcome.seconds)
@@ -146,13 +151,18 @@ def _start_ray(workers: int) -> None:
 
     if len(os.fsencode(tempfile.gettempdir())) > MAX_TEMP_BYTES:
         os.environ.setdefault("RAY_TMPDIR", "/tmp")
-    with without_api_server():
-        ray.init(
-            address="local",
-            num_cpus=workers,
-            num_gpus=0,
-            include_dashboard=False,
-            object_store_memory=OBJECT_STORE_BYTES,
-            logging_level=logging.ERROR,
-            _memory=memory_limit(),
-        )
+    start = partial(
+        ray.init,
+        address="local",
+        num_cpus=workers,
+        num_gpus=0,
+        include_dashboard=False,
+        object_store_memory=OBJECT_STORE_BYTES,
+        logging_level=logging.ERROR,
+        _memory=memory_limit(),
+    )
+    advice = (
+        "A busy machine is the usual cause. Try later or with fewer workers, or add ray=off to "
+        "run the trials one by one without Ray."
+    )
+    start_in_attempts(start, advice)

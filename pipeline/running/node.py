@@ -17,10 +17,11 @@ from typing import Any
 from cana import InputError
 
 from ..base.limits import memory_limit, memory_warning, usable_workers
-from ..base.privacy import ray_environment, without_api_server
+from ..base.privacy import ray_environment
 from .backends import MAX_TEMP_BYTES, OBJECT_STORE_BYTES
 from .join import CONNECT_SECONDS, check_head
 from .reaper import reaping
+from .starting import start_in_attempts
 
 POLL_SECONDS = 0.5
 _ESSENTIAL_PROCESSES = ("gcs_server", "raylet")
@@ -38,12 +39,7 @@ def serve_node(head: str | None) -> None:
     if note := memory_warning():
         print(f"cana: warning: {note}", file=sys.stderr)
     with _temp_folder() as folder, reaping() as started, ExitStack() as stack:
-        try:
-            with without_api_server():
-                node = _start(head, folder)
-        except Exception as error:  # Ray raises the bare class too
-            cause = str(error).strip().partition("\n")[0]
-            raise ConnectionError(f"Ray did not start: {cause} (logs: {folder})") from error
+        node = start_in_attempts(lambda: _start(head, folder), f"(logs: {folder})")
         stack.callback(node.kill_all_processes, check_alive=False, allow_graceful=False, wait=True)
         started()
         print(node.gcs_address, flush=True)

@@ -102,7 +102,7 @@ def run_sweep(
 
 
 def _names(kind: Kind, given: Functions | None, own: list[UserFunction]) -> list[str] | None:
-    """The names for the config's list. The user's own functions are also appoutcome to `own`."""
+    """The names for the config's list. The user's own functions are also appended to `own`."""
     if given is None:
         return None
     functions = named(kind, given, text=True)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from rich.console import Console
 
+from ..base.interrupts import keeping_interrupts
 from ..base.privacy import without_password
 from ..resuming.folder import claim_folder
 from ..running.progress import duration
@@ -35,6 +36,7 @@ class SweepOutcome(NamedTuple):
     succeeded: bool  # every trial that the plan asks for is stored, and the report written
 
 
+@keeping_interrupts()
 def run_plan(
     plan: Plan,
     out: Path | None,
@@ -102,7 +104,8 @@ def _run_study(
 def _run_trials(console: Console, job: Job, heartbeat: Heartbeat) -> StoredSweep:
     try:
         if job.to_run:
-            run_cells(console, job, heartbeat)
+            with keeping_interrupts():
+                run_cells(console, job, heartbeat)
     except BaseException:
         with suppress(OSError):  # the disk may be full, and the tables can be rebuilt later
             job.close()
@@ -120,7 +123,8 @@ def _report(console: Console, config: SweepConfig, sweep: StoredSweep) -> bool:
     try:
         from ..report import build_report  # matplotlib is slow to import
 
-        page = build_report(sweep, lambda text: console.print(f"Warning: {text}"))
+        with keeping_interrupts():
+            page = build_report(sweep, lambda text: console.print(f"Warning: {text}"))
         console.print(f"Report: {page}")
     except Exception as error:  # whatever the cause, tracking is still worth doing
         console.print(
