@@ -18,7 +18,7 @@ def test_the_advice_on_a_large_substrate_can_be_followed():
     assert len(cana.generate(horizon=10, **dict(LARGE))[0]) == 10000
 
 
-@pytest.mark.parametrize("pairs", permutations(CHAIN))
+@pytest.mark.parametrize("pairs", list(permutations(CHAIN)))
 def test_generate_and_the_environment(pairs):
     nested = {"request": {pairs[0][0].partition(".")[2]: pairs[0][1]}, pairs[1][0]: pairs[1][1]}
     for settings in (dict(pairs), nested):

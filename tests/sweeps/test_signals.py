@@ -46,6 +46,7 @@ def usual_handler():
 def signalling():
     scope = {}
     exec(SIGNALLING, scope)
+    scope["signalling"](None, None, None, number=0)  # compile it, with no signal
     return scope["signalling"]
 
 
