@@ -128,7 +128,7 @@ class Outage(Event):
         for element, cause in self.changes:
             simulation.ledger.set_state(element, is_up=cause is Cause.UP)
             simulation.log.event(simulation.now, element, cause)
-        displaced = simulation.ledger.displaced()
+        displaced = simulation.ledger.displaced(element for element, _ in self.changes)
         for row in displaced:
             simulation.release(row, Cause.FAILED)
         return displaced

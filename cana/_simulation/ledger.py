@@ -3,13 +3,16 @@
 The account has a column for each resource of each host, and then one for each link.
 """
 
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from cana._model.embedding import Embedding
 from cana._model.jit import jit
-from cana._model.network import Fields, Floats, Ints, Mask, Request, Substrate, index_arcs
+from cana._model.network import Fields, Floats, Ints, Mask, Request, Substrate
 
 # The rows of the account. `_HOLDERS` counts the leases on a column, and `_DOWN` its failures.
 # `_OFFERED` is a second copy of `_FREE`, for algorithms.
@@ -21,8 +24,43 @@ class Lease(NamedTuple):
 
     columns: Ints  # a column appears once for each virtual node or path that uses it
     amounts: Floats
+    size: float  # the sum of the amounts
     link_load: float  # bandwidth times hops
     delay: float  # summed over the virtual links; a split link's is weighted by flow
+
+
+class _HolderIndex:
+    """The leases by column, so that nobody has to look through all of them."""
+
+    def __init__(self, leases: dict[int, Lease]) -> None:
+        self._amounts: dict[int, dict[int, float]] = defaultdict(dict)  # by column, then by row
+        self._serial: dict[int, int] = {}  # numbers the rows in the order of their leases
+        self._counter = count()
+        for row, lease in leases.items():
+            self.add(row, lease)
+
+    def add(self, row: int, lease: Lease) -> None:
+        self._serial[row] = next(self._counter)
+        for column, amount in zip(lease.columns.tolist(), lease.amounts.tolist(), strict=True):
+            amounts = self._amounts[column]
+            amounts[row] = amounts.get(row, 0.0) + amount
+
+    def remove(self, row: int, lease: Lease) -> None:
+        del self._serial[row]
+        for column in set(lease.columns.tolist()):
+            del self._amounts[column][row]
+
+    def holders(self, columns: Ints, most: int | None) -> tuple[list[int], Floats]:
+        rows, places, amounts = list[int](), list[int](), list[float]()
+        for place, column in enumerate(columns.tolist()):
+            rows += islice(reversed(self._amounts[column]), most)
+            amounts += islice(reversed(self._amounts[column].values()), most)
+            places += [place] * (len(rows) - len(places))
+        distinct = sorted(set(rows), key=self._serial.__getitem__)
+        position = dict(zip(distinct, count()))
+        held = np.zeros((len(distinct), len(columns)))
+        held[[position[row] for row in rows], places] = amounts
+        return distinct, held
 
 
 class Ledger:
@@ -35,6 +73,7 @@ class Ledger:
         self._book[_CAPACITY] = self._book[_FREE] = self._book[_OFFERED] = capacity
         self._empty = substrate
         self._views: tuple[Substrate, Substrate] | None = None  # made when next needed
+        self._index: _HolderIndex | None = None  # likewise, so most runs never pay for it
 
     @property
     def substrate(self) -> Substrate:
@@ -61,6 +100,14 @@ class Ledger:
         twin._views = twin._views_of(self.substrate)
         return twin
 
+    def emptied(self) -> "Ledger":
+        """A copy with the same failures, in which nothing is held."""
+        twin = Ledger(self._empty)
+        twin._book[_DOWN] = self._book[_DOWN]
+        twin._book[_FREE:, self._book[_DOWN] > 0] = 0.0
+        twin._views = twin._views_of(self.substrate)
+        return twin
+
     def lease_of(self, request: Request, embedding: Embedding) -> Lease:
         """What an embedding would hold. It must have passed the validator."""
         return Lease(*_lease(self._empty[:], request.demand, len(request.ends), embedding[:]))
@@ -70,47 +117,71 @@ class Ledger:
         return not (amounts > self._book[_FREE]).any()
 
     def take(self, row: int, lease: Lease) -> None:
+        """The row must hold nothing. To replace a lease, release it first."""
         self.leases[row] = lease
+        if self._index:
+            self._index.add(row, lease)
         _post(self._book, lease.columns, lease.amounts, 1.0)
 
     def release(self, row: int) -> None:
         lease = self.leases.pop(row)
+        if self._index:
+            self._index.remove(row, lease)
         _post(self._book, lease.columns, lease.amounts, -1.0)
+
+    def holders(self, columns: Ints, most: int | None = None) -> tuple[list[int], Floats]:
+        """The rows that use these columns, oldest lease first, and their amounts (rows, columns).
+
+        With `most`, only that many of each column's newest leases are counted.
+        """
+        self._index = self._index or _HolderIndex(self.leases)
+        return self._index.holders(columns, most)
 
     def set_state(self, element: int, *, is_up: bool) -> None:
         """Begin or end a failure. Elements are numbered with the hosts first, and then the links.
 
         Failures may overlap, so they are counted. A host takes its links down with it.
         """
-        empty, book = self._empty, self._book
-        hosts, resources = empty.free.shape
-        if element < hosts:
-            links = empty.arc_link[empty.first_arc[element] : empty.first_arc[element + 1]]
-            columns = np.append(element * resources + np.arange(resources), empty.free.size + links)
-        else:
-            columns = np.array([empty.free.size + element - hosts])
-        book[_DOWN, columns] += -1 if is_up else 1
-        _post(book, columns, np.zeros(len(columns)), 0.0)
+        columns = self._columns_of(element)
+        for column in columns:
+            self._book[_DOWN, column] += -1 if is_up else 1
+        _post(self._book, np.array(columns), np.zeros(len(columns)), 0.0)
         self._views = None
 
-    def displaced(self) -> list[int]:
-        """The rows of the live requests that use something that is down, in order of arrival."""
-        down: Mask = self._book[_DOWN] > 0
-        if not self._book[_HOLDERS, down].any():
-            return []
-        return sorted(row for row, lease in self.leases.items() if down[lease.columns].any())
+    def displaced(self, elements: Iterable[int]) -> list[int]:
+        """The rows that use one of these elements while it is down, in order of arrival."""
+        columns = [
+            column
+            for element in elements
+            for column in self._columns_of(element)
+            if self._book[_DOWN, column] and self._book[_HOLDERS, column]
+        ]
+        return sorted(self.holders(np.array(columns))[0]) if columns else []
+
+    def _columns_of(self, element: int) -> list[int]:
+        """A link's column, or those of a host's resources and of its links."""
+        empty = self._empty
+        hosts, resources = empty.free.shape
+        if element >= hosts:
+            return [empty.free.size + element - hosts]
+        links = empty.arc_link[empty.first_arc[element] : empty.first_arc[element + 1]]
+        of_host = range(element * resources, (element + 1) * resources)
+        return [*of_host, *(empty.free.size + links).tolist()]
 
     def _make_views(self) -> tuple[Substrate, Substrate]:
-        """A link that is down has no arcs, and a host that is down hosts nothing."""
+        """A link that is down has no arcs, and a host that is down hosts nothing.
+
+        These arrays are new ones, since an algorithm may have kept the earlier ones. They are made
+        only when somebody looks, so all the failures between two decisions share the cost.
+        """
         substrate = empty = self._empty
         if (down := self._book[_DOWN] > 0).any():
             hosts_up = ~down[: empty.free.size : empty.free.shape[1]]
-            links_up = np.flatnonzero(~down[empty.free.size :])
-            first_arc, arc_head, arc_link = index_arcs(len(hosts_up), empty.ends[links_up])
+            first_arc, arc_head, arc_link = _arcs_without(empty[:], down[empty.free.size :])
             substrate = empty._replace(
                 first_arc=first_arc,
                 arc_head=arc_head,
-                arc_link=links_up[arc_link],
+                arc_link=arc_link,
                 hosting=hosts_up & empty.hosting if len(empty.hosting) else hosts_up,
             )
         self._views = self._views_of(substrate)
@@ -133,6 +204,23 @@ def _viewing(substrate: Substrate, columns: Floats) -> Substrate:
 
 
 @jit
+def _arcs_without(of_substrate: Fields, is_down: Mask) -> tuple[Ints, Ints, Ints]:
+    """`first_arc`, `arc_head` and `arc_link`, without the links that are down."""
+    substrate = Substrate(*of_substrate)
+    first_arc = np.zeros(len(substrate.first_arc), np.int64)
+    arc_head = np.empty(len(substrate.arc_head), np.int64)
+    arc_link = np.empty(len(substrate.arc_link), np.int64)
+    kept = 0
+    for host in range(len(first_arc) - 1):
+        for arc in range(substrate.first_arc[host], substrate.first_arc[host + 1]):
+            if not is_down[substrate.arc_link[arc]]:
+                arc_head[kept], arc_link[kept] = substrate.arc_head[arc], substrate.arc_link[arc]
+                kept += 1
+        first_arc[host + 1] = kept
+    return first_arc, arc_head[:kept], arc_link[:kept]
+
+
+@jit
 def _post(book: Floats, columns: Ints, amounts: Floats, sign: float) -> None:
     """Take the amounts if `sign` is 1, and release them if it is -1. Then update what is free."""
     for entry in range(len(columns)):
@@ -148,16 +236,17 @@ def _post(book: Floats, columns: Ints, amounts: Floats, sign: float) -> None:
 @jit
 def _lease(
     of_substrate: Fields, demand: Floats, links: int, of_embedding: Fields
-) -> tuple[Ints, Floats, float, float]:
+) -> tuple[Ints, Floats, float, float, float]:
     substrate, embedding = Substrate(*of_substrate), Embedding(*of_embedding)
     nodes, resources = demand.shape
     entries = demand.size + len(embedding.path_nodes) - len(embedding.path_link)
     columns, amounts = np.zeros(entries, np.int64), np.zeros(entries, np.float64)
-    entry, link_load, delay = 0, 0.0, 0.0
+    entry, node_load, link_load, delay = 0, 0.0, 0.0, 0.0
     for node in range(nodes):
         for resource in range(resources):
             columns[entry] = embedding.hosts[node] * resources + resource
             amounts[entry] = demand[node, resource]
+            node_load += amounts[entry]
             entry += 1
     shares = _shares(links, embedding.path_link, embedding.path_flow)
     for path in range(len(embedding.path_link)):
@@ -170,7 +259,7 @@ def _lease(
             link_load += amounts[entry]
             delay += shares[path] * substrate.delay[substrate.arc_link[arc]]
             entry += 1
-    return columns, amounts, link_load, delay
+    return columns, amounts, node_load + link_load, link_load, delay
 
 
 @jit

@@ -6,14 +6,16 @@ means released for the moment. The request is then embedded, and after it the li
 
 A column is one resource of one host, or the bandwidth of one link, as in `ledger.py`.
 The probe only chooses which requests to move. Every embedding comes from the inner policy.
+No step looks through all live requests, and no threshold depends on the unit of the amounts.
 """
 
 from collections.abc import Collection, Iterable, Iterator
+from itertools import chain, compress, islice
 
 import numpy as np
 
 from cana._model.embedding import Embedding, Offer, Outcome, Status
-from cana._model.network import TOLERANCE, Floats, Mask, Request, Substrate
+from cana._model.network import TOLERANCE, Floats, Ints, Mask, Request, Substrate
 from cana._model.objective import Prices
 from cana._model.side_constraints import without_delay_bounds
 from cana._model.trial import Workload
@@ -27,6 +29,7 @@ from cana._solvers.search.driver import search
 
 _MAX_PROBES = 20
 _MAX_CALLS = 40  # of the inner policy; no probe starts after this many
+_MAX_HOLDERS = 32  # only this many of a column's newest leases are considered for lifting
 _SHORTAGE_PRICE = 3.0  # what a probe pays for a resource that is not free, in hops
 _HISTORY_PRICE = 0.5  # what it pays for a link, for each earlier probe that lacked it
 _HEAVY = 2.5  # a request is heavy above this multiple of the earlier requests' mean
@@ -71,25 +74,26 @@ class _Attempt:
     ) -> None:
         self._inner, self._simulation, self._ledger = inner, simulation, ledger
         self._offer, self._max_moves = offer, max_moves
-        self._movable = dict(ledger.leases)  # one that finds no new place is not lifted again
+        self._pinned: list[int] = []  # these found no new place, and are not lifted again
+        self._emptied = ledger.emptied()  # holds only the pinned requests
         self._times_lacked = np.zeros(len(ledger.used))  # by earlier probes, for each column
         self._calls = 0
 
     def run(self) -> Decision | None:
         tried: set[frozenset[int]] = {frozenset()}  # lifting nothing has failed already
         for _ in range(_MAX_PROBES):
-            if self._calls >= _MAX_CALLS or not self._movable:
+            if self._calls >= _MAX_CALLS or len(self._pinned) == len(self._ledger.leases):
                 break
-            need = self._probe(self._offer.request, self._ledger, self._movable)
+            need = self._probe(self._offer.request, self._ledger, self._emptied)
             if need is None:
                 break
             lack = _lack(need, self._ledger)
             self._times_lacked += lack > 0
-            lifted = _greedy_cover(lack, self._movable, self._max_moves)
+            lifted = self._cover(lack, [])
             if lifted is None:
                 continue
             if frozenset(lifted) in tried:  # so enlarge it
-                lifted = _with_competitors(lifted, need, self._movable, self._max_moves)
+                lifted = self._with_competitors(lifted, need)
             if frozenset(lifted) not in tried:
                 tried.add(frozenset(lifted))
                 if decision := self._try_lifting(lifted):
@@ -98,17 +102,15 @@ class _Attempt:
                 break  # no price has risen, so the next probe would be the same
         return None
 
-    def _probe(self, request: Request, ledger: Ledger, movable: Collection[int]) -> Floats | None:
-        """What the request would take of each column, if the movable requests were gone."""
+    def _probe(self, request: Request, ledger: Ledger, emptied: Ledger) -> Floats | None:
+        """What the request would take of each column, if only those in `emptied` were live."""
         rules = self._simulation.rules
         if rules.ignore_delay:
             request = without_delay_bounds(request)
-        emptied = _without(ledger, movable).substrate
-        prices, candidates = (
-            self._prices(ledger.substrate, request),
-            candidate_hosts(emptied, request),
-        )
-        found = search(emptied, request, candidates, prices, rules.max_hops, splittable=False)
+        prices = self._prices(ledger.substrate, request)
+        substrate = emptied.substrate
+        candidates = candidate_hosts(substrate, request)
+        found = search(substrate, request, candidates, prices, rules.max_hops, splittable=False)
         if found.embedding is None:
             return None
         return _by_column(ledger.lease_of(request, found.embedding), len(ledger.used))
@@ -122,7 +124,7 @@ class _Attempt:
         at_hosts, at_links = np.split(self._times_lacked, [substrate.free.size])
         at_hosts = at_hosts.reshape(substrate.free.shape).max(axis=1)
         widest = request.bandwidth.max(initial=0.0) or 1.0
-        is_short = (request.demand[:, None] > substrate.free + TOLERANCE).any(axis=2)
+        is_short = (request.demand[:, None] > substrate.free * (1 + TOLERANCE)).any(axis=2)
         share_short = np.maximum(0.0, 1 - substrate.free_bandwidth / widest)
         return Prices(
             _SHORTAGE_PRICE * widest * is_short * (1 + at_hosts),
@@ -151,7 +153,8 @@ class _Attempt:
                 lifted, unplaced = lifted + more, unplaced + more
                 embedding = self._place(offer, ledger).embedding
             if embedding is None:
-                del self._movable[row]
+                self._pinned.append(row)
+                self._emptied.take(row, leases[row])
                 return None
             moves.append((row, embedding))
         # With the moves, the inner policy's claim of optimality and its objective no longer hold.
@@ -160,10 +163,46 @@ class _Attempt:
 
     def _in_the_way(self, request: Request, ledger: Ledger, lifted: list[int]) -> list[int] | None:
         """Further requests to lift, for a lifted one that has found no place."""
-        others = {row: lease for row, lease in self._movable.items() if row not in lifted}
-        spare = self._max_moves - len(lifted)
-        need = self._probe(request, ledger, others) if spare and others else None
-        return None if need is None else _greedy_cover(_lack(need, ledger), others, spare)
+        n_others = len(self._ledger.leases) - len(self._pinned) - len(lifted)
+        if len(lifted) == self._max_moves or not n_others:
+            return None
+        emptied = self._emptied.copy()
+        for row in (self._offer.row, *lifted):
+            if row in ledger.leases:  # it has its new place, and stays there
+                emptied.take(row, ledger.leases[row])
+        need = self._probe(request, ledger, emptied)
+        return None if need is None else self._cover(_lack(need, ledger), lifted)
+
+    def _cover(self, lack: Floats, lifted: list[int]) -> list[int] | None:
+        """Requests to lift beside `lifted`, which together hold all that is lacking."""
+        columns = np.flatnonzero(lack)
+        rows, held = self._movable_holders(columns, lifted)
+        size = np.array([self._ledger.leases[row].size for row in rows])
+        chosen = _greedy_cover(lack[columns], held, size, self._max_moves - len(lifted))
+        return None if chosen is None else [rows[index] for index in chosen]
+
+    def _with_competitors(self, lifted: list[int], need: Floats) -> list[int]:
+        """A heuristic may need more room than the probe, so lift also those that overlap it most.
+
+        If too few overlap it, the oldest leases make up the number.
+        """
+        spare = min(self._max_moves, len(self._ledger.leases)) - len(lifted)
+        if not spare:
+            return lifted
+        columns = np.flatnonzero(need)
+        rows, held = self._movable_holders(columns, lifted)
+        overlap = (held * need[columns]).sum(axis=1)
+        competitors = [rows[index] for index in np.argsort(-overlap, kind="stable")[:spare]]
+        excluded = {*self._pinned, *lifted, *competitors}
+        others = (row for row in self._ledger.leases if row not in excluded)
+        return [*lifted, *islice(chain(competitors, others), spare)]
+
+    def _movable_holders(self, columns: Ints, lifted: Collection[int]) -> tuple[list[int], Floats]:
+        """As `Ledger.holders`, for those that hold more than 0 and may still be lifted."""
+        rows, held = self._ledger.holders(columns, _MAX_HOLDERS)
+        excluded = {*self._pinned, *lifted}
+        is_kept = held.any(axis=1) & np.array([row not in excluded for row in rows], np.bool_)
+        return list(compress(rows, is_kept.tolist())), held[is_kept]
 
     def _place(self, offer: Offer, ledger: Ledger) -> Outcome:
         """Ask the inner policy, and commit its validated answer to this copy of the ledger."""
@@ -184,7 +223,7 @@ def _by_column(lease: Lease, columns: int) -> Floats:
 
 
 def _lack(need: Floats, ledger: Ledger) -> Floats:
-    return np.maximum(need - free_amounts(ledger.substrate) - TOLERANCE, 0.0)
+    return np.maximum(need * (1 - TOLERANCE) - free_amounts(ledger.substrate), 0.0)
 
 
 def _without(ledger: Ledger, rows: Iterable[int]) -> Ledger:
@@ -194,33 +233,21 @@ def _without(ledger: Ledger, rows: Iterable[int]) -> Ledger:
     return twin
 
 
-def _greedy_cover(lack: Floats, movable: dict[int, Lease], most: int) -> list[int] | None:
-    """At most `most` requests that together hold all that is lacking: a greedy set cover.
+def _greedy_cover(lack: Floats, held: Floats, size: Floats, most: int) -> list[int] | None:
+    """At most `most` rows of `held` that together cover `lack`: a greedy set cover.
 
-    It prefers small requests, which find a new place more easily. The square root of their size
-    keeps that preference mild.
+    It prefers small requests, which find a new place more easily. Squaring the gain keeps that
+    preference mild.
     """
-    columns, rows = np.flatnonzero(lack), list(movable)
-    held = np.array([_by_column(lease, len(lack))[columns] for lease in movable.values()])
-    size = np.sqrt([TOLERANCE + lease.amounts.sum() for lease in movable.values()])
-    left, chosen = lack[columns], list[int]()
+    left, chosen = lack, list[int]()
     while left.any():
-        gain = (np.minimum(held, left) / lack[columns]).sum(axis=1)
+        gain = (np.minimum(held, left) / lack).sum(axis=1)
+        gain[chosen] = 0.0
         if len(chosen) == most - 1:  # the last one must cover all the rest
             gain *= (held >= left).all(axis=1)
-        best = int(np.argmax(gain / size))
-        if not gain[best]:
+        if not gain.any():
             return None
-        chosen.append(rows[best])
+        best = int(np.argmax(gain * gain / size))
+        chosen.append(best)
         left = np.maximum(left - held[best], 0.0)
-        held[best] = 0.0
     return chosen
-
-
-def _with_competitors(
-    lifted: list[int], need: Floats, movable: dict[int, Lease], most: int
-) -> list[int]:
-    """A heuristic may need more room than the probe, so lift also those that overlap it most."""
-    others = [row for row in movable if row not in lifted]
-    others.sort(key=lambda row: -movable[row].amounts @ need[movable[row].columns])
-    return [*lifted, *others][:most]

@@ -136,3 +136,27 @@ def test_only_earlier_requests_decide_whether_one_is_worth_a_migration():
     workload.lifetime[[5, 100]] = 1e9, 1e12
     assert before[:30].all() and 0.8 < before.mean() < 1
     assert np.flatnonzero(~worth_migrating_for(workload)).tolist() == [100]
+
+
+def test_the_unit_of_the_amounts_changes_no_move():
+    def story_in(unit):
+        substrate, workload = cana.generate("small", rate=9, horizon=2000)
+        for one in (substrate, *workload):
+            for _, about in one.nodes(data=True):
+                about["cpu"] *= unit
+            for *_, about in one.edges(data=True):
+                about["bandwidth"] *= unit
+        run = cana.simulate(substrate, workload, "g-sp", migration=3)
+        assert run.metrics["n_migrated"] > 10
+        return story(run)
+
+    assert story_in(2.0**-9) == story_in(1.0) == story_in(2.0**30)
+
+
+def test_a_request_moves_from_a_host_that_holds_very_many():
+    substrate = graph(nx.path_graph(2), 100, 9)
+    substrate.nodes[1]["cpu"] = 2
+    workload = [request(time, 500, (1,)) for time in range(99)] + [request(99, 1, (3,))]
+    run = cana.simulate(substrate, workload, first_fit, migration=3)
+    assert run.metrics["acceptance_ratio"] == 1 and run.metrics["n_migrated"] == 2
+    assert_replays(substrate, workload, run)
