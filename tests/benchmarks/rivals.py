@@ -10,11 +10,13 @@ import numpy as np
 
 import cana
 import cana.gym
+from examples.fixed_paths import fixed_paths
 from tests.benchmarks.common import print_table
 
 ARCHIVES = Path(__file__).parents[3] / "shared/virne"
 YARDSTICKS = dict.fromkeys(["nr-sp", "grc-sp", "rw-bfs", "pl"], "nr-sp")
 YARDSTICKS |= dict.fromkeys(["cana-cf", "mcts", "pso", "ga"], "cana-cf")
+WITHOUT_LOCALITY = ["mcts", "pso", "ga"]
 
 
 def data_set(name):
@@ -45,13 +47,17 @@ def main():
     rows = []
     for name, graphs in sets.items():
         runs = {one: cana.simulate(*graphs, one, "search").metrics for one in YARDSTICKS}
+        runs["fixed_paths"] = cana.simulate(*graphs, fixed_paths, "search").metrics
+        for one in WITHOUT_LOCALITY:
+            runs[f"{one} locality=0"] = cana.simulate(*graphs, one, "search", locality=0).metrics
         for one, run in runs.items():
-            times = run["embed_seconds"] / runs[YARDSTICKS[one]]["embed_seconds"]
+            yardstick = YARDSTICKS.get(one, "cana-cf")
+            times = run["embed_seconds"] / runs[yardstick]["embed_seconds"]
             figures = [
                 f"{run['acceptance_ratio']:.1%}",
                 f"{run['weighted_revenue_cost_ratio']:.2f}",
             ]
-            cost = [f"{1e3 * run['embed_seconds']:.2f}", f"{times:.1f} × `{YARDSTICKS[one]}`"]
+            cost = [f"{1e3 * run['embed_seconds']:.2f}", f"{times:.1f} × `{yardstick}`"]
             rows.append([f"`{name}`", f"`{one}`", *figures, *cost])
     print_table(["data set", "algorithm", "accepted", "revenue/cost", "ms", "which is"], rows)
 
