@@ -12,6 +12,8 @@ from ..styles import Style, styles_of
 
 NO_ESTIMATE = Estimate(None, None, None, 0)
 IGNORES_DELAY, MIGRATES = "†", "‡"
+# A reader would take these names for the published methods, which accept fewer requests.
+STRENGTHENED = ("ga", "mcts", "pl", "pso")
 
 
 class Curve(NamedTuple):
@@ -48,7 +50,10 @@ def label_of(series: Series) -> str:
 
 def footnotes(series: Sequence[Series]) -> list[str]:
     notes = [f"{IGNORES_DELAY} Ignores delay bounds."] * any(one.ignore_delay for one in series)
-    return notes + [f"{MIGRATES} May move live requests."] * any(one.migration for one in series)
+    notes += [f"{MIGRATES} May move live requests."] * any(one.migration for one in series)
+    if names := [name for name in STRENGTHENED if any(one.algorithm == name for one in series)]:
+        notes.append(f"Built-in {', '.join(names)}: strengthened in cana, not as published.")
+    return notes
 
 
 def estimates_in(curves: Iterable[Curve]) -> list[Estimate]:

@@ -2,7 +2,10 @@
 
 import cana
 from pipeline.cli import main
+from pipeline.report import build_report
 from pipeline.settings.plan import load_plan
+from pipeline.storage.layout import Series
+from tests.sweeps.made_up import made_up_sweep
 from tests.sweeps.running import SMALL, sweep_here
 
 MINE = """
@@ -27,6 +30,14 @@ def test_other_inputs_leave_out_the_further_experiments():
     assert list(load_plan(["experiment=rivals"]).also) == ["rivals-wx100", "rivals-geant"]
     assert not load_plan(["experiment=rivals", "scenario=small"]).also
     assert not load_plan(["experiment=rivals"], substrate="sndlib/abilene").also
+
+
+def test_tables_and_figures_say_which_baselines_are_strengthened(tmp_path):
+    series = [Series("cana-cf"), Series("pl"), Series("ga"), Series("grc-sp")]
+    result = {"acceptance_ratio": 0.5, "n_requests": 10}
+    build_report(made_up_sweep(tmp_path, series, [2.0], 2, lambda *_: result))
+    for name in ("report.html", "tables/acceptance_ratio.tex", "figures/acceptance_ratio.svg"):
+        assert "Built-in ga, pl: strengthened" in (tmp_path / name).read_text(encoding="utf-8")
 
 
 def test_a_users_function_keeps_its_name_and_its_own_defaults(tmp_path):
