@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--readings",
         action="store_true",
-        help="also judge the claims under other readings of the paper, on smaller experiments",
+        help="also run, time and judge other readings of the paper, on smaller experiments",
     )
     parser.set_defaults(run=_paper)
 

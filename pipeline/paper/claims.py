@@ -38,6 +38,7 @@ class Claim(NamedTuple):
     figure: str
     checks: Callable[[Studies], Iterable[Check]]
     unit: str = "%"  # for display; with "%" and " points", values are multiplied by 100
+    note: str = ""  # what a reader must know to weigh the verdict
 
     def judged(self, studies: Studies) -> ClaimResult:
         try:
@@ -149,8 +150,18 @@ def _link_utilization_claim(name: str, value: float) -> Claim:
 
 
 POINTS, TIMES = " points", "×"
+FITTED = "Fitted: we chose {} to match this claim, so agreement is no evidence for it."
+ON_CANDIDATES = (
+    "Time depends on the candidates that a reading leaves. Ours leaves many: it has radii times "
+    "ten (unlike literal) and no exclusive candidates (unlike exclusive)."
+)
 CLAIMS = (
-    Claim("At rate 2, CAN-A accepts 100%", "8", _in_range(ACCEPTED, CAN_A, 1 - ROUNDING, at=[2])),
+    Claim(
+        "At rate 2, CAN-A accepts 100%",
+        "8",
+        _in_range(ACCEPTED, CAN_A, 1 - ROUNDING, at=[2]),
+        note=FITTED.format("the radii"),
+    ),
     Claim(
         "At rate 2, the heuristics accept 68-88%",
         "8",
@@ -178,6 +189,7 @@ CLAIMS = (
         "At rate 2, CAN-A uses at most 34% of the nodes",
         "9",
         _in_range(NODES, CAN_A, high=0.34 + ROUNDING, at=[2]),
+        note=FITTED.format("the radii and the timetable"),
     ),
     Claim(
         "At rate 2, the heuristics use at most 28% of the nodes",
@@ -241,6 +253,7 @@ CLAIMS = (
         "15",
         _time_in_range,
         TIMES,
+        ON_CANDIDATES,
     ),
     Claim(
         "On 20 nodes, cana-clbf accepts and uses about as much as vne-mip",
@@ -248,7 +261,13 @@ CLAIMS = (
         _lead_by(f"{ACCEPTED} {NODES} {LINKS}", [CLBF], [MIP], -ABOUT, ABOUT, small=True),
         POINTS,
     ),
-    Claim("On 20 nodes, cana-clbf takes far less time than vne-mip", "7", _far_less_time, TIMES),
+    Claim(
+        "On 20 nodes, cana-clbf takes far less time than vne-mip",
+        "7",
+        _far_less_time,
+        TIMES,
+        ON_CANDIDATES,
+    ),
     Claim(
         "On 20 nodes, the heuristics accept at least 10 points less",
         "3",

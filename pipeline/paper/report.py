@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -14,46 +14,56 @@ from .claims import CLAIMS, POINTS, TOLERANCES, Claim
 from .figures import figures_of, times_of_setup
 from .studies import Studies, TrialValues, with_products
 from .timing import PATH_MODEL
-from .verdicts import RULE, ClaimResult
+from .verdicts import RULE, ClaimResult, dependence
 
-Sweeps = Mapping[str, StoredSweep]  # by study
 Row = dict[str, Any]
 
 
-def write_report(
-    folder: Path, sweeps: Sweeps, times: Mapping[str, pa.Table], readings: Mapping[str, Sweeps]
-) -> list[Row]:
+class Results(NamedTuple):
+    """Both studies under one reading of the paper."""
+
+    sweeps: Mapping[str, StoredSweep]  # by study
+    times: Mapping[str, pa.Table]  # of each study's snapshots
+
+
+def write_report(folder: Path, main: Results, readings: Mapping[str, Results]) -> list[Row]:
     """Write the report. Return the table of claims, with a verdict column for each reading."""
-    main = _studies(sweeps, times)
-    others = {name: _studies(reading, {}) for name, reading in readings.items()}
-    rows = [
-        _row(claim, claim.judged(main))
-        | {name: str(claim.judged(studies).verdict) for name, studies in others.items()}
-        for claim in CLAIMS
+    others = {name: _judged(results) for name, results in readings.items()}
+    rows = _judged(main)
+    for index, (claim, row) in enumerate(zip(CLAIMS, rows, strict=True)):
+        verdicts = {name: judged[index]["verdict"] for name, judged in others.items()}
+        row |= verdicts | {"note": claim.note, "depends_on": dependence(verdicts)}
+    figures = [
+        figure
+        for study in ("small", "medium")
+        for figure in figures_of(study, main.sweeps[study], main.times[study])
     ]
-    figures = [figure for s in ("small", "medium") for figure in figures_of(s, sweeps[s], times[s])]
     files = {f"figures/{f.name}.{end}": data for f in figures for end, data in f.files.items()}
     files["claims.csv"] = csv_bytes(pa.Table.from_pylist(rows))
     (folder / "readings.csv").unlink(missing_ok=True)
     if others:
-        details = [
-            {"reading": name} | _row(claim, claim.judged(studies))
-            for name, studies in others.items()
-            for claim in CLAIMS
-        ]
+        details = [{"reading": name} | row for name, judged in others.items() for row in judged]
         files["readings.csv"] = csv_bytes(pa.Table.from_pylist(details))
-    values = {"rows": rows, "figures": figures, "sweeps": sweeps, "readings": readings}
-    files["report.html"] = render_page("paper.html.j2", rule=f"{RULE} {TOLERANCES}", **values)
+    files["report.html"] = render_page(
+        "paper.html.j2",
+        rule=f"{RULE} {TOLERANCES}",
+        rows=rows,
+        figures=figures,
+        sweeps=main.sweeps,
+        readings=readings,
+        rows_by_reading=others,
+    )
     for name, content in files.items():
         write_atomically(folder / name, content)
     return rows
 
 
-def _studies(sweeps: Sweeps, times: Mapping[str, pa.Table]) -> Studies:
+def _judged(results: Results) -> list[Row]:
     names = ("medium", "small")
-    trials = [with_products(sweeps[study].trials) for study in names]
-    snapshots = [times_of_setup(times[study], PATH_MODEL) if times else None for study in names]
-    return Studies(*map(TrialValues, [*trials, *snapshots]))
+    trials = [with_products(results.sweeps[study].trials) for study in names]
+    snapshots = [times_of_setup(results.times[study], PATH_MODEL) for study in names]
+    studies = Studies(*map(TrialValues, [*trials, *snapshots]))
+    return [_row(claim, claim.judged(studies)) for claim in CLAIMS]
 
 
 def _row(claim: Claim, result: ClaimResult) -> Row:

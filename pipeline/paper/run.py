@@ -1,17 +1,17 @@
 """Run the paper's studies, resuming any that were stopped, and write the report."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from cana import InputError
 
 from ..settings.plan import Plan, load_plan
-from ..storage.stored import lock_folder, read_sweep
+from ..storage.stored import StoredSweep, lock_folder, read_sweep
 from ..sweeping.display import plain_console
 from ..sweeping.run import run_plan
-from .report import Sweeps, write_report
-from .timing import time_snapshots
+from .report import Results, write_report
+from .timing import Snapshot, read_times, snapshots_of, time_snapshots
 
 STUDIES = ("medium", "small")
 # Alternative interpretations of the paper, each a file in conf/reading.
@@ -35,15 +35,20 @@ def run_paper(overrides: Sequence[str], out: Path, snapshots: int, readings: boo
             succeeded &= run_plan(plan, folder).succeeded
         if not succeeded:
             return False
-        sweeps = _read(out)
-        times = {
-            study: time_snapshots(console, sweep, snapshots) for study, sweep in sweeps.items()
-        }
-        done = {name: _read(folder) for name, folder in folders.items()}
-        rows = write_report(out, sweeps, times, done)
+        sweeps = {folder: read_sweep(folder) for folder in plans}
+        timed = [
+            snapshot
+            for folder, sweep in sweeps.items()
+            for snapshot in snapshots_of(sweep, snapshots, with_flow_model=folder.parent == out)
+        ]
+        time_snapshots(console, timed)
+        others = {name: _results(folder, sweeps, timed) for name, folder in folders.items()}
+        rows = write_report(out, _results(out, sweeps, timed), others)
     console.print()
     for row in rows:
         console.print(f"{row['verdict']:8} {row['claim']}")
+        for remark in filter(None, (row["note"], row["depends_on"])):
+            console.print(f"{'':8} {remark}")
     counts = Counter(row["verdict"] for row in rows)
     console.print(f"\nClaims: {', '.join(f'{n} {word}' for word, n in counts.most_common())}.")
     console.print(f"Report: {out / 'report.html'}")
@@ -57,5 +62,6 @@ def _plans(folder: Path, overrides: Sequence[str]) -> dict[Path, Plan]:
     return {folder / s: load_plan([f"experiment=paper-{s}", *overrides]) for s in STUDIES}
 
 
-def _read(folder: Path) -> Sweeps:
-    return {study: read_sweep(folder / study) for study in STUDIES}
+def _results(folder: Path, sweeps: Mapping[Path, StoredSweep], timed: list[Snapshot]) -> Results:
+    own = {study: sweeps[folder / study] for study in STUDIES}
+    return Results(own, {study: read_times(timed, sweep) for study, sweep in own.items()})

@@ -62,32 +62,42 @@ class Snapshot(NamedTuple):
     config: dict[str, Any]
     names: list[str]
     cell: Cell
+    with_flow_model: bool
 
     @property
     def path(self) -> Path:
         return self.sweep / "timing" / f"rate={self.cell.rate!r}-trial={self.cell.trial}.parquet"
 
 
-def time_snapshots(console: Console, sweep: StoredSweep, count: int) -> pa.Table:
-    """Time up to `count` snapshots for each rate. Times are cached in the sweep's folder."""
+def snapshots_of(sweep: StoredSweep, count: int, *, with_flow_model: bool) -> list[Snapshot]:
+    """Up to `count` snapshots for each rate. Figures need the link-flow model; claims do not."""
     done = defaultdict(list)
     for row in sweep.trials.select(Cell._fields).to_pylist():
         if row["algorithm"] in SETTINGS and row["trial"] < count:
-            done[row["trial"], row["rate"]].append(row["algorithm"])
-    snapshots = [
-        Snapshot(sweep.path, sweep.config, names, Cell("timing", "default", rate, trial))
-        for (trial, rate), names in sorted(done.items())
+            done[Cell("timing", "default", row["rate"], row["trial"])].append(row["algorithm"])
+    return [
+        Snapshot(sweep.path, sweep.config, done[cell], cell, with_flow_model)
+        for cell in sorted(done, key=lambda cell: (cell.trial, cell.rate))
     ]
-    if pending := [snapshot for snapshot in snapshots if not _is_stored(snapshot)]:
-        workers = min(len(pending), sweep.config["workers"] or usable_workers())
-        console.print(f"Timing {len(pending)} snapshots of {sweep.path} on HiGHS, through Pyomo.")
-        with show_progress(
-            console, [snapshot.cell for snapshot in pending], lambda: workers
-        ) as advance:
-            for snapshot, rows in _time_in_pool(pending, workers):
-                write_atomically(snapshot.path, parquet_bytes(pa.Table.from_pylist(rows, SCHEMA)))
-                advance(snapshot.cell, sum(row["embed_seconds"] for row in rows))
-    tables = [read_table(snapshot.path) for snapshot in snapshots]
+
+
+def time_snapshots(console: Console, snapshots: list[Snapshot]) -> None:
+    """Time those that are not stored yet, and store the times in their sweeps' folders."""
+    pending = [snapshot for snapshot in snapshots if not _is_stored(snapshot)]
+    if not pending:
+        return
+    workers = min(len(pending), pending[0].config["workers"] or usable_workers())
+    console.print(f"\nTiming {len(pending)} snapshots on HiGHS, through Pyomo.")
+    cells = [snapshot.cell for snapshot in pending]
+    with show_progress(console, cells, lambda: workers) as advance:
+        for snapshot, rows in _time_in_pool(pending, workers):
+            write_atomically(snapshot.path, parquet_bytes(pa.Table.from_pylist(rows, SCHEMA)))
+            advance(snapshot.cell, sum(row["embed_seconds"] for row in rows))
+
+
+def read_times(snapshots: list[Snapshot], sweep: StoredSweep) -> pa.Table:
+    """The stored times of those snapshots that are of this sweep."""
+    tables = [read_table(snapshot.path) for snapshot in snapshots if snapshot.sweep == sweep.path]
     return pa.concat_tables([SCHEMA.empty_table(), *tables])
 
 
@@ -145,7 +155,8 @@ def _time_setups(
     }
     if issubclass(SETTINGS[name], CanaSettings):
         setups[PATH_MODEL]["formulation"] = "path"
-        setups[FLOW_MODEL] = {"solver": "highs", "formulation": "flow"}
+        if snapshot.with_flow_model:
+            setups[FLOW_MODEL] = {"solver": "highs", "formulation": "flow"}
     file = snapshot.sweep / requests_path(snapshot.cell._replace(algorithm=name))
     outcomes, optima = outcomes_of(read_table(file)), []
     for setup, choice in setups.items():

@@ -1,7 +1,7 @@
 """Judge a claim from its checks, each of which is a mean over trials and a claimed range."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -49,6 +49,13 @@ def judge(checks: Iterable[Check]) -> ClaimResult:
     )
     holding = sum(one[0] is Verdict.HOLDS for one in judged)
     return ClaimResult(verdict, subject, measured, holding, len(judged))
+
+
+def dependence(verdicts: Mapping[str, str]) -> str:
+    """Say under which readings a verdict is not that of `ours`, which has the same sample size."""
+    ours = verdicts.get("ours")
+    changes = [f"{word} under {name}" for name, word in verdicts.items() if word != ours]
+    return f"By reading: {ours} under ours, but {', '.join(changes)}." if changes else ""
 
 
 def _judge(check: Check) -> tuple[Verdict, float, str, Estimate]:

@@ -6,7 +6,7 @@ import pytest
 
 from pipeline.paper.claims import CAN_A, CLAIMS, HEURISTICS, MIP
 from pipeline.paper.studies import Studies, TrialValues
-from pipeline.paper.verdicts import Check, judge
+from pipeline.paper.verdicts import Check, dependence, judge
 
 
 @pytest.mark.parametrize(
@@ -31,6 +31,14 @@ def test_the_worst_check_decides_and_is_shown():
     assert judge(checks[:2])[:2] == ("unclear", "near")
     result = judge(checks)
     assert (result.verdict, result.subject, result.holding) == ("fails", "far out", 1)
+
+
+def test_a_verdict_names_the_readings_that_change_it():
+    same = {"ours": "fails", "two-hops": "fails"}
+    assert dependence({}) == dependence(same) == ""
+    assert dependence(same | {"literal": "unclear", "exclusive": "holds"}) == (
+        "By reading: fails under ours, but unclear under literal, holds under exclusive."
+    )
 
 
 def as_claimed(name, rate):

@@ -28,17 +28,44 @@ def folder(tmp_path_factory):
     return out
 
 
+def read_csv(path):
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+
+
 def test_it_draws_every_figure_and_judges_every_claim(folder):
     figures = {file.stem for file in folder.glob("figures/*.pdf")}
     beside = {f"figure-{number}-{route}" for number in ("07", "15") for route in ("flow", "auto")}
     assert figures == {f"figure-{number:02}" for number in range(3, 16)} | beside
     assert "solver=highs for every algorithm" in (folder / "figures/figure-15.svg").read_text()
-    rows = list(csv.DictReader((folder / "claims.csv").read_text(encoding="utf-8").splitlines()))
+    rows = read_csv(folder / "claims.csv")
     assert [row["claim"] for row in rows] == [claim.text for claim in CLAIMS]
     assert {row["verdict"] for row in rows} <= {"holds", "fails", "unclear"}
     assert set(READINGS) < set(rows[0])
     assert rows[0]["literal"] == "fails"
     assert main(["verify", str(folder)]) == 0
+
+
+def test_every_reading_is_timed(folder):
+    rows = read_csv(folder / "readings.csv")
+    timed = [row for row in rows if row["figure"] in ("7", "15")]
+    assert [row["reading"] for row in timed[::2]] == list(READINGS)
+    assert {row["n"] for row in timed} == {"3"}
+    assert len({row["mean"] for row in timed}) == len(timed)  # no reading borrows another's times
+
+
+def test_verdicts_say_what_was_fitted_and_on_which_readings_they_depend(folder):
+    rows = read_csv(folder / "claims.csv")
+    assert [row["claim"] for row in rows if row["note"].startswith("Fitted")] == [
+        "At rate 2, CAN-A accepts 100%",
+        "At rate 2, CAN-A uses at most 34% of the nodes",
+    ]
+    assert [row["figure"] for row in rows if "exclusive candidates" in row["note"]] == ["15", "7"]
+    assert any(row["depends_on"] for row in rows)
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    for row in rows:
+        assert row["note"] in page and row["depends_on"] in page
+        for name in READINGS[1:]:
+            assert (f"{row[name]} under {name}" in row["depends_on"]) == (row[name] != row["ours"])
 
 
 def test_the_same_command_runs_nothing_twice(folder):
@@ -55,7 +82,7 @@ def test_the_same_command_runs_nothing_twice(folder):
 def test_a_part_of_the_grid_without_snapshots_still_gives_a_report(tmp_path):
     words = *TINY, "algorithms=[cana-cf]", "rates=[2,6]", "--snapshots", "0"
     assert main(["paper", *words, "--out", str(tmp_path)]) == 0
-    rows = csv.DictReader((tmp_path / "claims.csv").read_text(encoding="utf-8").splitlines())
+    rows = read_csv(tmp_path / "claims.csv")
     assert {row["verdict"] for row in rows} == {"not run"}
 
 
