@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.rules.attributes import identifier
-from cana._formats.syntax import limits
+from cana._formats.syntax import counting, limits
 from cana._formats.syntax.source import Role, Source
 from cana._formats.syntax.text import parse_number, quoted
 from cana._model.errors import InputError
 
 _START = re.compile(r"^[ \t]*+(?:topology|nodes)\s*+:\s*+\(\s*+\d", re.IGNORECASE | re.MULTILINE)
 _HEADING = re.compile(r"(nodes|edges)\s*+:\s*+\(\s*+([0-9]{1,18})\s*+\)\s*+:?", re.IGNORECASE)
+_ROWS = counting.section_rows(r"nodes\s*+:", r"edges\s*+:", r"topology\s*+:")
 _COLUMNS = {
     "nodes": "id x y indegree outdegree as_id type",
     "edges": "id from to length delay bandwidth as_from as_to type",
@@ -31,6 +32,7 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, role: Role | None) -> Parsed:
     file = str(source.path)
+    counting.check_sections(source.text, _ROWS, file)
     sections = _sections(source.text, file)
     network = RawNetwork(file)
     for words, line in _rows(sections, "nodes", file):

@@ -10,7 +10,7 @@ from cana._formats.readers.tables.rows import find_header
 from cana._formats.readers.weights import assign_weight
 from cana._formats.rules import side_constraints
 from cana._formats.rules.attributes import identifier
-from cana._formats.syntax import limits
+from cana._formats.syntax import counting, limits
 from cana._formats.syntax.delimited import Line, is_number, lines_of
 from cana._formats.syntax.source import Role, Source
 from cana._formats.syntax.text import quoted
@@ -30,8 +30,9 @@ def recognises(source: Source) -> bool:
         return True
     body = lines[1:] if _starts_with_counts(lines) else lines
     if len(body) == _SAMPLE_LINES - 1 < len(lines):  # ViNEYard files also start with two counts
-        total = sum(1 for _ in lines_of(source.text, str(source.path)))
-        if total != 1 + int(lines[0].cells[1]):
+        links = int(lines[0].cells[1])
+        limits.check_count(links, limits.MAX_LINKS, "links", str(source.path))
+        if counting.count_rows(source.text, 1 + links) != 1 + links:
             return False
     rows = [line.cells for line in body]
     if any(len(row) < 2 for row in rows) or not all(map(is_number, rows[0][2:])):
@@ -55,7 +56,8 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, _role: Role | None) -> Parsed:
     file = str(source.path)
-    lines = list(islice(lines_of(source.text, file), limits.MAX_LINKS + 1))
+    _check_counts(source.text, file)
+    lines = list(lines_of(source.text, file))
     network = RawNetwork(file)
     parsed = Parsed("edge list", unassigned=network)
     if _starts_with_counts(lines):
@@ -80,6 +82,17 @@ def read(source: Source, _role: Role | None) -> Parsed:
         assign_weight(source, parsed, "delay" if is_rocketfuel else "bandwidth")
     parsed.format = "Rocketfuel" if is_rocketfuel else parsed.format
     return parsed
+
+
+def _check_counts(text: str, file: str) -> None:
+    if counting.is_small(text):
+        return
+    sample = list(islice(lines_of(text, file), _SAMPLE_LINES))
+    has_header = _starts_with_counts(sample) or _without_header(sample, file, Parsed("")) != sample
+    links = counting.count_rows(text, limits.MAX_LINKS + 1) - has_header
+    limits.check_count(links, limits.MAX_LINKS, "links", file)
+    titles = sample[0].number if has_header else 0
+    counting.check_distinct(text, sample[0].delimiter, (0, 1), "nodes", file, titles)
 
 
 def _id(cell: str) -> Hashable:

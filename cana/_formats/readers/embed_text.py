@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
+from cana._formats.syntax import counting, limits
 from cana._formats.syntax.source import Role, Source
 from cana._formats.syntax.text import parse_number
 from cana._model.errors import InputError
@@ -121,6 +122,7 @@ def _read_folder(folder: Source) -> tuple[list[_File], list[str]]:
 
 
 def _read_file(text: str, path: Path) -> _File:
+    _check_counts(text, str(path))
     lines = enumerate(text.split("\n"), 1)
     rows = [_Row(at, words) for at, line in lines if (words := line.partition("#")[0].split())]
     if len(rows) < 2:
@@ -145,6 +147,20 @@ def _read_file(text: str, path: Path) -> _File:
     if is_request:
         network.attributes |= _request_attributes(header, dialect, columns.where(head))
     return _File(network, dialect, is_request)
+
+
+def _check_counts(text: str, file: str) -> None:
+    """Refuse too many records before reading any, whether the header admits to them or not."""
+    if counting.is_small(text):
+        return
+    first = _FIRST_LINE.search(text)
+    for things, word in zip(
+        ("nodes", "links"), first[1].split(None, 2) if first else (), strict=False
+    ):
+        if re.fullmatch(r"[0-9]{1,18}", word):
+            limits.check_count(int(word), counting.limit_of(things), things, file)
+    most = limits.MAX_NODES + limits.MAX_LINKS
+    limits.check_count(counting.count_rows(text, most + 1) - 1, most, "nodes and links", file)
 
 
 class _Columns(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.rules import side_constraints
 from cana._formats.rules.attributes import identifier
-from cana._formats.syntax import limits
+from cana._formats.syntax import counting, limits
 from cana._formats.syntax.source import Role, Source
 from cana._formats.syntax.text import quoted
 from cana._model.aliases import canonical
@@ -28,6 +28,8 @@ _ENTRY = re.compile(
 )
 _REAL = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|inf|nan)", re.ASCII | re.I)
 _START = re.compile(rf'{_GAP}(?:\w++\s++(?:"[^"]*+"|[\d.]++){_GAP})*+graph{_GAP}\[', re.I)
+# A pattern that starts with a set of letters is searched for several times faster.
+_RECORD = re.compile(r"[nNeE](?<![\w.-].)(?i:ode(?P<nodes>)|dge(?P<links>))\s*+\[")
 _CHARACTER = re.compile(r"&(?:#[0-9]{1,7}|#x[0-9a-fA-F]{1,6}|\w{2,8});")
 _LIST_START = "_networkx_list_start"  # networkx's mark before the only item of a list
 _LIST_MARKS = ("[]", "()", _LIST_START)
@@ -46,6 +48,7 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, _role: Role | None) -> Parsed:
     file = str(source.path)
+    counting.check_records(source.text, _RECORD, file)
     graph = _only_graph(_parse(source.text, file), file)
     header = [entry for entry in graph if entry.key not in ("node", "edge")]
     is_virne = any(entry.key.endswith("_attrs_setting") for entry in header)

@@ -4,11 +4,13 @@ import re
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.rules.attributes import identifier
+from cana._formats.syntax import counting
 from cana._formats.syntax.source import Role, Source
 from cana._model.errors import InputError
 
 _START = re.compile(r"\s*+GRAPH\s*+\(#nodes", re.IGNORECASE)
 _HEADING = re.compile(r"\s*+(GRAPH|VERTICES|EDGES)\s*+\(.*", re.IGNORECASE)
+_ROWS = counting.section_rows(r"VERTICES\s*+\(", r"EDGES\s*+\(", r"GRAPH\s*+\(")
 _COLUMNS = {"GRAPH": "nodes edges", "VERTICES": "index name x y", "EDGES": "from to length"}
 _NOTE = (
     "GT-ITM gives positions and link lengths, but no amounts. To take the lengths as delays, give "
@@ -24,6 +26,7 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, _role: Role | None) -> Parsed:
     file = str(source.path)
+    counting.check_sections(source.text, _ROWS, file)
     sections = _sections(source.text, file)
     network = RawNetwork(file, directed=None)
     for (index, name, x, y, *_), place in sections["VERTICES"]:

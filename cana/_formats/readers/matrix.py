@@ -1,11 +1,13 @@
 """An adjacency matrix, as NumPy, pandas or a spreadsheet saves it, with or without labels."""
 
+import re
 from itertools import islice
 from typing import NamedTuple
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.readers.weights import assign_weight
 from cana._formats.rules.attributes import identifier
+from cana._formats.syntax import counting, limits
 from cana._formats.syntax.delimited import Line, is_number, lines_of
 from cana._formats.syntax.source import Role, Source
 from cana._formats.syntax.text import parse_number, quoted
@@ -66,11 +68,22 @@ def _find_matrix(source: Source) -> _Matrix | None:
         found = lines_of(source.text, str(source.path), titles)
         if (head := next(found, None)) is None:
             break
+        _check_links(source, head)
         lines = [head, *islice(found, len(head.cells) + 3)]  # a matrix cannot be longer
         if matrix := _labelled(lines) or (None if titles else _unlabelled(lines)):
             return matrix
         _refuse_mismatched_labels(lines, str(source.path))
     return None
+
+
+def _check_links(source: Source, head: Line) -> None:
+    """Count the cells that have a digit other than 0, before any is parsed."""
+    size = len(head.cells)
+    if size * size > limits.MAX_LINKS and size > limits.MAX_COLUMNS:  # so this is no table
+        entries = re.finditer(rf"[1-9][^\s{re.escape(head.delimiter)}]*+", source.text)
+        others = 3 * size  # the labels and the diagonal
+        links = counting.count_past(entries, limits.MAX_LINKS + others) - others
+        limits.check_count(links, limits.MAX_LINKS, "links", str(source.path))
 
 
 def _labelled(lines: list[Line]) -> _Matrix | None:

@@ -10,6 +10,7 @@ from typing import Any
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.rules.records import shown
 from cana._formats.syntax import limits
+from cana._formats.syntax.json_counting import check_lists
 from cana._formats.syntax.json_tree import JsonObject, parse_json, plain_copy
 from cana._formats.syntax.source import Role, Source
 from cana._formats.writing import VERSION
@@ -23,6 +24,11 @@ _ENDS = {
     "source": ("source", "src", "from", "s", "u", "node1"),
     "target": ("target", "destination", "dst", "dest", "to", "d", "t", "v", "node2"),
 }
+_LISTED = (
+    dict.fromkeys(_NODES, "nodes")
+    | dict.fromkeys(_LINKS, "links")
+    | dict.fromkeys(("", "requests"), "requests")
+)
 _YAFS = {"cpu": "IPT", "delay": "PR"}
 
 
@@ -33,6 +39,7 @@ def recognises(source: Source) -> bool:
 def read(source: Source, _role: Role | None) -> Parsed:
     reader = _Reader(str(source.path))
     parsed, file = reader.parsed, reader.file
+    check_lists(source.text, file, _LISTED)
     tree = parse_json(source.text, file)
     top = {"requests": tree} if isinstance(tree, list) else reader.values(tree)
     if _take(top, "cana_version") not in (None, *range(1, VERSION + 1)):

@@ -2,6 +2,7 @@
 
 import re
 
+from cana._formats.syntax import counting, limits
 from cana._formats.syntax.source import Source
 from cana._model.errors import InputError
 
@@ -39,8 +40,12 @@ def refuse(source: Source) -> None:
 
 def _is_inet(text: str) -> bool:
     """Two counts, then `id x y` for each node and `from to weight` for each link."""
-    head, *rows = (line.split() for line in text.strip().split("\n") if line.strip())
-    if max(map(len, head)) > 9 or len(rows) != sum(map(int, head)) or not int(head[1]):
+    rows = (words for line in re.finditer(r".+", text) if (words := line[0].split()))
+    if max(map(len, head := next(rows))) > 9:
         return False
-    numbered = all(row[0] == str(place) for place, row in enumerate(rows[: int(head[0])]))
-    return numbered and int(head[0]) > 0 and all(len(row) == 3 for row in rows)
+    nodes, links = map(int, head)
+    if not (0 < nodes <= limits.MAX_NODES and 0 < links <= limits.MAX_LINKS):
+        return False
+    if counting.count_rows(text, 1 + nodes + links) != 1 + nodes + links:
+        return False
+    return all(len(row) == 3 and (at >= nodes or row[0] == str(at)) for at, row in enumerate(rows))

@@ -98,6 +98,10 @@ def _zip_members(data: bytes, path: Path, budget: UnpackBudget) -> Iterator[tupl
 
 
 def _tar_members(data: bytes, path: Path, budget: UnpackBudget) -> Iterator[tuple[str, bytes]]:
+    # tarfile is slow, so the files' headers are counted first. Each starts a block.
+    blocks = range(0, len(data), tarfile.BLOCKSIZE)
+    files = sum(data.startswith(b"ustar", at + 257) and data[at + 156] in b"05" for at in blocks)
+    limits.check_count(files, limits.MAX_MEMBERS, "files", str(path))
     with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
         for member in archive:
             budget.charge(0, 1)

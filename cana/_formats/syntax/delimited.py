@@ -33,7 +33,7 @@ def lines_of(text: str, file: str, titles: int = 0) -> Iterator[Line]:
             continue
         start, brace, rest = line.partition("{")
         start = start.partition(" #")[0]
-        delimiter = delimiter or _delimiter(start)
+        delimiter = delimiter or _delimiter(start[: limits.MAX_NODES])
         limits.check_count(start.count(delimiter), limits.MAX_NODES, "cells", file)
         if delimiter == " " and '"' not in start:
             cells = start.split()

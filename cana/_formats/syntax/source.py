@@ -1,5 +1,6 @@
 """A file or folder to read, on disk or in an archive. It is decoded once, for all readers."""
 
+import os
 import re
 from collections.abc import Mapping
 from functools import cached_property
@@ -62,9 +63,12 @@ class Source:
         if isinstance(self._content, dict):
             return [self._member(name, part) for name, part in sorted(self._content.items())]
         try:
-            paths = sorted(self.path.iterdir()) if self.is_dir else []
+            names = os.listdir(self.path) if self.is_dir else []  # noqa: PTH208 (paths are slow)
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}.") from error
+        files = len(names) - 1  # a file for each request, and one for the substrate
+        limits.check_count(files, limits.MAX_REQUESTS, "files of requests", str(self.path))
+        paths = sorted(self.path / name for name in names)
         plain = [
             path for path in paths if _is_visible(path.name) and (path.is_file() or path.is_dir())
         ]

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from cana._formats.syntax import limits
+from cana._formats.syntax import counting, limits
 from cana._formats.syntax.source import Source
 from cana._formats.syntax.text import quoted
 from cana._model.errors import InputError
@@ -13,6 +13,12 @@ _FIRST_TAG = re.compile(r"<!--.*?(?:-->|\Z)|<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)", r
 _ENTITY = re.compile(
     r"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:\]\]>|\Z)|&(?!(?:amp|lt|gt|quot|apos);)([\w.:-]++);",
     re.DOTALL,
+)
+# The records of GraphML, GEXF, SNDlib and ALEVIN.
+_RECORD = re.compile(
+    r"<(?:\w++:)?+(?:(?:substrate|virtual)?+(?:node(?P<nodes>)|(?:edge|link)(?P<links>))"
+    r"|virtualnetwork(?P<requests>))[\s/>]",
+    re.IGNORECASE,
 )
 
 
@@ -59,6 +65,7 @@ def root_tag(text: str) -> str:
 
 def parse_xml(source: Source) -> Element:
     """The root element."""
+    counting.check_records(source.text, _RECORD, str(source.path))
     return _Builder(str(source.path)).parse(source.text)
 
 

@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 from cana._formats.raw import Parsed, RawNetwork
 from cana._formats.readers.sndlib.instance import Instance
-from cana._formats.syntax import limits
+from cana._formats.syntax import counting, limits
 from cana._formats.syntax.source import Source
 from cana._formats.syntax.text import parse_number, quoted
 from cana._model.errors import InputError
 
 _START = re.compile(r"(?:\s++|#[^\n]*+)*+(?:\?\s*+SNDlib|(?:META|NODES)\s*+\()", re.IGNORECASE)
 _KIND = re.compile(r"type\s*+:\s*+(\w+)", re.IGNORECASE)
+_ROWS = counting.section_rows(
+    r"NODES\s*+\(", r"LINKS\s*+\(", r"\)|(?:DEMANDS|ADMISSIBLE_PATHS)\s*+\("
+)
 _TOKEN = re.compile(r"[()]|[^\s()]+")
 _LINK = "id ( source target ) capacity cost routing_cost setup_cost ( modules )"
 
@@ -33,6 +36,7 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> Parsed:
     file = str(source.path)
+    counting.check_sections(source.text, _ROWS, file)
     instance = Instance(RawNetwork(file))
     for section, row in _records(source.text, file):
         if section == "META":

@@ -1,17 +1,18 @@
 """Find the tables in a text, among its titles, remarks and empty rows."""
 
 import csv
-import io
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import groupby, islice
+from operator import itemgetter
 from typing import NamedTuple
 
 from cana._formats.readers.tables.columns import Column, read_header
 from cana._formats.rules.names import match_choices
-from cana._formats.syntax import limits
+from cana._formats.syntax import counting, limits
 from cana._formats.syntax.delimited import is_number
 from cana._formats.syntax.text import quoted
 from cana._model.errors import InputError
@@ -20,7 +21,11 @@ _HEAD_LINES = 100  # the first header lies within these
 _HEAD_CHARACTERS = 2**15
 _TITLE = re.compile(r"\W*(\w+ )?(node|link|edge|request)s?( table| list)?\W*", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
-_MAX_ROWS = {"node": limits.MAX_NODES, "link": limits.MAX_LINKS, "request": limits.MAX_REQUESTS}
+_LINE = re.compile(r".*+\n|.++")
+# A row that is not empty. It is captured if it may be a header: it has no three digits in a row.
+_ROW = re.compile(
+    r'^(?=[ \t,;|"]*+[^\s`])(?:((?:[^\n\d]++|\d\d?+(?!\d))*+)$|[^#].*+)\n?', re.MULTILINE
+)
 
 
 class Row(NamedTuple):
@@ -79,6 +84,7 @@ def read_tables(text: str, file: str, notes: list[str], use: Mapping[str, str]) 
             f"{file}, line {above + 1}: rows of numbers stand above this header, and have none "
             "that cana knows. Head the nodes' ids `id`, or remove those rows."
         )
+    _check_counts(text, file, above, delimiter)
     tables: list[Table] = []
     for row in _rows(text, file, above, delimiter):
         if header := _new_header(row, tables[-1] if tables else None):
@@ -89,8 +95,8 @@ def read_tables(text: str, file: str, notes: list[str], use: Mapping[str, str]) 
         elif tables and not _is_comment(row):
             table = tables[-1]
             table.rows.append(row)
-            if len(table.rows) > _MAX_ROWS[table.kind]:
-                limits.check_count(len(table.rows), _MAX_ROWS[table.kind], "rows", table.where(row))
+            if len(table.rows) > (limit := counting.limit_of(f"{table.kind}s")):
+                limits.check_count(len(table.rows), limit, "rows", table.where(row))
     for table in tables:
         _defer_chosen_columns(table, use)
         _take_units(table)
@@ -99,10 +105,46 @@ def read_tables(text: str, file: str, notes: list[str], use: Mapping[str, str]) 
     return tables
 
 
+def _check_counts(text: str, file: str, above: int, delimiter: str) -> None:
+    """Count each table's rows without splitting them into cells, which takes far longer."""
+    if 2 * text.count("\n") < min(limits.MAX_NODES, limits.MAX_REQUESTS):  # a link names two nodes
+        return
+    *titles, first = text[:_HEAD_CHARACTERS].split("\n")[: above + 1]
+    if (table := _table_under(first, None, file, delimiter)) is None:
+        return
+    start, is_alone, count = len("\n".join([*titles, first])), True, 0
+    data_rows: set[str] = set()  # captured, but no headers
+    limit = counting.limit_of(things := f"{table.kind}s")
+    for line, run in groupby(map(itemgetter(1), _ROW.finditer(text, start))):
+        if line and line not in data_rows:
+            if following := _table_under(line, table, file, delimiter):
+                table, is_alone, count = following, False, 0
+                limit = counting.limit_of(things := f"{table.kind}s")
+                continue
+            if line.startswith("#"):
+                continue
+            data_rows.add(line)
+        count += counting.count_past(run, limit)
+        limits.check_count(count, limit, f"rows of {things}", file)
+    if is_alone and table.kind == "link":
+        things, keys = (
+            ("requests", ("request",)) if table.has("request") else ("nodes", ("source", "target"))
+        )
+        columns = [at for at, column in enumerate(table.columns) if column.name in keys]
+        counting.check_distinct(text, delimiter, columns, things, file, above + 1)
+
+
+def _table_under(line: str, before: Table | None, file: str, delimiter: str) -> Table | None:
+    """An empty table, if this line is a header."""
+    cells = next(csv.reader([line[:_HEAD_CHARACTERS]], delimiter=delimiter, skipinitialspace=True))
+    header = _new_header(Row(0, _tidy(cells)), before)
+    return Table(file, delimiter, header[0], 0, header[1]) if header else None
+
+
 def _rows(text: str, file: str, above: int, delimiter: str) -> Iterator[Row]:
-    lines = io.StringIO(text)
-    for _ in range(above):
-        lines.readline()
+    lines = islice(
+        map(itemgetter(0), _LINE.finditer(text)), above, None
+    )  # a StringIO would copy it
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line, gap = above + 1, False
     try:

@@ -7,7 +7,6 @@ from pathlib import Path
 from cana._formats.raw import Parsed, RawNetwork
 from cana._formats.readers import gml
 from cana._formats.readers.virne.events import in_event_order
-from cana._formats.syntax import limits
 from cana._formats.syntax.source import Role, Source
 from cana._model.errors import InputError
 
@@ -38,7 +37,6 @@ def _network(source: Source, parsed: Parsed) -> RawNetwork:
 
 def _read_requests(folder: Source, events: Source | None, parsed: Parsed) -> None:
     files = [one for one in folder.children() if one.name.endswith(".gml") and not one.is_dir]
-    limits.check_count(len(files), limits.MAX_REQUESTS, "requests", str(folder.path))
     requests: dict[int, RawNetwork] = {}
     for file in files:
         request = _network(file, parsed)
