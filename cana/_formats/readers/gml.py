@@ -27,7 +27,8 @@ _ENTRY = re.compile(
     re.VERBOSE,
 )
 _REAL = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|inf|nan)", re.ASCII | re.I)
-_START = re.compile(rf'{_GAP}(?:\w++\s++(?:"[^"]*+"|[\d.]++){_GAP})*+graph{_GAP}\[', re.I)
+# Few keys precede the graph. Without a bound, this would scan a whole edge list.
+_START = re.compile(rf'{_GAP}(?:\w++\s++(?:"[^"]*+"|[\d.]++){_GAP}){{0,100}}+graph{_GAP}\[', re.I)
 # A pattern that starts with a set of letters is searched for several times faster.
 _RECORD = re.compile(r"[nNeE](?<![\w.-].)(?i:ode(?P<nodes>)|dge(?P<links>))\s*+\[")
 _CHARACTER = re.compile(r"&(?:#[0-9]{1,7}|#x[0-9a-fA-F]{1,6}|\w{2,8});")

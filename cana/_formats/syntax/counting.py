@@ -29,7 +29,7 @@ def is_small(text: str) -> bool:
 
 def count_past(items: Iterable[object], limit: int) -> int:
     """The number of items, or `limit + 1` if there are more."""
-    return sum(1 for _ in islice(items, limit + 1))
+    return sum(map(len, zip(islice(items, limit + 1))))  # faster than a generator expression
 
 
 def count_rows(text: str, limit: int) -> int:

@@ -16,7 +16,7 @@ _ENTITY = re.compile(
 )
 # The records of GraphML, GEXF, SNDlib and ALEVIN.
 _RECORD = re.compile(
-    r"<(?:\w++:)?+(?:(?:substrate|virtual)?+(?:node(?P<nodes>)|(?:edge|link)(?P<links>))"
+    r"<(?!/)(?:\w++:)?+(?:(?:substrate|virtual)?+(?:node(?P<nodes>)|(?:edge|link)(?P<links>))"
     r"|virtualnetwork(?P<requests>))[\s/>]",
     re.IGNORECASE,
 )

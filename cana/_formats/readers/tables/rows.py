@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import groupby, islice
+from itertools import islice
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -113,25 +113,29 @@ def _check_counts(text: str, file: str, above: int, delimiter: str) -> None:
     if (table := _table_under(first, None, file, delimiter)) is None:
         return
     start, is_alone, count = len("\n".join([*titles, first])), True, 0
-    data_rows: set[str] = set()  # captured, but no headers
-    limit = counting.limit_of(things := f"{table.kind}s")
-    for line, run in groupby(map(itemgetter(1), _ROW.finditer(text, start))):
-        if line and line not in data_rows:
-            if following := _table_under(line, table, file, delimiter):
+    data_rows: set[str | None] = {None}  # known to be no headers; None was not captured
+    lines = map(itemgetter(1), _ROW.finditer(text, start))
+    while batch := list(islice(lines, 1000)):
+        if data_rows.issuperset(batch):
+            _check_rows(count := count + len(batch), table)
+            continue
+        for line in batch:
+            if line not in data_rows and (following := _table_under(line, table, file, delimiter)):
                 table, is_alone, count = following, False, 0
-                limit = counting.limit_of(things := f"{table.kind}s")
-                continue
-            if line.startswith("#"):
-                continue
-            data_rows.add(line)
-        count += counting.count_past(run, limit)
-        limits.check_count(count, limit, f"rows of {things}", file)
+            elif not (line and line.startswith("#")):
+                data_rows.add(line)
+                _check_rows(count := count + 1, table)
     if is_alone and table.kind == "link":
         things, keys = (
             ("requests", ("request",)) if table.has("request") else ("nodes", ("source", "target"))
         )
         columns = [at for at, column in enumerate(table.columns) if column.name in keys]
         counting.check_distinct(text, delimiter, columns, things, file, above + 1)
+
+
+def _check_rows(count: int, table: Table) -> None:
+    things = f"{table.kind}s"
+    limits.check_count(count, counting.limit_of(things), f"rows of {things}", table.file)
 
 
 def _table_under(line: str, before: Table | None, file: str, delimiter: str) -> Table | None:
