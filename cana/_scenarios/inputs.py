@@ -44,6 +44,17 @@ class FileInputs(NamedTuple):
             return self.trace.workload.has_chains
         return scenario.request.chain_delay is not None
 
+    def same_in_every_trial(self, scenario: Scenario) -> bool:
+        """Whether nothing is left to chance: no request, capacity, delay or failure."""
+        if not (self.topology and self.trace):
+            return False
+        settings, failures = scenario.substrate, scenario.failures
+        ranges = {**settings.resources, "cpu": settings.cpu, "bandwidth": settings.bandwidth}
+        names = notes.drawn_capacities(scenario, self.topology, self.trace.resources)
+        drawn = [settings.delay, *(ranges[name] for name in names)]
+        varies = any(isinstance(one, tuple | list) and one[0] != one[1] for one in drawn)
+        return not varies and failures.link_mttf is None and failures.host_mttf is None
+
     def trial(self, scenario: Scenario, seed: int, rate: float | None, number: int) -> Trial:
         if self.trace:
             return replayed_trial(scenario, seed, number, self.topology, self.trace)
@@ -183,7 +194,7 @@ class InputReader:
         if topology is None:
             cause = "It holds no substrate, so each trial generates one. Give it with --substrate."
             self._report(name, (), [cause])
-        elif trials > 1 and not notes.drawn_capacities(scenario, topology, sample.resources):
+        elif trials > 1 and given.same_in_every_trial(scenario):
             same = "All trials have the same inputs: only times and randomised algorithms differ."
             self._report(name, [same])
 

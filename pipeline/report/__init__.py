@@ -73,14 +73,17 @@ def _files(sweep: StoredSweep, reasons: Reasons) -> Iterator[tuple[str, bytes]]:
 
 def _section_files(sweep: StoredSweep, section: Section) -> Iterator[tuple[str, bytes]]:
     metric, heading = section.measure.metric, section.measure.heading
-    notes = footnotes(sweep.series) + migration_note(sweep, section.measure)
-    method = f"mean and half of the 95 percent interval, n = {sweep.manifest['trials']['each']}."
+    notes = footnotes(sweep.series) + migration_note(sweep, section.measure) + section.notes
+    trials = f"n = {sweep.manifest['trials']['each']}{' unless marked' if section.notes else ''}"
+    method = f"95 percent interval, {trials}."
     for suffix, content in section.figure.items():
         yield f"figures/{metric}.{suffix}", content
     yield f"tables/{metric}.csv", csv_bytes(sweep.summary.filter(pc.field("metric") == metric))
-    yield f"tables/{metric}.tex", latex_bytes(section.means, f"{heading}: {method}", notes)
+    extent = "the" if section.means.has_asymmetric_interval else "half of the"
+    caption = f"{heading}: mean and {extent} {method}"
+    yield f"tables/{metric}.tex", latex_bytes(section.means, caption, notes)
     if section.comparisons:
         reference, table = section.comparisons[0]
         notes = [f"Each algorithm minus {label_of(reference)}.", *notes]
-        caption = f"{heading}, differences paired by trial: {method}"
+        caption = f"{heading}, differences paired by trial: mean and half of the {method}"
         yield f"tables/{metric}_differences.tex", latex_bytes(table, caption, notes)

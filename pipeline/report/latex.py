@@ -36,6 +36,8 @@ def latex_bytes(table: TextTable, caption: str, notes: Sequence[str] = ()) -> by
     width = len(table.headings)
     if table.has_interval_with_zero:
         notes = [*notes, "ns: the interval includes zero."]
+    if table.has_asymmetric_interval:
+        notes = [*notes, "Raised and lowered: the distances to the ends of the interval."]
     spanner = [
         rf" & \multicolumn{{{width - 1}}}{{c}}{{{escape(table.spanner)}}} \\",
         rf"\cmidrule(l){{2-{width}}}",
@@ -62,7 +64,9 @@ def _row(cells: Sequence[str]) -> str:
 
 def _entry(entry: Entry) -> str:
     text = escape(entry.value)
-    if entry.margin:
+    if entry.below:
+        text += f"$^{{+{entry.margin}}}_{{-{entry.below}}}$"
+    elif entry.margin:
         text += rf"\,$\pm$\,{entry.margin}"
     if entry.includes_zero:
         text += r"\textsuperscript{ns}"

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from cana._seam import COUNTS
 
 from ..storage.layout import Cell
+from ..storage.statistics import ONE_OBSERVATION
 from ..storage.stored import StoredSweep, built_in_metrics, own_metrics
 from .measures import MEASURES, Measure, own_measure
 
@@ -66,6 +67,12 @@ def migration_note(sweep: StoredSweep, measure: Measure) -> list[str]:
         return []
     spread = " to ".join(dict.fromkeys(f"{mean:,.0f}" for mean in (min(means), max(means))))
     return [f"These made {spread} moves a trial."]
+
+
+def replay_note(sweep: StoredSweep, measure: Measure) -> list[str]:
+    """A footnote, if some series' trials only repeat this metric's value."""
+    repeats = any(measure.metric in metrics for metrics in sweep.replays.values())
+    return [ONE_OBSERVATION] if repeats else []
 
 
 def missing_trials(sweep: StoredSweep) -> list[MissingTrial]:

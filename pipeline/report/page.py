@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from cana._seam import COUNTS, METRICS
 
-from ..storage.stored import StoredSweep
+from ..storage.stored import StoredSweep, shares_in
 from . import metadata
 from .curves import footnotes, label_of, rate_text
 from .reasons import Reasons
@@ -22,6 +22,7 @@ _PROVENANCE = (
     "started",
     "ended",
     "format_version",
+    "share_interval",
     "code",
     "own_algorithms",
     "own_metrics",
@@ -63,6 +64,7 @@ def page_bytes(
         *(name for name, metric in METRICS.items() if metric.of_changes),
         *(section.measure.metric for section in sections),
     }
+    replayed = {point[:2] for point in sweep.replays}
     provenance = {key: manifest[key] for key in _PROVENANCE if key in manifest}
     return render_page(
         "page.html.j2",
@@ -71,6 +73,8 @@ def page_bytes(
         rates=metadata.rates_of(sweep),
         rate_label=metadata.rate_label(sweep),
         each=manifest["trials"]["each"],
+        has_share_intervals=bool(shares_in(manifest)),
+        replayed=[one for one in sweep.series if one[:2] in replayed],
         finished=len(sweep.trials),
         missing=metadata.missing_trials(sweep),
         max_missing_shown=MAX_MISSING_SHOWN,

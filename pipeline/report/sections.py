@@ -8,12 +8,12 @@ import pyarrow.compute as pc
 from matplotlib.figure import Figure
 
 from ..storage.layout import Series
-from ..storage.statistics import Estimate
+from ..storage.statistics import Estimate, Point
 from ..storage.stored import StoredSweep
 from .curves import NO_ESTIMATE, Curve, curves_of, estimates_in, footnotes, label_of, rate_text
 from .figures import draw, draw_scatter, render
 from .measures import MEASURES, Measure
-from .metadata import migration_note, rate_label, rates_of
+from .metadata import migration_note, rate_label, rates_of, replay_note
 from .text_tables import TextTable, rate_table
 
 MAX_REFERENCES = 24  # without a limit, the page grows quadratically with the series
@@ -31,6 +31,7 @@ class Section(NamedTuple):
     figure: dict[str, bytes]  # by suffix
     means: TextTable
     comparisons: list[Comparison]  # one for each of `references_of`
+    notes: list[str]  # on the intervals of both kinds of table
 
 
 def section_of(sweep: StoredSweep, measure: Measure, differences: pa.Table) -> Section:
@@ -41,14 +42,21 @@ def section_of(sweep: StoredSweep, measure: Measure, differences: pa.Table) -> S
         render(figure_of(sweep, measure)),
         rate_table(curves, measure, planned),
         _comparisons(sweep.series, curves, measure, differences, planned),
+        replay_note(sweep, measure),
     )
 
 
 def figure_of(sweep: StoredSweep, measure: Measure) -> Figure:
     curves = curves_of(sweep.summary, sweep.series, rates_of(sweep), measure.metric)
     planned = sweep.manifest["trials"]["each"]
-    notes = footnotes(sweep.series) + migration_note(sweep, measure)
-    counts = [point.n for point in estimates_in(curves) if point.n]
+    notes = footnotes(sweep.series) + migration_note(sweep, measure) + replay_note(sweep, measure)
+    replays = sweep.replays
+    counts = [
+        point.n
+        for one, curve in zip(sweep.series, curves, strict=True)
+        for rate, point in curve.points.items()
+        if point.n and measure.metric not in replays.get(Point(*one[:2], rate), ())
+    ]
     if (fewest := min(counts, default=planned)) < planned:
         some = f"{fewest} to {max(counts)}" if fewest < max(counts) else fewest
         notes.append(f"Points rest on {some} of {planned} trials.")
@@ -63,6 +71,7 @@ def trade_off_of(sweep: StoredSweep) -> dict[str, bytes]:
         return {}
     notes = [] if rate is None else [f"{rate_label(sweep)}: {rate_text(rate)}."]
     notes += footnotes(sweep.series) + migration_note(sweep, measures[0])
+    notes += replay_note(sweep, measures[0])
     return render(draw_scatter(ys, xs, measures, notes))
 
 

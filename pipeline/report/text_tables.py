@@ -22,15 +22,20 @@ OUTCOMES = {
 
 class Entry(NamedTuple):
     value: str
-    margin: str = ""  # half of the interval
+    margin: str = ""  # how far the interval reaches above the value
     n: int | None = None  # the number of trials, if it differs from the planned number
     includes_zero: bool = False
+    below: str = ""  # how far it reaches below the value, if that differs
 
 
 class TextTable(NamedTuple):
     headings: Sequence[str]
     rows: Sequence[tuple[str, Sequence[Entry]]]
     spanner: str = ""  # a heading that spans all the numeric columns
+
+    @property
+    def has_asymmetric_interval(self) -> bool:
+        return any(entry.below for _, entries in self.rows for entry in entries)
 
     @property
     def has_interval_with_zero(self) -> bool:
@@ -59,12 +64,17 @@ def entry_of(point: Estimate, measure: Measure, planned: int, difference: bool =
     decimals = _decimals(size, 3) if measure.decimals is None else measure.decimals
     if difference:  # a small difference must not be rounded to 0.0 ± 0.0
         decimals = max(decimals, _decimals(size, 1))
+    above = below = ""
+    if margins := point.margins(measure.factor, decimals):
+        decimals = margins.decimals
+        above, below = f"{margins.above:,.{decimals}f}", f"{margins.below:,.{decimals}f}"
     sign = "+" if difference and round(mean, decimals) else ""
     return Entry(
         f"{mean:{sign}z,.{decimals}f}".replace("-", "−"),
-        "" if margin is None else f"{margin:,.{decimals}f}",
+        above,
         point.n if point.n != planned else None,
         difference and bool(point.includes_zero),
+        "" if below == above else below,
     )
 
 

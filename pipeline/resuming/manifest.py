@@ -16,6 +16,7 @@ from cana._seam import METRICS
 from ..running.worker import Failure
 from ..settings.plan import Plan
 from ..storage.layout import Cell
+from ..storage.statistics import SHARE_INTERVAL
 from ..storage.stored import cells_of
 from .matching import Curve, ExistingResults
 from .undeclared import recorded_files
@@ -75,6 +76,8 @@ def opening_manifest(
         **{key: old.get(key, value) for key, value in _provenance().items()},
         "fingerprints": [curve.fingerprint._asdict() for curve in curves],
     }
+    if not old or "share_interval" in old:  # a folder keeps the intervals that it began with
+        manifest["share_interval"] = SHARE_INTERVAL
     manifest["code"] = {**manifest["code"], "files": {**existing.code, **code}}
     return manifest
 

@@ -22,6 +22,7 @@ from .layout import (
     Series,
 )
 from .parts import DAMAGE, read_row, read_table
+from .statistics import SHARE_INTERVAL, Point, repeated_metrics
 from .tables import ROWS_AT_ONCE, axes_of, summary_table, trials_table
 
 Item = TypeVar("Item")
@@ -47,6 +48,11 @@ class StoredSweep(NamedTuple):
     def has_failures(self) -> bool:
         """Whether a failure of a link or host touched any request."""
         return any(pc.sum(self.trials[name]).as_py() for name in ("n_recovered", "n_dropped"))
+
+    @property
+    def replays(self) -> dict[Point, set[str]]:
+        """The points whose trials are one observation, each with the metrics that only repeat."""
+        return repeated_metrics(self.trials, self.series, metrics_in(self.manifest))
 
     def cells(self) -> list[Cell]:
         """Every planned cell, finished or not."""
@@ -81,7 +87,7 @@ def tables_of(
     """The trials and their summary."""
     series, metrics = series_of(manifest), metrics_in(manifest)
     trials = trials_table(rows, series, metrics)
-    return trials, summary_table(trials, series, metrics)
+    return trials, summary_table(trials, series, metrics, shares_in(manifest))
 
 
 def metrics_in(manifest: dict[str, Any]) -> list[str]:
@@ -95,6 +101,15 @@ def built_in_metrics(manifest: dict[str, Any]) -> list[str]:
         return [name for name in METRICS if name in manifest["metrics"]]
     version = manifest.get("format_version", FORMAT_VERSION)
     return [name for name, metric in METRICS.items() if metric.since <= version]
+
+
+def shares_in(manifest: dict[str, Any]) -> list[str]:
+    """The metrics with the interval for shares. A folder that names no method has Student's."""
+    if "share_interval" not in manifest:
+        return []
+    if (method := manifest["share_interval"]) != SHARE_INTERVAL:
+        raise ValueError(f"its share_interval is {method!r}, but cana knows {SHARE_INTERVAL!r}.")
+    return [name for name in built_in_metrics(manifest) if METRICS[name].display.ceiling]
 
 
 def own_metrics(manifest: dict[str, Any]) -> dict[str, str]:
@@ -124,6 +139,7 @@ def read_manifest(path: Path) -> dict[str, Any]:
         if version <= FORMAT_VERSION:
             # Read each part once here, so that damage gets a clear error.
             manifest["state"], series_of(manifest), cells_of(manifest), metrics_in(manifest)
+            shares_in(manifest)
     except DAMAGE as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{file} is damaged: {cause}") from error

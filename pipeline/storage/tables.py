@@ -27,7 +27,7 @@ from cana._seam import (
 )
 
 from .layout import Series
-from .statistics import summarise
+from .statistics import repeated_metrics, summarise
 
 ROWS_AT_ONCE = 1024  # as Python objects, which are ten times the size of Arrow's
 
@@ -179,8 +179,12 @@ def trials_table(
     return _with_axes(pa.concat_tables(parts).combine_chunks(), series)
 
 
-def summary_table(trials: pa.Table, series: Sequence[Series], metrics: Iterable[str]) -> pa.Table:
-    return _with_axes(summarise(trials, list(metrics)), series)
+def summary_table(
+    trials: pa.Table, series: Sequence[Series], metrics: Iterable[str], shares: Sequence[str] = ()
+) -> pa.Table:
+    names = list(metrics)
+    repeated = repeated_metrics(trials, series, names)
+    return _with_axes(summarise(trials, names, shares, repeated), series)
 
 
 def axes_of(series: Sequence[Series]) -> list[str]:

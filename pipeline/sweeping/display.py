@@ -15,7 +15,7 @@ from ..settings.axes import format_value
 from ..settings.plan import Plan
 from ..storage.stored import StoredSweep
 from .job import Job
-from .summary import summary_tables, summary_text, wrapped
+from .summary import summary_text, wrapped
 
 Item = TypeVar("Item")
 
@@ -89,7 +89,7 @@ def show_start(console: Console, plan: Plan, job: Job) -> None:
 
 def show_end(console: Console, plan: Plan, job: Job, sweep: StoredSweep) -> None:
     if len(sweep.trials):
-        console.print(f"\n{summary_text(summary_tables(sweep, plan.series))}\n")
+        console.print(f"\n{summary_text(sweep, plan.series)}\n")
     _show_proofs(console, plan, sweep.trials)
     if job.failures:
         console.print(

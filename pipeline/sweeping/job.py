@@ -128,9 +128,14 @@ def prepare(
 def _curves_of(study: Study, code: Mapping[str, str]) -> list[Curve]:
     curves = []
     for series in study.plan.series:
-        fingerprint = fingerprint_of(study.plan.configs[series[:2]], study.given[series[:2]])
+        config, given = study.plan.configs[series[:2]], study.given[series[:2]]
+        fingerprint, same = (
+            fingerprint_of(config, given),
+            given.same_in_every_trial(config.scenario),
+        )
         origin, of_inputs = fingerprint.digest(code), fingerprint.of_inputs().digest(code)
-        curves.append(Curve(series._replace(origin=origin, inputs_origin=of_inputs), fingerprint))
+        known = series._replace(same_inputs=same, origin=origin, inputs_origin=of_inputs)
+        curves.append(Curve(known, fingerprint))
     return curves
 
 

@@ -14,7 +14,7 @@ from cana._seam import html_of, show_in_notebooks, unknown_name
 from ..storage.layout import Cell, requests_path
 from ..storage.parts import DAMAGE, read_result
 from ..storage.stored import StoredSweep, read_sweep
-from .summary import CAPTION, summary_tables, summary_text
+from .summary import CAPTION, summary_notes, summary_tables, summary_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,12 +48,13 @@ class Sweep:
         return figure
 
     def __repr__(self) -> str:
-        tables = [summary_text(summary_tables(self._stored))] if len(self.trials) else []
+        tables = [summary_text(self._stored)] if len(self.trials) else []
         return "\n".join([self._headline(), *tables])
 
     def _repr_html_(self) -> str:
         tables = summary_tables(self._stored)
-        return html_of(f"{self._headline()} {CAPTION if len(self.trials) else ''}", *tables)
+        captions = [*summary_notes(self._stored, tables), CAPTION] if len(self.trials) else []
+        return html_of(" ".join([self._headline(), *captions]), *tables)
 
     def _headline(self) -> str:
         text = f"{self.path}: {len(self.trials):,} of {len(self._stored.cells()):,} trials"

@@ -9,12 +9,14 @@ from typing import Any
 from rich.cells import cell_len
 
 from ..storage.layout import Series
+from ..storage.statistics import ONE_OBSERVATION, Estimate
 from ..storage.stored import StoredSweep, own_metrics
 
 Table = list[list[str]]  # headings, then a row for each rate and series
 
 WIDTH = 80
 CAPTION = "Means of n trials, ± half of the 95% interval:"
+ASYMMETRIC = "+a/-b: the interval reaches a above the mean and b below it."
 OWN_IN_A_TABLE = 3
 
 # Metric: heading, factor and decimals. summary.csv has every metric, unrounded.
@@ -42,13 +44,16 @@ def summary_tables(sweep: StoredSweep, first: Sequence[Series] = ()) -> list[Tab
     labels = dict.fromkeys(series.label for series in (*first, *sweep.series))
     order = {label: index for index, label in enumerate(labels)}
     keys = sorted(groups, key=lambda key: (key[0] or 0, order[key[1]]))
+    replays = {
+        (point.rate, Series(point.algorithm, point.variant).label) for point in sweep.replays
+    }
 
     def table(columns: Mapping[str, tuple[str, int, int]]) -> Table:
         rows = [["rate", "algorithm", "n", *(heading for heading, _, _ in columns.values())]]
         for rate, label in keys:
             metrics = groups[rate, label]
             figures = [_interval(metrics[metric], *style[1:]) for metric, style in columns.items()]
-            n = max(row["n"] for row in metrics.values())
+            n = 1 if (rate, label) in replays else max(row["n"] for row in metrics.values())
             rows.append(["-" if rate is None else f"{rate:g}", label, str(n), *figures])
         return rows
 
@@ -66,8 +71,21 @@ def summary_tables(sweep: StoredSweep, first: Sequence[Series] = ()) -> list[Tab
     ]
 
 
-def summary_text(tables: Sequence[Table]) -> str:
-    return "\n\n".join([CAPTION, *("\n".join(_lines(head, rows)) for head, *rows in tables)])
+def summary_notes(sweep: StoredSweep, tables: Sequence[Table]) -> list[str]:
+    """What a reader of these tables needs beside the caption."""
+    figures = (figure for _, *rows in tables for row in rows for figure in row[3:])
+    notes = [ASYMMETRIC] if any("/" in figure for figure in figures) else []
+    if sweep.replays:
+        notes += [ONE_OBSERVATION, "Times are measured in each replay, and keep their intervals."]
+    return notes
+
+
+def summary_text(sweep: StoredSweep, first: Sequence[Series] = ()) -> str:
+    tables = summary_tables(sweep, first)
+    parts = [[CAPTION], *(_lines(head, rows) for head, *rows in tables)]
+    return "\n\n".join(
+        "\n".join(lines) for lines in (*parts, summary_notes(sweep, tables)) if lines
+    )
 
 
 def wrapped(text: str) -> str:
@@ -114,7 +132,11 @@ def _aligned(headings: list[str], rows: list[list[str]], left: int | None = None
 def _interval(row: Mapping[str, Any], factor: float, decimals: int) -> str:
     if row["mean"] is None:
         return "-"
-    mean = f"{row['mean'] * factor:.{decimals}f}"
-    if row["ci_high"] is None:
-        return mean
-    return f"{mean}±{(row['ci_high'] - row['mean']) * factor:.{decimals}f}"
+    mean = row["mean"] * factor
+    margins = Estimate(*(row[field] for field in Estimate._fields)).margins(factor, decimals)
+    if margins is None:
+        return f"{mean:.{decimals}f}"
+    above, below, decimals = margins
+    if above == below:
+        return f"{mean:.{decimals}f}±{above:.{decimals}f}"
+    return f"{mean:.{decimals}f}+{above:.{decimals}f}/-{below:.{decimals}f}"

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ..base.privacy import without_password
 from ..storage.layout import Cell, Series
-from ..storage.statistics import Point, Row, by_point, is_defined
+from ..storage.statistics import ONE_OBSERVATION, Point, Row, by_point, is_defined
 from ..storage.stored import StoredSweep
 from ..styles import styles_of
 
@@ -19,6 +19,7 @@ CURVES = "by_rate"  # the group of the curves' metrics
 TRIALS = "trials/"
 FINISHED, FAILED, PLANNED = (f"progress/{name}" for name in ("finished", "failed", "planned"))
 COLOUR_TAG, FAILURES_TAG = "mlflow.runColor", "cana.failures"
+REPLAYS_TAG = "cana.replays"
 FOLDER_TAG, STARTED_TAG = "cana.folder", "cana.started"
 ESTIMATE_SUFFIXES = {"mean": "", "ci_low": "_ci_low", "ci_high": "_ci_high", "n": "_n"}
 MOST_STEPS = 5_000  # trials of a sweep that are logged one by one; a store takes some 500 a second
@@ -86,7 +87,7 @@ def child_runs(sweep: StoredSweep, running: Collection[Point] = ()) -> Iterator[
     failures_at: dict[Point, list[Row]] = {}
     for failure in sweep.manifest.get("failures", ()):
         failures_at.setdefault(Point(*(failure[key] for key in Point._fields)), []).append(failure)
-    curves, scale = [], _step_scale(rates)
+    curves, scale, replays = [], _step_scale(rates), sweep.replays
     # Backwards, since MLflow lists the newest run first.
     for series, style in reversed(list(zip(sweep.series, styles_of(sweep.series), strict=True))):
         params, tags = _texts(_settings_of(series, settings)), {COLOUR_TAG: style.colour.lower()}
@@ -99,13 +100,14 @@ def child_runs(sweep: StoredSweep, running: Collection[Point] = ()) -> Iterator[
                 continue
             estimates = estimates_at.get(point, [])
             means = _means(estimates)
+            note = {REPLAYS_TAG: ONE_OBSERVATION} if point in replays else {}
             yield Run(
                 kind="point",
                 key=point,
                 name=series.label + ("" if rate is None else f" rate={rate:.12g}"),
                 status="RUNNING" if point in running else _status(sweep, len(rows), each),
                 params=params | {"rate": _text(rate)},
-                tags=tags | _failure_tags(failures),
+                tags=tags | note | _failure_tags(failures),
                 progress={FINISHED: len(rows), FAILED: len(failures), PLANNED: each},
                 means=means,
                 steps=_trial_steps(sweep.trials.take(pa.array(rows, pa.int64())), estimates),

@@ -22,6 +22,7 @@ from .runs import (
     FAILURES_TAG,
     FINISHED,
     MAX_KEY_LENGTH,
+    REPLAYS_TAG,
     TRIALS,
     Metrics,
     Run,
@@ -149,8 +150,8 @@ def _add_missing(
         steps, params = [], []
     if steps or latest or params or changed:
         client.log_batch(run_id, steps + latest, params, changed, synchronous=True)
-    if FAILURES_TAG in data.tags and FAILURES_TAG not in tags:
-        client.delete_tag(run_id, FAILURES_TAG)
+    for outdated in (data.tags.keys() - tags.keys()) & {FAILURES_TAG, REPLAYS_TAG}:
+        client.delete_tag(run_id, outdated)
 
 
 def _supersede(client: MlflowClient, logged: LoggedRun) -> None:

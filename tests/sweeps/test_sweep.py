@@ -66,7 +66,9 @@ def test_the_screen(sweep):
     lines = {tuple(line.split()[:2]): line.split() for line in run.out.splitlines()}
     for row in rows(folder / "summary.parquet"):
         if row["metric"] == "acceptance_ratio":
-            interval = f"{100 * row['mean']:.1f}±{100 * (row['ci_high'] - row['mean']):.1f}"
+            mean, low, high = (100 * row[key] for key in ("mean", "ci_low", "ci_high"))
+            above, below = f"{high - mean:.1f}", f"{mean - low:.1f}"
+            interval = f"{mean:.1f}" + (f"±{above}" if above == below else f"+{above}/-{below}")
             assert lines[f"{row['rate']:g}", row["algorithm"]][2:4] == ["2", interval]
 
 
