@@ -18,6 +18,7 @@ WIDTH = 80
 CAPTION = "Means of n trials, ± half of the 95% interval:"
 ASYMMETRIC = "+a/-b: the interval reaches a above the mean and b below it."
 OWN_IN_A_TABLE = 3
+KEYS = 3  # the columns before the metrics: rate, algorithm and n
 
 # Metric: heading, factor and decimals. summary.csv has every metric, unrounded.
 COLUMNS = {
@@ -73,7 +74,7 @@ def summary_tables(sweep: StoredSweep, first: Sequence[Series] = ()) -> list[Tab
 
 def summary_notes(sweep: StoredSweep, tables: Sequence[Table]) -> list[str]:
     """What a reader of these tables needs beside the caption."""
-    figures = (figure for _, *rows in tables for row in rows for figure in row[3:])
+    figures = (figure for _, *rows in tables for row in rows for figure in row[KEYS:])
     notes = [ASYMMETRIC] if any("/" in figure for figure in figures) else []
     if sweep.replays:
         notes += [ONE_OBSERVATION, "Times are measured in each replay, and keep their intervals."]
@@ -93,13 +94,21 @@ def wrapped(text: str) -> str:
 
 
 def _lines(headings: list[str], rows: Table) -> list[str]:
-    """If the table is too wide, each label gets a line of its own, so that nothing is cut short."""
+    """If the table is too wide, each label gets a line of its own, so that nothing is cut short.
+
+    If that is not enough, the later metrics go into a second table.
+    """
     lines = _aligned(headings, rows, left=1)
     if max(map(cell_len, lines)) <= WIDTH:
         return lines
     labels = list(dict.fromkeys(row[1] for row in rows))
     rows = sorted(rows, key=lambda row: labels.index(row[1]))
     figures = _aligned([headings[0], *headings[2:]], [[row[0], *row[2:]] for row in rows])
+    if max(map(cell_len, figures)) > WIDTH and len(headings) > KEYS + 1:
+        cut = (KEYS + len(headings) + 1) // 2
+        first = _lines(headings[:cut], [row[:cut] for row in rows])
+        rest = [row[:KEYS] + row[cut:] for row in (headings, *rows)]
+        return [*first, "", *_lines(rest[0], rest[1:])]
     lines = figures[: -len(rows)]
     for index, (row, line) in enumerate(zip(rows, figures[-len(rows) :], strict=True)):
         if index == 0 or row[1] != rows[index - 1][1]:
