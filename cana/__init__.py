@@ -22,6 +22,7 @@ __all__ = [
     "load_sweep",
     "read_substrate",
     "read_workload",
+    "run_metric",
     "run_sweep",
     "simulate",
     "splittable",
@@ -41,6 +42,7 @@ _HOMES = {
     "generate": "cana._api.generate",
     "read_substrate": "cana._formats.reading",
     "read_workload": "cana._formats.reading",
+    "run_metric": "cana._plugins.metrics",
     "simulate": "cana._api.simulate",
     "splittable": "cana._plugins.own",
 }
@@ -55,6 +57,7 @@ if TYPE_CHECKING:
     from cana._formats.reading import read_substrate, read_workload
     from cana._model.embedding import Status
     from cana._model.errors import AlgorithmError, InputError, InputWarning
+    from cana._plugins.metrics import run_metric
     from cana._plugins.own import splittable
     from cana._plugins.views import RequestView, SubstrateView
     from pipeline import load_sweep, run_sweep

@@ -34,7 +34,7 @@ from cana._api.trials import load, run_trial
 from cana._model.jit.policy import Missing, on_compiling, postponing
 from cana._simulation import COUNTS, METRICS, counts_of, metrics_of
 from cana._simulation.forecast import HIGHS_SECONDS, SAMPLE_BUDGET, proof_seconds
-from cana._simulation.metrics import SHARE, Metric
+from cana._simulation.metrics import SHARE, Metric, uninformative
 from cana._simulation.refusals import Obstacle
 from cana._simulation.replay import Change, Stored, replay, time_again
 from cana._simulation.time_series import TimeSeries, time_series_of
@@ -45,8 +45,10 @@ from cana._solvers.search.driver import LARGE
 # The arrays that a sweep stores.
 from cana._model.embedding import Algorithm, Embedding, Embeddings, Outcome
 from cana._model.failures import Failure
+from cana._model.further import Attributes, Columns, check_request_terms, columns_of, row_of
 from cana._model.ids import ids_as_text, ids_from_text
 from cana._model.network import Floats, Ints, make_substrate
+from cana._model.resizing import resizings_from
 from cana._model.side_constraints import Chain, SideConstraints
 from cana._model.trial import AllowedHosts, Schedule, Trial, Workload
 from cana._simulation import Records

@@ -14,11 +14,11 @@ from cana._api.explain import Rejection
 from cana._api.result import Result, result_of, substrate_layout
 from cana._model.embedding import Offer
 from cana._model.errors import InvalidAnswer, Raised, algorithm_error
-from cana._model.graphs import request_from_graph, substrate_from_graph
+from cana._model.graphs import further_attributes, request_from_graph, substrate_from_graph
 from cana._model.interrupts import interruptible
 from cana._model.validator import admit
-from cana._plugins.own import RequestInfo, is_own, with_ids
-from cana._plugins.views import substrate_info_of
+from cana._plugins.own import is_own, with_ids
+from cana._plugins.views import Ids, RequestInfo, SubstrateInfo
 
 # Seeding costs a tenth of a whole call, so algorithms that draw nothing share this generator.
 _UNUSED_GENERATOR = np.random.default_rng(0)
@@ -74,8 +74,10 @@ def embed(
     offer = None
     if is_own(chosen):
         offer = Offer(0, demands, _time(request, "arrival", 0.0), _time(request, "lifetime", inf))
-        hosts = substrate_info_of(free, host_names, resources)
-        info = RequestInfo(node_names, offer.time, side_constraints)
+        ids = Ids("substrate", host_names, free.ends, resources)
+        hosts = SubstrateInfo(ids, free, further_attributes(substrate, "substrate", resources))
+        attributes = further_attributes(request, "request", resources)
+        info = RequestInfo(node_names, offer.time, side_constraints, attributes)
         chosen = with_ids(chosen, hosts, lambda _: info, timed=False)
     label = _Label(request)
     try:

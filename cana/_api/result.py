@@ -32,6 +32,7 @@ class Result:
         reason: Why the request was not accepted.
         ignore_delay: Whether the algorithm was allowed to break delay bounds.
         delay_violations: How many virtual links break theirs.
+        scale: The request's demands in this embedding, as a multiple of its first ones.
     """
 
     status: Status
@@ -43,6 +44,7 @@ class Result:
     reason: str | None = None
     ignore_delay: bool = False
     delay_violations: int = 0
+    scale: float = 1.0
 
     @property
     def accepted(self) -> bool:
@@ -111,6 +113,7 @@ def result_of(
     algorithm: Algorithm,
     late_links: int,
     layout: SubstrateLayout,
+    scale: float = 1.0,
 ) -> Result:
     """The outcome must have passed the validator."""
     request, names, reason = case.request, case.nodes, outcome.reason
@@ -136,6 +139,7 @@ def result_of(
         reason,
         algorithm.ignore_delay,
         late_links,
+        scale,
     )
     # Not a field, so that it stays out of comparisons and `dataclasses.asdict`.
     vars(result)["_drawing"] = DrawingData(layout, names, request.position, request.radius)

@@ -9,15 +9,18 @@ import networkx as nx
 import numpy as np
 
 from cana._api.arguments import algorithm_of, check_whole, resources_of
-from cana._api.result import substrate_layout
 from cana._api.run import Run
 from cana._api.trials import run_trial
 from cana._model.errors import InputError
 from cana._model.failures import failures_from
-from cana._model.graphs import rows_by_name, substrate_from_graph, workload_from_graphs
+from cana._model.graphs import (
+    further_attributes,
+    rows_by_name,
+    substrate_from_graph,
+    workload_from_graphs,
+)
 from cana._model.interrupts import interruptible
 from cana._model.network import Ints
-from cana._model.table import Names
 from cana._model.trial import Trial, Workload
 from cana._plugins.metrics import Metric, check_metric_names, own_metric
 from cana._plugins.signature import named
@@ -61,10 +64,11 @@ def simulate(
         substrate: A networkx Graph, as for `embed`. Its amounts are the capacities.
         workload: Request graphs with the graph attributes `arrival` and `lifetime`, in any order.
             Each is embedded on arrival, unless they carry a schedule, as those of `generate` do.
+            They may have a `class`, a `value`, a `patience` and `changes` of size.
         seed: Seeds an algorithm that draws random numbers. By default it is the seed that
             generated the workload, or else 0.
-        metrics: Functions of the substrate view, each averaged over time after the warm-up. A
-            dictionary gives them other names.
+        metrics: Functions of the substrate view, each averaged over time after the warm-up, and
+            functions of the run that `run_metric` marks. A dictionary gives them other names.
         failures: Such as `[{"time": 30, "link": (u, v), "duration": 10}, {"time": 50, "host": h,
             "duration": 5}]`. By default, the substrate's graph attribute `failures`.
         migration: How many live requests may be embedded again, to admit one that is refused. The
@@ -72,16 +76,13 @@ def simulate(
     """
     chosen = algorithm_of(algorithm, solver, budget, settings, "simulate", _KEYWORDS)
     measured, graphs = metrics_from(metrics), _listed(workload)
-    trial, node_names = trial_from_graphs(substrate, graphs, resources, failures)
+    trial = trial_from_graphs(substrate, graphs, resources, failures)
     check_whole("migration", migration)
     if seed is None:
         seed = graphs[0].graph.get(SCHEDULE, {}).get("seed", 0) if trial.stream else 0
     check_whole("seed", seed)
-    records, figures = run_trial(
-        trial, chosen, seed, (None, 0), measured, node_names, int(migration)
-    )
-    layout = substrate_layout(substrate, trial.substrate, list(trial.host_names))
-    return Run(chosen, figures, records, node_names, layout)
+    given = substrate, graphs
+    return run_trial(trial, chosen, seed, (None, 0), measured, int(migration), given)[1]
 
 
 def metrics_from(given: Iterable[Function] | Mapping[str, Function]) -> list[Metric]:
@@ -92,21 +93,18 @@ def metrics_from(given: Iterable[Function] | Mapping[str, Function]) -> list[Met
 
 def trial_from_graphs(
     substrate: Any, workload: Any, resources: Sequence[str] | None = None, failures: Any = None
-) -> tuple[Trial, Names]:
-    """The trial, and the ids of all its virtual nodes, end to end."""
+) -> Trial:
     graphs = _listed(workload)
     resources = resources_of(graphs) if resources is None else resources
     empty, hosts = substrate_from_graph(substrate, resources)
     row_of = rows_by_name(hosts, hosts)
-    requests, order, node_names = workload_from_graphs(
-        graphs, empty, hosts, row_of, resources, substrate
-    )
+    requests, order = workload_from_graphs(graphs, empty, hosts, row_of, resources, substrate)
     requests = replace(requests, departs_after=_event_order(graphs, requests))
     schedule, stream = schedule_of(graphs, requests)
     listed = substrate.graph.get("failures") if failures is None else failures
     outages = failures_from(listed, row_of, empty.ends)
     trial = Trial(empty, tuple(hosts), tuple(resources), requests, schedule, stream, order, outages)
-    return trial, node_names
+    return trial._replace(attributes=further_attributes(substrate, "substrate", resources))
 
 
 def _listed(workload: Any) -> list[Any]:

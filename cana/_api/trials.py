@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from cana._api.run import Graphs, Run
 from cana._model.embedding import Algorithm, Offer, Outcome
 from cana._model.network import Request, Substrate
-from cana._model.trial import Trial, Workload
+from cana._model.trial import Trial
 from cana._plugins.metrics import Metric
-from cana._plugins.own import RequestInfo, is_own, stand_in, with_ids
-from cana._plugins.views import SubstrateInfo, substrate_info_of
+from cana._plugins.own import is_own, stand_in, with_ids
+from cana._plugins.views import request_info_of, substrate_info_of
 from cana._scenarios.streams import NO_RATE
 from cana._scenarios.trial import algorithm_rng
 from cana._simulation import Records, counts_of, metrics_of, simulate
@@ -31,47 +31,44 @@ def run_trial(
     seed: int,
     stream: tuple[float | None, int],
     metrics: Sequence[Metric] = (),
-    node_names: Sequence[Any] | None = None,
     migration: int = 0,
-) -> tuple[Records, dict[str, Any]]:
-    """What became of each request, and the figures of the trial's row in `trials.parquet`.
+    graphs: Graphs | None = None,
+) -> tuple[Records, Run]:
+    """What became of each request, and the run, whose `metrics` are its row in `trials.parquet`.
 
-    `stream` is the rate and the trial's number, unless the trial brings its own. Without
-    `node_names`, a user's function sees the nodes of each request numbered from 0.
+    `stream` is the rate and the trial's number, unless the trial brings its own. `graphs` are the
+    caller's, if the trial was made from them.
     """
     load(algorithm, CompiledParts(trial.workload.has_chains, migration > 0))
     rate, number = trial.stream or stream
     if is_own(algorithm):
-        request_info = partial(request_info_of, trial.workload, node_names)
-        algorithm = with_ids(algorithm, _substrate_info(trial), request_info, timed=True)
+        request_info = partial(request_info_of, trial.workload)
+        algorithm = with_ids(algorithm, substrate_info_of(trial), request_info, timed=True)
     else:
         algorithm = algorithm._replace(run=partial(_timed_fairly, algorithm))
     rng = algorithm_rng(seed, rate or NO_RATE, number)
     with young_garbage_only():
         records = simulate(trial, algorithm, rng, migration)
-    return records, figures_of(records, metrics)
+    return records, measured_run(records, algorithm, metrics, graphs)
 
 
-def figures_of(records: Records, metrics: Sequence[Metric]) -> dict[str, Any]:
-    """The built-in metrics, the user's `metrics`, and the counts of statuses."""
-    own = {}
-    if metrics:
-        info = _substrate_info(records.trial)
-        own = time_averages(records, {one.name: partial(one.read, info) for one in metrics})
-    return {**metrics_of(records), **own, **counts_of(records)}
-
-
-def request_info_of(workload: Workload, node_names: Sequence[Any] | None, row: int) -> RequestInfo:
-    first, end = workload.node_start[row : row + 2].tolist()
-    names = range(end - first) if node_names is None else node_names[first:end]
-    return RequestInfo(names, workload.arrival.item(row), workload.side_constraints_of(row))
-
-
-def _substrate_info(trial: Trial) -> SubstrateInfo:
-    info = substrate_info_of(trial.substrate, trial.host_ids or trial.host_names, trial.resources)
-    if trial.host_ids:
-        info.ids.also_known_as(trial.host_names)
-    return info
+def measured_run(
+    records: Records, rules: Algorithm, metrics: Sequence[Metric], graphs: Graphs | None = None
+) -> Run:
+    """A run with the built-in metrics, the user's `metrics`, and the counts of statuses."""
+    averages, counts = {}, counts_of(records)
+    if of_state := [one for one in metrics if not one.is_of_run]:
+        info = substrate_info_of(records.trial)
+        averages = time_averages(
+            records, {one.name: partial(one.of_state, info) for one in of_state}
+        )
+    values = metrics_of(records) | averages
+    run = Run(rules, values | counts, records, graphs)
+    for one in metrics:
+        if one.is_of_run:
+            values |= one.of_run(run, taken={*values, *counts, *(other.name for other in metrics)})
+    run.metrics = values | counts
+    return run
 
 
 def _timed_fairly(

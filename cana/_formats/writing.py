@@ -10,12 +10,13 @@ import networkx as nx
 import numpy as np
 
 from cana._model.errors import InputError
+from cana._model.further import columns_of, row_of
 
 VERSION = 1
 EXPORT_FILES = {"substrate": "substrate.json", "workload": "workload.json"}  # a folder's files
 
 _BOUNDS = ("lifetime", "radius", "max_delay")
-_GRAPH_KEYS = ("name", "resources", "arrival", "lifetime", "departs_after", "schedule")
+_GRAPH_KEYS = ("name", "resources", "arrival", "lifetime", "departs_after", "schedule", "changes")
 _CONSTRAINT_KEYS = ("apart", "chains", "max_delay", "failures")  # constraints: never left out
 
 
@@ -47,7 +48,8 @@ def json_safe(graph: nx.Graph) -> nx.Graph:
         }
 
     copy = nx.MultiDiGraph() if graph.is_directed() else nx.MultiGraph()
-    copy.graph.update(kept({key: graph.graph.get(key) for key in _GRAPH_KEYS}))
+    further = row_of(columns_of([graph.graph], graph.graph, ("geographic", *_CONSTRAINT_KEYS)), 0)
+    copy.graph.update(kept({**further, **{key: graph.graph.get(key) for key in _GRAPH_KEYS}}))
     for key in _CONSTRAINT_KEYS:
         if key in graph.graph:
             copy.graph[key] = _with_plain_ids(graph.graph[key], graph)

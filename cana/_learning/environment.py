@@ -12,12 +12,13 @@ from cana._algorithms.registry import make_algorithm
 from cana._algorithms.settings import check_count
 from cana._api.arguments import check_whole
 from cana._api.simulate import metrics_from
-from cana._api.trials import figures_of, request_info_of
+from cana._api.trials import measured_run
 from cana._learning.episodes import Episodes
 from cana._learning.observing import NodeByNode, Observation
 from cana._learning.rewards import Reward, Step, reward_of
 from cana._model.embedding import Offer, Outcome, Status
 from cana._model.errors import InputError, unknown_name
+from cana._model.interrupts import interruptible
 from cana._model.network import Mask
 from cana._simulation import Records
 from cana._simulation.events import start
@@ -98,6 +99,7 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
             raise InputError("the trial has no request. Give a higher rate or a longer horizon.")
         return self._placement.observation(), self._info()
 
+    @interruptible
     def step(self, action: np.int64 | int) -> tuple[Observation, float, bool, bool, Info]:
         """An action that the mask forbids rejects the request too."""
         if not self._running:
@@ -116,7 +118,7 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
         if self._running:
             return self._placement.observation(), reward, False, False, self._info()
         records = Records(self._trial, self._simulation.log.finish())
-        metrics = figures_of(records, self._metrics) | _UNTIMED
+        metrics = measured_run(records, self._rules, self._metrics).metrics | _UNTIMED
         space: Any = self.observation_space
         blank = {key: np.zeros(part.shape, part.dtype) for key, part in space.items()}
         return blank, reward, True, False, {"metrics": metrics, "action_mask": self.action_masks()}
@@ -158,6 +160,6 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
 
     def _info(self) -> Info:
         row = self._offer.row
-        nodes = request_info_of(self._trial.workload, self._episodes.node_names, row).nodes
+        nodes = self._trial.workload.nodes_of(row)
         number, node = self._trial.number_of(row), nodes[self._placement.node]
         return {"request": number, "node": node, "action_mask": self.action_masks()}

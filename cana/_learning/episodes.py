@@ -12,7 +12,6 @@ from cana._api.generate import open_scenario
 from cana._api.simulate import trial_from_graphs
 from cana._learning.observing import Sizes
 from cana._model.errors import InputError
-from cana._model.table import Names
 from cana._model.trial import Trial
 
 _SAMPLES = 8
@@ -22,12 +21,11 @@ class Episodes:
     def __init__(
         self, scenario: str, rate: float, workload: Any, settings: Mapping[str, Any]
     ) -> None:
-        self.node_names: Names | None = None
         self._fixed: Trial | None = None
         if isinstance(settings.get("substrate"), nx.Graph) and isinstance(workload, list | tuple):
             for key in settings.keys() - {"substrate", "failures"}:
                 raise InputError(f"{key} has no effect on a given substrate and workload.")
-            self._fixed, self.node_names = trial_from_graphs(
+            self._fixed = trial_from_graphs(
                 settings["substrate"], workload, None, settings.get("failures")
             )
         else:

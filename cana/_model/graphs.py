@@ -15,6 +15,8 @@ from cana._model.attributes import (
     COORDINATE,
     DELAY,
     LIFETIME,
+    Keys,
+    Rows,
     Schema,
     check_aliases,
     is_absent,
@@ -22,8 +24,10 @@ from cana._model.attributes import (
     read_columns,
 )
 from cana._model.errors import InputError
+from cana._model.further import CLASS, PATIENCE, VALUE, Attributes, check_request_terms, columns_of
 from cana._model.jit import jit
 from cana._model.network import ALL_HOSTING, ANY_HOST, Floats, Mask, Request, Substrate
+from cana._model.resizing import CHANGES, Resizing, resizings_from
 from cana._model.side_constraints import (
     KEYS,
     NO_SIDE_CONSTRAINTS,
@@ -40,6 +44,15 @@ _SUBSTRATE_LINK = ("bandwidth", AMOUNT), ("delay", DELAY)
 _REQUEST_NODE = *_POSITION, ("radius", BOUND)
 _REQUEST_LINK = ("bandwidth", AMOUNT), ("max_delay", BOUND)
 _TIMES = ("arrival", AMOUNT), ("lifetime", LIFETIME)
+# The attributes of a graph, its nodes and its links that cana reads or writes itself.
+_KNOWN = {
+    "substrate": (("geographic",), ("x", "y", "hosting"), ("bandwidth", "delay")),
+    "request": (
+        ("arrival", "lifetime", "departs_after", "max_delay"),
+        ("x", "y", "radius", "processing_delay"),
+        ("bandwidth", "max_delay"),
+    ),
+}
 
 
 def substrate_from_graph(
@@ -93,8 +106,8 @@ def workload_from_graphs(
     row_of: Callable[[Any], int],
     resources: Sequence[str],
     substrate_graph: Any = None,
-) -> tuple[Workload, list[int], Names]:
-    """The requests in order of arrival, the place of each in `graphs`, and their nodes' ids.
+) -> tuple[Workload, list[int]]:
+    """The requests in order of arrival, and the place of each in `graphs`.
 
     Each attribute is read for all requests at once, or reading would outlast a fast heuristic.
     `substrate_graph` is as for `request_from_graph`.
@@ -103,7 +116,9 @@ def workload_from_graphs(
         if not isinstance(graph, nx.Graph):
             raise InputError(f"request {number} must be a networkx Graph, not {kind_of(graph)}.")
     times = [graph.graph for graph in graphs]
-    arrival, lifetime = read_columns(times, keys_of(times), _TIMES, "request {}".format, "graph")
+    keys = keys_of(times)
+    arrival, lifetime = read_columns(times, keys, _TIMES, "request {}".format, "graph")
+    resizings = _checked_terms(times, keys, lifetime)
     order = arrival.argsort(kind="stable").tolist()
     table = tabulate([graphs[number] for number in order], "request", order)
     columns = _request(table, substrate, host_names, resources)._asdict()
@@ -118,9 +133,42 @@ def workload_from_graphs(
         lifetime[order],
         node_start=np.array(table.node_start, np.int64),
         link_start=np.array(table.link_start, np.int64),
+        attributes=_further(table, [times[number] for number in order], keys, resources),
+        resizings=resizings and [resizings[number] for number in order],
+        node_ids=table.names,
         **columns,
     )
-    return workload, order, table.names
+    return workload, order
+
+
+def further_attributes(graph: Any, role: str, resources: Sequence[str]) -> Attributes:
+    """Of one substrate or request that has been checked."""
+    return _further(tabulate([graph], role), [graph.graph], graph.graph.keys(), resources)
+
+
+def _further(
+    table: Table, graphs: Rows, keys: Collection[object], resources: Sequence[str]
+) -> Attributes:
+    of_graph, of_node, of_link = _KNOWN[table.role]
+    return Attributes(
+        columns_of(graphs, keys, of_graph),
+        columns_of(table.nodes, table.keys, (*of_node, *resources)),
+        columns_of(table.links, keys_of(table.links), of_link),
+    )
+
+
+def _checked_terms(graphs: Rows, keys: Keys, lifetime: Floats) -> list[tuple[Resizing, ...]] | None:
+    """Check each request's class, value and patience. Returns their changes of size, if any."""
+    if keys.isdisjoint((CLASS, VALUE, PATIENCE, CHANGES)):
+        return None
+    found = []
+    for number, graph in enumerate(graphs):
+        try:
+            check_request_terms(graph)
+            found.append(resizings_from(graph.get(CHANGES), lifetime.item(number)))
+        except InputError as error:
+            raise InputError(f"request {number}: {error}") from None
+    return found if any(found) else None
 
 
 def _side_constraints(table: Table, graphs: Sequence[Any]) -> list[SideConstraints] | None:

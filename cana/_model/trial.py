@@ -8,7 +8,18 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from cana._model.failures import Failure
+from cana._model.further import (
+    CLASS,
+    NO_ATTRIBUTES,
+    PATIENCE,
+    VALUE,
+    Attributes,
+    class_name,
+    numbers_of,
+    rows_between,
+)
 from cana._model.network import ANY_HOST, Floats, Ints, Mask, Request, Substrate
+from cana._model.resizing import Resizing
 from cana._model.side_constraints import NO_SIDE_CONSTRAINTS, SideConstraints, with_side_constraints
 
 Order = Literal["smallest-first", "largest-first", "arrival"]  # by revenue, within a timetable
@@ -71,12 +82,15 @@ class Workload:
     # before each one leaves, or -1 where only the time decides.
     departs_after: Ints | None = None
     side_constraints: Sequence[SideConstraints] | None = None  # for each request
+    attributes: Attributes = NO_ATTRIBUTES
+    resizings: Sequence[tuple[Resizing, ...]] | None = None  # for each request
+    node_ids: Sequence[Any] | None = None  # a caller's own; otherwise nodes go by their numbers
 
     def __len__(self) -> int:
         return len(self.arrival)
 
-    def request(self, index: int, share_hosts: bool = False) -> Request:
-        """Views of one request's rows, not copies."""
+    def request(self, index: int, share_hosts: bool = False, scale: float = 1.0) -> Request:
+        """Views of one request's rows, not copies. `scale` multiplies its demands."""
         nodes = slice(self.node_start.item(index), self.node_start.item(index + 1))
         links = slice(self.link_start.item(index), self.link_start.item(index + 1))
         request = Request(
@@ -88,9 +102,28 @@ class Workload:
             self.bandwidth[links],
             self.max_delay[links],
         )
+        if scale != 1.0:
+            request = request._replace(
+                demand=request.demand * scale, bandwidth=request.bandwidth * scale
+            )
         if share_hosts or self.side_constraints:
             return with_side_constraints(request, self.side_constraints_of(index), share_hosts)
         return request
+
+    def nodes_of(self, index: int) -> Sequence[Any]:
+        """The ids of one request's nodes."""
+        first, end = self.node_start[index : index + 2].tolist()
+        return range(end - first) if self.node_ids is None else self.node_ids[first:end]
+
+    def attributes_of(self, index: int) -> Attributes:
+        if not any(self.attributes):
+            return NO_ATTRIBUTES
+        graphs, nodes, links = self.attributes
+        return Attributes(
+            rows_between(graphs, index, index + 1),
+            rows_between(nodes, *self.node_start[index : index + 2].tolist()),
+            rows_between(links, *self.link_start[index : index + 2].tolist()),
+        )
 
     def side_constraints_of(self, index: int) -> SideConstraints:
         return self.side_constraints[index] if self.side_constraints else NO_SIDE_CONSTRAINTS
@@ -103,6 +136,19 @@ class Workload:
         """What each request earns if it is accepted: the sum of its demands."""
         nodes = sums_by_request(self.demand.sum(axis=1), self.node_start)
         return nodes + sums_by_request(self.bandwidth, self.link_start)
+
+    def value(self) -> Floats:
+        """What each request pays if it is served in full."""
+        return numbers_of(self.attributes.graphs, VALUE, self.revenue())
+
+    def patience(self) -> Floats:
+        """How long each request waits after a refusal."""
+        return numbers_of(self.attributes.graphs, PATIENCE, np.zeros(len(self)))
+
+    def classes(self) -> dict[str, Mask]:
+        """The requests of each class, in the order of the classes' names."""
+        names = np.array(list(map(class_name, self.attributes.graphs.get(CLASS, ()))), object)
+        return {name: names == name for name in sorted(set(names.tolist()) - {None})}
 
 
 def sums_by_request(values: Floats, start: Ints) -> Floats:
@@ -137,6 +183,12 @@ class Trial(NamedTuple):
     numbers: Sequence[int] | None = None  # each request's place in a caller's list, for messages
     failures: tuple[Failure, ...] = ()  # in order of time
     host_ids: tuple[Any, ...] | None = None  # a caller's own, where `host_names` is their text
+    attributes: Attributes = NO_ATTRIBUTES  # of the substrate
+
+    @property
+    def has_later_events(self) -> bool:
+        """Whether anything but a departure can happen to a request after its first offer."""
+        return bool(self.failures or self.workload.resizings or self.workload.patience().any())
 
     def number_of(self, row: int) -> int:
         """The number by which the caller knows a request."""

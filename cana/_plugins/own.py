@@ -1,8 +1,8 @@
 """A user's function, made into an algorithm like the built-in ones."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from cana._algorithms.registry import make_algorithm
 from cana._model.embedding import Algorithm, Offer, Outcome, Status
 from cana._model.errors import InvalidAnswer, Raised
 from cana._model.network import Request, Substrate
-from cana._model.side_constraints import NO_SIDE_CONSTRAINTS, SideConstraints, without_delay_bounds
+from cana._model.side_constraints import without_delay_bounds
 from cana._plugins.answers import BrokenRule, read_answer
-from cana._plugins.signature import split_settings, unwrapped
+from cana._plugins.signature import is_marked, split_settings
 from cana._plugins.tracebacks import describe
-from cana._plugins.views import Ids, RequestView, SubstrateInfo, SubstrateView
+from cana._plugins.views import RequestInfo, RequestView, SubstrateInfo, SubstrateView
 from cana._solvers.candidates import candidate_hosts
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,14 +27,6 @@ def splittable(function: Function) -> Function:
     """Declare that an algorithm may split a virtual link over several paths."""
     vars(function)["splittable"] = True
     return function
-
-
-class RequestInfo(NamedTuple):
-    """What a user's function sees of a request beside its arrays."""
-
-    nodes: Sequence[Any]  # their ids
-    arrival: float
-    side_constraints: SideConstraints = NO_SIDE_CONSTRAINTS
 
 
 @dataclass(frozen=True)
@@ -57,21 +49,19 @@ class UserEmbedder:
         offer: Offer | None = None,
     ) -> Outcome:
         assert offer and self.substrate_info and self.request_info
-        hosts, info = self.substrate_info.ids, self.request_info(offer.row)
-        constraints = info.side_constraints
+        info = self.request_info(offer.row)
         if self.ignore_delay:
-            request, constraints = without_delay_bounds(request), constraints._replace(chains=())
-        nodes = Ids("virtual", info.nodes, request.ends, tuple(hosts.column))
+            request = without_delay_bounds(request)
+            info = info._replace(side_constraints=info.side_constraints._replace(chains=()))
         # The function may keep its view, so the view gets a copy of the free amounts.
         free = SubstrateView(substrate.frozen(), self.substrate_info, offer.time)
-        times = info.arrival, offer.lifetime
-        wanted = RequestView(request, nodes, free, self.options, times, self.timed, constraints)
+        wanted = RequestView(request, info, offer.lifetime, free, self.options, self.timed)
         try:
             answer = self.function(free, wanted, rng, **self.keywords)
         except (Exception, SystemExit) as error:
             raise Raised(describe(error)) from error
         try:
-            embedding = read_answer(answer, hosts, nodes, request.bandwidth.tolist())
+            embedding = read_answer(answer, free._ids, wanted._ids, request.bandwidth.tolist())
         except BrokenRule as error:
             raise InvalidAnswer(str(error)) from None
         return _REJECTED if embedding is None else Outcome(Status.FEASIBLE, embedding)
@@ -91,7 +81,7 @@ def own_algorithm(
     return checked._replace(
         name=name,
         run=UserEmbedder(function, keywords, options, checked.ignore_delay),
-        splittable=any(getattr(f, "splittable", False) for f in (function, unwrapped(function))),
+        splittable=is_marked(function, "splittable"),
         randomised=True,
     )
 

@@ -30,6 +30,8 @@ _CONTRACTS: dict[Kind, Contract] = {
     "metric": Contract(("substrate",)),
 }
 
+MARKS = ("splittable", "run_metric")  # the attributes that cana's decorators set on a function
+
 _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 _KEYWORD = (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
 _ACCEPTED_TYPES = {"bool": (bool,), "int": (int,), "float": (int, float), "str": (str,)}
@@ -65,6 +67,10 @@ def named(kind: Kind, given: Any, *, text: bool = False) -> dict[str, Any]:
 
 def unwrapped(function: Callable[..., Any]) -> Callable[..., Any]:
     return function.func if isinstance(function, partial) else function
+
+
+def is_marked(function: Callable[..., Any], mark: str) -> bool:
+    return any(getattr(one, mark, False) for one in (function, unwrapped(function)))
 
 
 def own_parameters(

@@ -1,7 +1,7 @@
 """What a user's algorithm sees: read-only views in the caller's own ids."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import compress, product
 from typing import Any, NamedTuple
 
@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cana._algorithms.options import StageOptions
+from cana._model.further import Attributes, row_of
 from cana._model.network import Floats, Ints, Mask, Request, Substrate
 from cana._model.side_constraints import SideConstraints
+from cana._model.trial import Trial, Workload
 from cana._solvers.candidates import candidate_hosts
 
 
@@ -76,12 +78,30 @@ class SubstrateInfo(NamedTuple):
 
     ids: Ids
     empty: Substrate  # with all of its capacity free
+    attributes: Attributes
 
 
-def substrate_info_of(
-    substrate: Substrate, hosts: Sequence[Any], resources: Sequence[str]
-) -> SubstrateInfo:
-    return SubstrateInfo(Ids("substrate", hosts, substrate.ends, resources), substrate)
+class RequestInfo(NamedTuple):
+    """What a user's function sees of a request beside its arrays."""
+
+    nodes: Sequence[Any]  # their ids
+    arrival: float
+    side_constraints: SideConstraints
+    attributes: Attributes
+
+
+def substrate_info_of(trial: Trial) -> SubstrateInfo:
+    ids = Ids(
+        "substrate", trial.host_ids or trial.host_names, trial.substrate.ends, trial.resources
+    )
+    if trial.host_ids:
+        ids.also_known_as(trial.host_names)
+    return SubstrateInfo(ids, trial.substrate, trial.attributes)
+
+
+def request_info_of(workload: Workload, row: int) -> RequestInfo:
+    arrival, constraints = workload.arrival.item(row), workload.side_constraints_of(row)
+    return RequestInfo(workload.nodes_of(row), arrival, constraints, workload.attributes_of(row))
 
 
 def _fixed(array: NDArray[Any]) -> NDArray[Any]:
@@ -90,10 +110,14 @@ def _fixed(array: NDArray[Any]) -> NDArray[Any]:
 
 
 class _View:
-    __slots__ = ("_amounts", "_bandwidth", "_copies", "_ends", "_ids", "_position")
+    __slots__ = ("_amounts", "_attributes", "_bandwidth", "_copies", "_ends", "_ids", "_position")
 
-    def __init__(self, ids: Ids, amounts: Floats, arrays: Substrate | Request, bandwidth: Floats):
-        self._ids, self._amounts, self._bandwidth = ids, amounts, bandwidth
+    def __init__(self, ids: Ids, arrays: Substrate | Request, attributes: Attributes) -> None:
+        if isinstance(arrays, Substrate):
+            self._amounts, self._bandwidth = arrays.free, arrays.free_bandwidth
+        else:
+            self._amounts, self._bandwidth = arrays.demand, arrays.bandwidth
+        self._ids, self._attributes = ids, attributes
         self._position, self._ends = arrays.position, arrays.ends
         self._copies: dict[int, NDArray[Any]] = {}
 
@@ -114,6 +138,19 @@ class _View:
     def resources(self) -> tuple[str, ...]:
         """The names of the node resources."""
         return tuple(self._ids.column)
+
+    @property
+    def attrs(self) -> Mapping[str, Any]:
+        """The graph's further attributes: numbers, texts and booleans. It is read-only."""
+        return row_of(self._attributes.graphs, 0)
+
+    def node_attrs(self, node: Any) -> Mapping[str, Any]:
+        """A node's further attributes, likewise."""
+        return row_of(self._attributes.nodes, self._ids.node_row[node])
+
+    def link_attrs(self, u: Any, v: Any) -> Mapping[str, Any]:
+        """A link's further attributes, likewise."""
+        return row_of(self._attributes.links, self._ids.link_row[u, v])
 
     def neighbours(self, node: Any) -> tuple[Any, ...]:
         """The nodes that share a link with this one."""
@@ -162,6 +199,7 @@ class _View:
             graph.nodes[node].update(zip(self._ids.column, amounts, strict=True))
         for (u, v), bandwidth in zip(self.links, self._bandwidth.tolist(), strict=True):
             graph.add_edge(u, v, bandwidth=bandwidth)
+        self._attributes.copy_to(graph, self.nodes, self.links)
         return graph
 
 
@@ -171,7 +209,7 @@ class SubstrateView(_View):
     __slots__ = ("_arrays", "_empty", "_time")
 
     def __init__(self, arrays: Substrate, info: SubstrateInfo, time: float) -> None:
-        super().__init__(info.ids, arrays.free, arrays, arrays.free_bandwidth)
+        super().__init__(info.ids, arrays, info.attributes)
         self._arrays, self._empty, self._time = arrays, info.empty, time
 
     @property
@@ -268,17 +306,17 @@ class RequestView(_View):
     def __init__(
         self,
         arrays: Request,
-        ids: Ids,
+        info: RequestInfo,
+        lifetime: float,
         substrate: SubstrateView,
         options: StageOptions,
-        times: tuple[float, float],
         timed: bool,
-        side_constraints: SideConstraints,
     ) -> None:
-        super().__init__(ids, arrays.demand, arrays, arrays.bandwidth)
+        ids = Ids("virtual", info.nodes, arrays.ends, substrate.resources)
+        super().__init__(ids, arrays, info.attributes)
         self._arrays, self._substrate = arrays, substrate
-        self._options, self._times, self._timed = options, times, timed
-        self._side_constraints = side_constraints
+        self._options, self._times, self._timed = options, (info.arrival, lifetime), timed
+        self._side_constraints = info.side_constraints
         self._candidates: Mask | None = None
 
     @property

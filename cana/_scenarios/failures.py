@@ -27,6 +27,7 @@ def with_failures(
     end = schedule.horizon
     if rate := sum(_rate(*process[1:]) for process in _processes(scenario, substrate)):
         departures = workload.arrival + schedule.timetable + workload.lifetime
+        departures += np.nan_to_num(workload.patience(), posinf=schedule.horizon - schedule.start)
         last = departures.max(initial=end, where=np.isfinite(departures))
         # A huge lifetime must not cost a huge number of failures. Availability stops at the end.
         expected = rate * (end - schedule.start)

@@ -10,6 +10,7 @@ from cana._formats.writing import EXPORT_FILES, substrate_json, workload_json
 from cana._model.failures import failures_as_data
 from cana._model.ids import PYTHON_IDS, ids_as_text
 from cana._model.network import Floats
+from cana._model.resizing import CHANGES
 from cana._model.trial import Trial
 from cana._scenarios.streams import NO_RATE
 from cana._scenarios.trace import SCHEDULE, schedule_attribute
@@ -28,8 +29,7 @@ def exported_files(trial: Trial, rate: float | None, number: int) -> dict[str, b
 
 
 def substrate_graph(trial: Trial, ids: Sequence[Hashable]) -> nx.Graph:
-    substrate = trial.substrate
-    graph = nx.Graph(resources=trial.resources)
+    substrate, graph = trial.substrate, nx.Graph(resources=trial.resources)
     if trial.failures:
         graph.graph["failures"] = failures_as_data(trial.failures, ids, substrate.ends)
     for host, name in enumerate(ids):
@@ -37,9 +37,11 @@ def substrate_graph(trial: Trial, ids: Sequence[Hashable]) -> nx.Graph:
         graph.nodes[name].update(_node(trial, substrate.free[host], substrate.position[host]))
         if len(substrate.hosting) and not substrate.hosting[host]:
             graph.nodes[name]["hosting"] = False
-    for link, (source, target) in enumerate(substrate.ends.tolist()):
+    links = [(ids[source], ids[target]) for source, target in substrate.ends.tolist()]
+    for link, ends in enumerate(links):
         bandwidth, delay = substrate.free_bandwidth.item(link), substrate.delay.item(link)
-        graph.add_edge(ids[source], ids[target], bandwidth=bandwidth, delay=delay)
+        graph.add_edge(*ends, bandwidth=bandwidth, delay=delay)
+    trial.attributes.copy_to(graph, ids, links)
     return graph
 
 
@@ -55,18 +57,23 @@ def request_graphs(
         graph.graph[SCHEDULE] = schedule_attribute(trial.schedule, stream)
         if workload.departs_after is not None and workload.departs_after[index] >= 0:
             graph.graph["departs_after"] = workload.departs_after.item(index)
-        for node, radius in enumerate(request.radius.tolist()):
+        if workload.resizings and workload.resizings[index]:
+            graph.graph[CHANGES] = [one._asdict() for one in workload.resizings[index]]
+        nodes = workload.nodes_of(index)
+        for row, (node, radius) in enumerate(zip(nodes, request.radius.tolist(), strict=True)):
             graph.add_node(node, **_finite({"radius": radius}))
-            graph.nodes[node].update(_node(trial, request.demand[node], request.position[node]))
-            if workload.allowed and workload.allowed.restricted[first + node]:
-                graph.nodes[node]["hosts"] = [ids[h] for h in workload.allowed.of(first + node)]
+            graph.nodes[node].update(_node(trial, request.demand[row], request.position[row]))
+            if workload.allowed and workload.allowed.restricted[first + row]:
+                graph.nodes[node]["hosts"] = [ids[h] for h in workload.allowed.of(first + row)]
         side_constraints = workload.side_constraints_of(index)
-        graph.graph.update(side_constraints.attributes(list(graph)))
-        for node, delay in enumerate(side_constraints.processing):
+        graph.graph.update(side_constraints.attributes(nodes))
+        for node, delay in zip(nodes, side_constraints.processing, strict=False):
             graph.nodes[node]["processing_delay"] = delay
-        for link, ends in enumerate(request.ends.tolist()):
+        links = [(nodes[u], nodes[v]) for u, v in request.ends.tolist()]
+        for link, ends in enumerate(links):
             bound = _finite({"max_delay": request.max_delay.item(link)})
             graph.add_edge(*ends, bandwidth=request.bandwidth.item(link), **bound)
+        workload.attributes_of(index).copy_to(graph, nodes, links)
         yield graph
 
 

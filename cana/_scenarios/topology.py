@@ -7,9 +7,11 @@ import networkx as nx
 
 from cana._model.errors import InputError
 from cana._model.failures import Failure, failures_from
-from cana._model.graphs import rows_by_name, substrate_from_graph
+from cana._model.further import NO_ATTRIBUTES, Attributes
+from cana._model.graphs import further_attributes, rows_by_name, substrate_from_graph
 from cana._model.ids import PYTHON_IDS, ids_from_text
 from cana._model.network import Floats, Ints, Mask
+from cana._model.trial import Trial
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,11 @@ class Topology:
     hosting: Mask | None = None  # None if all nodes are hosts
     failures: tuple[Failure, ...] = ()
     python_ids: tuple[Hashable, ...] | None = None  # if the file was written from a caller's graph
+    attributes: Attributes = NO_ATTRIBUTES
+
+    def annotate(self, trial: Trial) -> Trial:
+        """A trial on this network, with the ids and attributes that users' functions see."""
+        return trial._replace(host_ids=self.python_ids, attributes=self.attributes)
 
     def fitted(self, plane: float) -> Floats:
         """The positions, centred on a square plane and as large as their proportions allow."""
@@ -56,6 +63,7 @@ def topology_of(graph: nx.Graph) -> Topology:
         substrate.hosting if len(substrate.hosting) else None,
         failures_from(graph.graph.get("failures"), rows_by_name(ids, names), substrate.ends),
         _python_ids(graph),
+        further_attributes(graph, "substrate", resources),
     )
 
 

@@ -35,9 +35,10 @@ def replayed_trial(
     resources, workload, schedule, exported_from = trace
     substrate = _substrate(scenario, seed, trial, topology, resources)
     rate, first = exported_from or (NO_RATE, 0)
-    names, ids = host_names_of(scenario, topology), topology.python_ids if topology else None
+    names = host_names_of(scenario, topology)
     stream = rate, first + trial
-    given = Trial(substrate, names, resources, workload, schedule, stream, host_ids=ids)
+    given = Trial(substrate, names, resources, workload, schedule, stream)
+    given = topology.annotate(given) if topology else given
     return with_failures(given, scenario, topology, streams_of(seed, NO_RATE, trial, FAILURES))
 
 
@@ -52,7 +53,7 @@ def trace_of(
     names, row_of = host_names_of(scenario, topology), host_rows(scenario, topology)
     workload = workload_from_graphs(graphs, substrate, names, row_of, resources)[0]
     last = np.array([graph.graph.get("departs_after", -1) for graph in graphs], np.int64)
-    workload = replace(workload, departs_after=last if (last >= 0).any() else None)
+    workload = replace(workload, departs_after=last if (last >= 0).any() else None, node_ids=None)
     return Trace(resources, workload, *schedule_of(graphs, workload))
 
 

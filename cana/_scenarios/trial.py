@@ -39,8 +39,9 @@ def generate_trial(
     schedule = Schedule(
         float(scenario.timetable), scenario.order, scenario.warm_up * horizon, horizon
     )
-    names, ids = host_names_of(scenario, topology), topology.python_ids if topology else None
-    drawn = Trial(substrate, names, resources, workload, schedule, host_ids=ids)
+    names = host_names_of(scenario, topology)
+    drawn = Trial(substrate, names, resources, workload, schedule)
+    drawn = topology.annotate(drawn) if topology else drawn
     return with_failures(drawn, scenario, topology, streams_of(seed, rate, trial, FAILURES))
 
 

@@ -1,10 +1,9 @@
-"""The kinds of event, and their order at equal times."""
+"""Arrivals, departures and outages. `waiting.py` and `resizing.py` have further kinds of event."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum, auto
 
 import numpy as np
 
@@ -13,24 +12,19 @@ from cana._model.network import Floats, Ints
 from cana._model.trial import Schedule, Trial, Workload
 from cana._simulation.log import Cause
 from cana._simulation.policy import Decision
-from cana._simulation.simulation import Event, Simulation
-
-
-class Priority(IntEnum):
-    """Events of one time happen in this order, so that new requests meet the final state."""
-
-    DEPARTURE = auto()
-    OUTAGE = auto()
-    ARRIVAL = auto()
+from cana._simulation.resizing import Resize
+from cana._simulation.simulation import Event, Priority, Simulation
+from cana._simulation.waiting import Queue
 
 
 def start(trial: Trial, rules: Algorithm) -> Simulation:
     """A simulation with its first events in the queue. Those schedule the rest."""
     rules.check_support(chains=trial.workload.has_chains)
     simulation = Simulation(trial, rules)
-    Arrival(Timeline(trial.workload, trial.schedule), batch=0).schedule(simulation)
+    Arrival(Admission(simulation), batch=0).schedule(simulation)
     for time, outage in _outages(trial).items():
-        simulation.schedule(outage, time, Priority.OUTAGE)
+        if time < math.inf:
+            simulation.schedule(outage, time, Priority.OUTAGE)
     return simulation
 
 
@@ -39,7 +33,7 @@ class Timeline:
 
     def __init__(self, workload: Workload, schedule: Schedule) -> None:
         self.rows, times = _order_and_times(workload, schedule)  # both by turn
-        self.times = np.append(times, math.inf)  # so the batch after the last never happens
+        self.times = np.append(times, math.inf)  # no batch comes after the last
         # Requests of one time form a batch. A batch also ends where a request may leave, so that
         # the next request finds those resources free. That happens in two ways.
         is_last = self.times[1:] > times
@@ -64,28 +58,67 @@ def _order_and_times(workload: Workload, schedule: Schedule) -> tuple[Ints, Floa
     return order, times[order]
 
 
+class Admission:
+    """What follows a decision on a new request, whether it has just arrived or has waited."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        workload = simulation.trial.workload
+        self.timeline = Timeline(workload, simulation.trial.schedule)
+        self._queue = Queue(simulation, self.settle) if workload.patience().any() else None
+
+    def settle(self, simulation: Simulation, decision: Decision) -> None:
+        row, workload = decision.offer.row, simulation.trial.workload
+        has_waited = self._queue and row in self._queue.refusals
+        final = self._queue.review(decision) if self._queue else decision
+        if not (final and simulation.commit(final, Cause.ACCEPTED, Cause.REFUSED)):
+            return
+        # Its lifetime starts now, not when it arrived.
+        end = simulation.departure_time[row] = simulation.now + decision.offer.lifetime
+        listed = workload.departs_after
+        if listed is not None and listed[row] >= 0 and not has_waited:
+            self._depart_after(simulation, row, listed.item(row))
+        elif end < math.inf:
+            simulation.schedule(Departure(row), end, Priority.DEPARTURE, end, row)
+        for after, scale in workload.resizings[row] if workload.resizings else ():
+            simulation.schedule(Resize(row, scale), simulation.now + after, Priority.RESIZE, row)
+
+    def _depart_after(self, simulation: Simulation, row: int, turn: int) -> None:
+        """The workload's file puts this departure between `turn` and the next.
+
+        That overrides the lifetime, which may differ by a rounding error.
+        """
+        end = simulation.departure_time[row]
+        earliest, latest = self.timeline.times[turn : turn + 2].tolist()
+        if (time := min(end, latest)) == math.inf:
+            return
+        if time > earliest:
+            simulation.schedule(Departure(row), time, Priority.DEPARTURE, end, row)
+        else:  # it ties with the arrival of `turn`, and must sort just after it
+            simulation.schedule(Departure(row), earliest, Priority.ARRIVAL, turn, end, row)
+
+
 @dataclass(slots=True)
 class Arrival(Event):
     """A batch of new requests is offered."""
 
-    timeline: Timeline
+    admission: Admission
     batch: int
 
     def schedule(self, simulation: Simulation) -> None:
-        turn = self.timeline.first_turn.item(self.batch)
-        simulation.schedule(self, self.timeline.times.item(turn), Priority.ARRIVAL, turn)
+        timeline = self.admission.timeline
+        turn = timeline.first_turn.item(self.batch)
+        if turn < len(timeline.rows):
+            simulation.schedule(self, timeline.times.item(turn), Priority.ARRIVAL, turn)
 
     def handle(self, simulation: Simulation) -> Sequence[int]:
-        Arrival(self.timeline, self.batch + 1).schedule(simulation)
-        first, end = self.timeline.first_turn[self.batch : self.batch + 2].tolist()
-        rows: list[int] = self.timeline.rows[first:end].tolist()
+        Arrival(self.admission, self.batch + 1).schedule(simulation)
+        timeline = self.admission.timeline
+        first, end = timeline.first_turn[self.batch : self.batch + 2].tolist()
+        rows: list[int] = timeline.rows[first:end].tolist()
         return rows
 
     def settle(self, simulation: Simulation, decision: Decision) -> None:
-        if simulation.commit(decision, Cause.ACCEPTED, Cause.REFUSED):
-            row = decision.offer.row  # its lifetime starts now, not when it arrived
-            simulation.departure_time[row] = simulation.now + decision.offer.lifetime
-            Departure(row).schedule(simulation, self.timeline)
+        self.admission.settle(simulation, decision)
 
 
 @dataclass(slots=True)
@@ -94,22 +127,8 @@ class Departure(Event):
 
     row: int
 
-    def schedule(self, simulation: Simulation, timeline: Timeline) -> None:
-        end, listed = simulation.departure_time[self.row], simulation.trial.workload.departs_after
-        if listed is None or (turn := listed.item(self.row)) < 0:
-            simulation.schedule(self, end, Priority.DEPARTURE, end, self.row)
-            return
-        # The workload's file puts this departure between `turn` and the next. That overrides the
-        # lifetime, which may differ by a rounding error.
-        earliest, latest = timeline.times[turn : turn + 2].tolist()
-        time = min(end, latest)
-        if time > earliest:
-            simulation.schedule(self, time, Priority.DEPARTURE, end, self.row)
-        else:  # it ties with the arrival of `turn`, and must sort just after it
-            simulation.schedule(self, earliest, Priority.ARRIVAL, turn, end, self.row)
-
     def handle(self, simulation: Simulation) -> Sequence[int]:
-        del simulation.departure_time[self.row]
+        simulation.forget(self.row)
         if self.row in simulation.ledger.leases:  # otherwise it was dropped after a failure
             simulation.release(self.row, Cause.LEFT)
         return ()
@@ -128,6 +147,8 @@ class Outage(Event):
         for element, cause in self.changes:
             simulation.ledger.set_state(element, is_up=cause is Cause.UP)
             simulation.log.event(simulation.now, element, cause)
+            if cause is Cause.UP:
+                simulation.on_freed()
         displaced = simulation.ledger.displaced(element for element, _ in self.changes)
         for row in displaced:
             simulation.release(row, Cause.FAILED)

@@ -22,10 +22,13 @@ class Cause(StrEnum):
     """Why an entry was written. Sweeps store these words, so they never change."""
 
     ACCEPTED = "accepted"
+    DEFERRED = "deferred"  # refused for now; `accepted` or `refused` follows when its wait ends
     REFUSED = "refused"
     LEFT = "left"
-    LIFTED = "lifted"  # released to make room for another request; `moved` follows at once
+    LIFTED = "lifted"  # released for the moment; `moved` or `resized` follows at once
     MOVED = "moved"
+    RESIZED = "resized"
+    RESIZE_REFUSED = "resize refused"
     FAILED = "failed"  # released because it used what went down; `recovered` or `dropped` follows
     RECOVERED = "recovered"
     DROPPED = "dropped"
@@ -33,8 +36,8 @@ class Cause(StrEnum):
     UP = "up"  # and has been repaired
 
 
-PLACEMENTS = (Cause.ACCEPTED, Cause.MOVED, Cause.RECOVERED)  # a request takes resources
-RELEASES = (Cause.LEFT, Cause.LIFTED, Cause.FAILED)  # it gives them up
+PLACEMENTS = (Cause.ACCEPTED, Cause.MOVED, Cause.RESIZED, Cause.RECOVERED)  # it takes resources
+RELEASES = (Cause.LEFT, Cause.LIFTED, Cause.FAILED)  # a request gives them up
 CHANGES = (*PLACEMENTS, *RELEASES)  # these entries are what users see as the history
 
 CAUSES, STATUSES = tuple(Cause), tuple(Status)  # an entry holds a place in these
@@ -54,6 +57,7 @@ _COLUMNS = {
     "seconds": "d",
     # The embedding, where the entry is a placement.
     "late": "i",  # how many delay bounds it breaks
+    "scale": "d",  # its demands, as a multiple of the request's first ones
     "link_load": "d",
     "delay": "d",
     "n_hosts": "i",
@@ -62,7 +66,7 @@ _COLUMNS = {
 _DTYPE = np.dtype(list(_COLUMNS.items()))
 _pack = Struct("=" + "".join(_COLUMNS.values())).pack
 _NO_ANSWER = (0, math.nan, math.nan, False, 0.0)
-_NO_EMBEDDING = (0, 0.0, 0.0, 0, 0)
+_NO_EMBEDDING = (0, 0.0, 0.0, 0.0, 0, 0)
 
 
 class Entry(NamedTuple):
@@ -135,13 +139,14 @@ class LogWriter:
         seconds: float,
         lease: Lease | None = None,
         late: int = 0,
+        scale: float = 1.0,
     ) -> None:
         """`lease` is what the outcome's embedding holds, if it has one."""
         status, embedding, objective, bound, reason, fallback = outcome
         placed = _NO_EMBEDDING
         if embedding and lease:
             sizes = len(embedding.hosts), len(embedding.path_link)
-            placed = late, lease.link_load, lease.delay, *sizes
+            placed = late, scale, lease.link_load, lease.delay, *sizes
             for buffer, part in zip(self._embeddings, embedding, strict=True):
                 buffer += part.tobytes()
             self.n_changes += 1

@@ -5,7 +5,7 @@ A metric leaves out the warm-up, unless its name starts with `n_`. It is None wh
 
 import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from cana._model.embedding import Status
 from cana._model.network import Floats, Mask
 from cana._model.trial import sums_by_request
-from cana._simulation.log import Cause
+from cana._simulation.log import PLACEMENTS, Cause
 from cana._simulation.records import Records
 
 Compute = Callable[[Records], float | None]
@@ -42,7 +42,11 @@ class Metric(NamedTuple):
     meaning: str
     compute: Compute
     display: Display
-    of_changes: bool  # it says something only where accepted embeddings may change
+    # The metrics of a topic are shown only if one of them differs from its usual value, which is a
+    # number or the name of another metric.
+    topic: str
+    usual: float | str | None
+    by_class: bool  # it is also computed for each class of requests, as NAME_CLASS
     since: float  # the first format version in which every folder has it
 
 
@@ -51,7 +55,13 @@ COUNTS = ("n_requests", *(f"n_{status}" for status in Status), "n_fallback")
 
 
 def metric(
-    title: str, display: Display = AMOUNT, *, of_changes: bool = False, since: float = math.inf
+    title: str,
+    display: Display = AMOUNT,
+    *,
+    topic: str = "",
+    usual: float | str | None = None,
+    by_class: bool = False,
+    since: float = math.inf,
 ) -> Callable[[Compute], Compute]:
     """Declare a metric. It is named after the function, whose docstring starts with its meaning.
 
@@ -60,7 +70,9 @@ def metric(
 
     def declare(compute: Compute) -> Compute:
         name, meaning = compute.__name__, (inspect.getdoc(compute) or "").partition("\n")[0]
-        METRICS[name] = Metric(name, title, meaning, compute, display, of_changes, since)
+        METRICS[name] = Metric(
+            name, title, meaning, compute, display, topic, usual, by_class, since
+        )
         return compute
 
     return declare
@@ -68,7 +80,24 @@ def metric(
 
 def metrics_of(records: Records, names: Iterable[str] | None = None) -> dict[str, float | None]:
     """The values of these built-in metrics; by default, of all."""
-    return {name: METRICS[name].compute(records) for name in (METRICS if names is None else names)}
+    chosen = [METRICS[name] for name in (METRICS if names is None else names)]
+    values = {one.name: one.compute(records) for one in chosen}
+    for name, members in records.trial.workload.classes().items():
+        of_class = records.measuring(members)
+        values |= {f"{one.name}_{name}": one.compute(of_class) for one in chosen if one.by_class}
+    return values
+
+
+def uninformative(trials: Sequence[Mapping[str, float | None]]) -> set[str]:
+    """The metrics of those topics in which nothing happened in any of these trials."""
+
+    def is_unusual(one: Metric, values: Mapping[str, float | None]) -> bool:
+        usual = values.get(one.usual) if isinstance(one.usual, str) else one.usual
+        return values.get(one.name) not in (None, usual)
+
+    optional = [one for one in METRICS.values() if one.topic]
+    topics = {one.topic for one in optional if any(is_unusual(one, row) for row in trials)}
+    return {one.name for one in optional if one.topic not in topics}
 
 
 def counts_of(records: Records) -> dict[str, int]:
@@ -78,7 +107,7 @@ def counts_of(records: Records) -> dict[str, int]:
     return dict(zip(COUNTS, counts, strict=True))
 
 
-@metric("Acceptance ratio", SHARE, since=1)
+@metric("Acceptance ratio", SHARE, by_class=True, since=1)
 def acceptance_ratio(records: Records) -> float | None:
     """Requests accepted over those arrived."""
     return _ratio(_accepted(records).sum(), records.measured.sum())
@@ -90,7 +119,16 @@ def node_utilization(records: Records) -> float | None:
 
     Resources have different units, so this is the mean of their separate utilizations.
     """
-    workload, held = records.trial.workload, _time_held(records)
+    workload, scale, correction = (
+        records.trial.workload,
+        np.ones(len(records)),
+        np.zeros(len(records)),
+    )
+    # Count each request at its last scale, and correct for the time before each change of scale.
+    for row, new_scale, time_before in _later_placements(records, "scale"):
+        correction[row] += (scale[row] - new_scale) * time_before
+        scale[row] = new_scale
+    held = scale * _time_held(records) + correction
     capacities = records.trial.substrate.free.sum(axis=0)
     shares = [
         (sums_by_request(demand, workload.node_start) * held).sum() / capacity
@@ -103,13 +141,11 @@ def node_utilization(records: Records) -> float | None:
 @metric("Link utilization", SHARE, since=1)
 def link_utilization(records: Records) -> float | None:
     """Used over total, averaged over time."""
-    log, window = records.log, _window(records)
     # Count each request at its last load, and correct for the time before each change of load.
     load, correction = records.link_load.copy(), 0.0
-    for step, time, row, _ in log.entries(log.steps_of(Cause.MOVED, Cause.RECOVERED)):
-        time_before = np.diff(np.clip([records.start[row], time], *window)).item()
-        correction += (load[row] - log["link_load"][step]) * time_before
-        load[row] = log["link_load"][step]
+    for row, new_load, time_before in _later_placements(records, "link_load"):
+        correction += (load[row] - new_load) * time_before
+        load[row] = new_load
     used = (load * _time_held(records)).sum() + correction
     return _ratio(used, records.trial.substrate.free_bandwidth.sum() * _duration(records))
 
@@ -172,40 +208,59 @@ def delay_violations(records: Records) -> float:
     return float(records.delay_violations[_accepted(records)].sum())
 
 
-@metric("Moves", COUNT, of_changes=True, since=2)
+@metric("Moves", COUNT, topic="migration", usual=0, since=2)
 def n_migrated(records: Records) -> float:
     """Live requests embedded again, to admit another, in a trial with its warm-up."""
     return _count(records, Cause.MOVED)
 
 
-@metric("Recoveries", COUNT, of_changes=True, since=2)
+@metric("Recoveries", COUNT, topic="failures", usual=0, since=2)
 def n_recovered(records: Records) -> float:
     """Requests embedded again after a failure, in a trial with its warm-up."""
     return _count(records, Cause.RECOVERED)
 
 
-@metric("Requests dropped", COUNT, of_changes=True, since=2)
+@metric("Requests dropped", COUNT, topic="failures", usual=0, since=2)
 def n_dropped(records: Records) -> float:
     """Requests that found no place after a failure, in a trial with its warm-up."""
     return _count(records, Cause.DROPPED)
 
 
-@metric("Availability", SHARE._replace(decimals=2), of_changes=True, since=2)
+@metric("Availability", SHARE._replace(decimals=2), topic="failures", usual=1, since=2)
 def availability(records: Records) -> float | None:
-    """Time served over the lifetimes accepted.
+    """Time served over the lifetimes accepted."""
+    served, promised = _time_served(records)
+    return _ratio(served.sum(), promised.sum())
 
-    An endless lifetime counts until the horizon, or until the last failure or repair if later.
-    No lifetime counts beyond the time up to which failures were drawn.
-    """
-    trial, accepted = records.trial, _accepted(records)
-    times = [time for one in trial.failures for time in (one.time, one.time + one.duration)]
-    last = max([trial.schedule.horizon, *filter(math.isfinite, times)])
-    start = records.start[accepted]
-    promised = start + trial.workload.lifetime[accepted]
-    promised = np.where(np.isfinite(promised), promised, last)
-    promised = np.maximum(start, np.minimum(promised, trial.schedule.failures_end))
-    served = np.minimum(_end(records)[accepted], promised) - start
-    return _ratio(served.sum(), (promised - start).sum())
+
+@metric("Value", topic="value", usual="revenue")
+def value(records: Records) -> float:
+    """What the accepted requests pay. One that is dropped pays for the share that was served."""
+    served, promised = _time_served(records)
+    share = np.divide(served, promised, out=np.ones(len(served)), where=promised > 0)
+    return float((records.trial.workload.value()[_accepted(records)] * share).sum())
+
+
+@metric("Waiting time", topic="waiting", usual=0)
+def waiting_time(records: Records) -> float | None:
+    """The mean over accepted requests, from their first offer to their embedding."""
+    log, accepted, waited = records.log, _accepted(records), np.zeros(len(records))
+    steps = log.steps_of(Cause.DEFERRED)
+    rows = log["row"][steps]
+    waited[rows] = records.start[rows] - log["time"][steps]
+    return _ratio(waited[accepted].sum(), accepted.sum())
+
+
+@metric("Resizings", COUNT, topic="resizing", usual=0)
+def n_resized(records: Records) -> float:
+    """Changes of size that were made, in place or not, in a trial with its warm-up."""
+    return _count(records, Cause.RESIZED)
+
+
+@metric("Resizings refused", COUNT, topic="resizing", usual=0)
+def n_resize_refused(records: Records) -> float:
+    """Changes of size that found no room, in a trial with its warm-up."""
+    return _count(records, Cause.RESIZE_REFUSED)
 
 
 def _accepted(records: Records) -> Mask:
@@ -234,6 +289,32 @@ def _end(records: Records) -> Floats:
     steps = log.steps_of(*causes)
     end[log["row"][steps]] = log["time"][steps]
     return end
+
+
+def _time_served(records: Records) -> tuple[Floats, Floats]:
+    """How long each measured, accepted request was served, and how long it was promised.
+
+    An endless lifetime counts until the horizon, or until the last failure or repair if later.
+    No lifetime counts beyond the time up to which failures were drawn.
+    """
+    trial, accepted = records.trial, _accepted(records)
+    times = [time for one in trial.failures for time in (one.time, one.time + one.duration)]
+    last = max([trial.schedule.horizon, *filter(math.isfinite, times)])
+    start = records.start[accepted]
+    promised = start + trial.workload.lifetime[accepted]
+    promised = np.where(np.isfinite(promised), promised, last)
+    promised = np.maximum(start, np.minimum(promised, trial.schedule.failures_end))
+    return np.minimum(_end(records)[accepted], promised) - start, promised - start
+
+
+def _later_placements(records: Records, column: str) -> Iterator[tuple[int, float, float]]:
+    """For each placement after a request's first: its row, this column of the log, and the
+    measured time for which the request had been live."""
+    log, (first, last) = records.log, _window(records)
+    steps = np.setdiff1d(log.steps_of(*PLACEMENTS), records.step, assume_unique=True)
+    rows = log["row"][steps]
+    live = log["time"][steps].clip(first, last) - records.start[rows].clip(first, last)
+    return zip(rows.tolist(), log[column][steps].tolist(), live.tolist(), strict=True)
 
 
 def _time_held(records: Records) -> Floats:

@@ -41,10 +41,8 @@ def with_migration(inner: Policy, simulation: Simulation, max_moves: int) -> Pol
 
     def decide(ledger: Ledger, pending: Iterable[Offer]) -> Iterator[Decision]:
         for decision in inner(ledger, pending):
-            offer, outcome = decision.offer, decision.outcome
-            # A malformed answer is passed on, for the validator to report.
-            is_refused = isinstance(outcome, Outcome) and outcome.embedding is None
-            if is_refused and offer.is_new and is_worthwhile[offer.row]:
+            offer = decision.offer
+            if decision.is_refusal and offer.is_new and is_worthwhile[offer.row]:
                 before = cpu_seconds()
                 better = _Attempt(inner, simulation, ledger, offer, max_moves).run()
                 seconds = decision.seconds + cpu_seconds() - before

@@ -20,6 +20,11 @@ class Decision(NamedTuple):
     seconds: float = 0.0  # the CPU time that it took
     moves: Sequence[Move] = ()  # live requests that make room for this one
 
+    @property
+    def is_refusal(self) -> bool:
+        """False for a malformed answer, which must go on to the validator."""
+        return isinstance(self.outcome, Outcome) and self.outcome.embedding is None
+
 
 class Policy(Protocol):
     def __call__(self, ledger: Ledger, pending: Iterable[Offer], /) -> Iterator[Decision]:

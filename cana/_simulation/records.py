@@ -1,6 +1,7 @@
 """A trial's log, arranged with one row for each request."""
 
 from collections import Counter, defaultdict
+from copy import copy
 
 import numpy as np
 
@@ -22,8 +23,10 @@ class Records:
     def __init__(self, trial: Trial, log: Log, migration: int = 0) -> None:
         workload = trial.workload
         self.trial, self.log = trial, log
-        # Without failures and migration, an accepted request keeps its embedding until it leaves.
-        self.may_change = bool(migration or trial.failures)
+        # If not, the order of all events follows from the first decisions and the trial.
+        self.needs_history = bool(migration) or trial.has_later_events
+        # The requests that count in the metrics: those that arrived after the warm-up.
+        self.measured: Mask = workload.arrival >= trial.schedule.warm_up_end
 
         decisions = log.steps_of(Cause.ACCEPTED, Cause.REFUSED)
         self.step = decisions[np.argsort(log["row"][decisions])]  # of each request's decision
@@ -31,7 +34,7 @@ class Records:
 
         self.accepted: Mask = log.has_cause(Cause.ACCEPTED)[self.step]
         self.status = _STATUS_NAMES[log["status"][self.step]]
-        self.start: Floats = log["time"][self.step]  # when it was embedded or refused
+        self.start: Floats = log["time"][self.step]  # when it was embedded or finally refused
         self.objective: Floats = log["objective"][self.step]  # NaN where absent, like the bound
         self.bound: Floats = log["bound"][self.step]
         self.fallback: Mask = log["fallback"][self.step]
@@ -49,10 +52,11 @@ class Records:
     def __len__(self) -> int:
         return len(self.step)
 
-    @property
-    def measured(self) -> Mask:
-        """The requests that count in the metrics: those that arrived after the warm-up."""
-        return self.trial.workload.arrival >= self.trial.schedule.warm_up_end
+    def measuring(self, requests: Mask) -> "Records":
+        """The same records, in which only these requests count."""
+        narrowed = copy(self)
+        narrowed.measured = self.measured & requests
+        return narrowed
 
     def outcome(self, row: int) -> Outcome:
         return self.log.outcome(self.step.item(row))

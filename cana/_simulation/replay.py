@@ -4,8 +4,9 @@ So every embedding passes the validator again, and the new log can be compared w
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import takewhile
 from typing import NamedTuple
+
+import numpy as np
 
 from cana._model.embedding import Algorithm, Embedding, Offer, Outcome, Status
 from cana._model.errors import AlgorithmError
@@ -23,6 +24,8 @@ from cana._simulation.records import Records
 from cana._simulation.simulation import Simulation
 from cana._simulation.warm_up import warm_once
 
+_REFUSAL = Outcome(Status.REJECTED)
+
 
 class Change(NamedTuple):
     """A stored entry of the log, in which a request takes resources or gives them up."""
@@ -31,6 +34,7 @@ class Change(NamedTuple):
     row: int
     cause: Cause
     embedding: Embedding | None
+    scale: float = 1.0
 
 
 class Stored(NamedTuple):
@@ -38,7 +42,7 @@ class Stored(NamedTuple):
 
     outcomes: Sequence[Outcome]  # the decision that accepted or refused each request
     seconds: Sequence[float]  # of each request
-    history: Sequence[Change] = ()  # stored only if embeddings may change
+    history: Sequence[Change] = ()  # stored only where `Records.needs_history`
 
 
 def replay(
@@ -52,48 +56,48 @@ def replay(
     simulation = start(trial, rules)
     objective = Objective._make(weights) if weights else None
 
+    patience, offered = trial.workload.patience(), np.zeros(len(trial.workload), np.bool_)
+
     def stored_policy(ledger: Ledger, pending: Iterable[Offer]) -> Iterator[Decision]:
         for offer in pending:
+            placement, moves = _next_placement(stored.history, simulation, offer)
             if not offer.is_new:
-                yield Decision(offer, _later_outcome(stored.history, simulation, offer))
+                yield Decision(
+                    offer, Outcome(Status.FEASIBLE, placement) if placement else _REFUSAL
+                )
                 continue
             outcome = stored.outcomes[offer.row]
-            moves = _moves(stored.history, simulation, offer) if outcome.embedding else []
+            if outcome.embedding and patience[offer.row] and not placement:
+                outcome = _REFUSAL  # it was accepted only later
             if len(moves) > migration:
                 raise AlgorithmError(
                     f"{len(moves)} requests move for one, but migration is {migration}"
                 )
             if objective and not moves:
                 outcome = _priced(outcome, objective, ledger.substrate, offer)
-            yield Decision(offer, outcome, stored.seconds[offer.row], moves)
+            seconds = 0.0 if offered[offer.row] else stored.seconds[offer.row]
+            offered[offer.row] = True
+            yield Decision(offer, outcome, seconds, moves if outcome.embedding else ())
 
     return Records(trial, simulation.run(stored_policy), migration)
 
 
-def _upcoming(history: Sequence[Change], simulation: Simulation) -> Iterator[Change]:
-    """The stored changes that the replay has not reached yet."""
-    return (history[step] for step in range(simulation.log.n_changes, len(history)))
+def _next_placement(
+    history: Sequence[Change], simulation: Simulation, offer: Offer
+) -> tuple[Embedding | None, list[Move]]:
+    """The request's embedding and the moves for it, if the stored history places it next and now.
 
-
-def _later_outcome(history: Sequence[Change], simulation: Simulation, offer: Offer) -> Outcome:
-    """A request that is offered again was placed exactly if the next stored change places it."""
-    change = next(_upcoming(history, simulation), None)
-    if change and change.row == offer.row and change.embedding:
-        return Outcome(Status.FEASIBLE, change.embedding)
-    return Outcome(Status.REJECTED)
-
-
-def _moves(history: Sequence[Change], simulation: Simulation, offer: Offer) -> list[Move]:
-    """A migration is stored as some `lifted`, the `accepted` request, and as many `moved`."""
-    first = simulation.log.n_changes
-    lifts = takewhile(lambda change: change.cause is Cause.LIFTED, _upcoming(history, simulation))
-    count = len(list(lifts))
-    following = history[first + count : first + 2 * count + 1]
-    if not following or following[0].row != offer.row:
-        return []
-    places = {change.row: change.embedding for change in following[1:]}
+    A migration is stored as some `lifted`, the `accepted` request, and as many `moved`.
+    """
+    first = step = simulation.log.n_changes
+    while step < len(history) and history[step].cause is Cause.LIFTED:
+        step += 1
+    if step >= len(history) or history[step][:2] != (offer.time, offer.row):
+        return None, []
+    moved = {change.row: change.embedding for change in history[step + 1 : 2 * step + 1 - first]}
     live = simulation.ledger.leases
-    return [(row, embedding) for row, embedding in places.items() if embedding and row in live]
+    moves = [(row, embedding) for row, embedding in moved.items() if embedding and row in live]
+    return history[step].embedding, moves
 
 
 def _priced(outcome: Outcome, objective: Objective, substrate: Substrate, offer: Offer) -> Outcome:

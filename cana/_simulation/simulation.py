@@ -1,20 +1,35 @@
 """The core of the simulator: a queue of events, and the few operations that events share.
 
-It knows no kind of event and no algorithm. `events.py` has the former, and `policy.py` the latter.
+It handles no kind of event and runs no algorithm itself: see `events.py` and `policy.py`.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from enum import IntEnum, auto
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any
 
-from cana._model.embedding import Algorithm, Offer, Outcome, Status
+from cana._model.embedding import Algorithm, Embedding, Offer, Outcome, Status
 from cana._model.trial import Trial
 from cana._model.validator import admit, as_arrays
 from cana._simulation.ledger import Ledger
 from cana._simulation.log import Cause, Log, LogWriter
 from cana._simulation.policy import Decision, Policy
+
+
+class Priority(IntEnum):
+    """Events of one time happen in this order.
+
+    Resources are set free before they are asked for, and an older claim goes before a newer one.
+    """
+
+    DEPARTURE = auto()
+    OUTAGE = auto()
+    RESIZE = auto()
+    RETRY = auto()
+    RENEGING = auto()
+    ARRIVAL = auto()
 
 
 class Event:
@@ -43,17 +58,19 @@ class Simulation:
         self.now = -math.inf
         self.ledger, self.log = Ledger(trial.substrate), LogWriter()
         self.departure_time: dict[int, float] = {}  # of each accepted request, by row
+        self.scale: dict[int, float] = {}  # of the live requests that have been resized
+        self.embeddings: dict[int, Embedding] = {}  # of those that may be
+        self.on_freed: Callable[[], None] = lambda: None  # called when resources are set free
         self._queue: list[tuple[Any, ...]] = []
         self._serial = count()
         self._current = Event()  # the event whose requests are being decided
 
-    def schedule(self, event: Event, time: float, priority: int, *ties: float) -> None:
+    def schedule(self, event: Event, time: float, priority: Priority, *ties: float) -> None:
         """Events happen in order of time, then of priority, then of `ties`, then of scheduling.
 
-        An event at an infinite time never happens.
+        An event at an infinite time happens after all others, and does not advance the clock.
         """
-        if time < math.inf:
-            heappush(self._queue, (time, priority, ties, next(self._serial), event))
+        heappush(self._queue, (time, priority, ties, next(self._serial), event))
 
     def run(self, policy: Policy) -> Log:
         while (pending := self.advance()) is not None:
@@ -66,7 +83,7 @@ class Simulation:
         """Handle events until some requests need a decision. None means that the trial is over."""
         while self._queue:
             time, _, _, _, self._current = heappop(self._queue)
-            if time > self.now:  # a file's order of events may put a departure in the past
+            if self.now < time < math.inf:  # a file's order may put a departure in the past
                 self.now = time
             if rows := self._current.handle(self):
                 return map(self.offer, rows)
@@ -84,7 +101,7 @@ class Simulation:
     def offer(self, row: int) -> Offer:
         """A request that was accepted earlier is offered for the rest of its lifetime."""
         workload = self.trial.workload
-        request = workload.request(row, self.rules.share_hosts)
+        request = workload.request(row, self.rules.share_hosts, self.scale.get(row, 1.0))
         if row in self.departure_time:
             return Offer(
                 row, request, self.now, max(0.0, self.departure_time[row] - self.now), is_new=False
@@ -112,9 +129,19 @@ class Simulation:
             outcome = outcome._replace(embedding=embedding)
         lease = self.ledger.lease_of(offer.request, embedding)
         self.ledger.take(offer.row, lease)
-        self.log.decision(self.now, offer.row, if_placed, outcome, seconds, lease, late)
+        scale = self.scale.get(offer.row, 1.0)
+        self.log.decision(self.now, offer.row, if_placed, outcome, seconds, lease, late, scale)
+        if (resizings := self.trial.workload.resizings) and resizings[offer.row]:
+            self.embeddings[offer.row] = Embedding._make(part.copy() for part in embedding)
         return True
 
     def release(self, row: int, cause: Cause) -> None:
         self.ledger.release(row)
         self.log.event(self.now, row, cause)
+        self.on_freed()
+
+    def forget(self, row: int) -> None:
+        """A request's lifetime is over."""
+        del self.departure_time[row]
+        if self.embeddings.pop(row, None):
+            self.scale.pop(row, None)

@@ -18,7 +18,8 @@ def walk(records: Records, ledger: Ledger) -> Iterator[Entry]:
         yield entry
         step, _, row, cause = entry
         if cause in PLACEMENTS:
-            ledger.take(row, ledger.lease_of(workload.request(row), log.embeddings.at(step)))
+            request = workload.request(row, scale=log["scale"].item(step))
+            ledger.take(row, ledger.lease_of(request, log.embeddings.at(step)))
         elif cause in RELEASES:
             ledger.release(row)
         elif cause in (Cause.DOWN, Cause.UP):

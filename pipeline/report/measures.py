@@ -33,8 +33,8 @@ def own_measure(metric: str, meaning: str) -> Measure:
 
 
 def _place(metric: Metric) -> int:
-    """Acceptance comes first, and next to it the moves and failures that qualify it."""
-    return 0 if metric.name == "acceptance_ratio" else 1 if metric.of_changes else 2
+    """Acceptance comes first, and next to it the moves, failures and waits that qualify it."""
+    return 0 if metric.name == "acceptance_ratio" else 1 if metric.topic else 2
 
 
 MEASURES = {

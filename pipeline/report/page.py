@@ -61,7 +61,7 @@ def page_bytes(
     exact = [row for row in metadata.outcomes_of(sweep) if row["exact"]]
     shown = {
         "delay_violations",
-        *(name for name, metric in METRICS.items() if metric.of_changes),
+        *(name for name, metric in METRICS.items() if metric.topic),
         *(section.measure.metric for section in sections),
     }
     replayed = {point[:2] for point in sweep.replays}

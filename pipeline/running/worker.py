@@ -72,7 +72,7 @@ def _run(study: Study, task: Task, on_start: Callable[[], object]) -> Result:
         if own := plugins.get(("algorithm", cell.algorithm)):
             algorithm = loader.algorithm(cell.algorithm, own, config.solver, config.budget)
         own_metrics = [loader.metric(name, plugins["metric", name]) for name in config.metrics]
-        records, metrics = run_trial(
+        records, run = run_trial(
             trial,
             algorithm,
             config.seed,
@@ -81,7 +81,7 @@ def _run(study: Study, task: Task, on_start: Callable[[], object]) -> Result:
             migration=config.migration,
         )
         file_use = loader.file_use()
-    row = {**cell._asdict(), **metrics}
+    row = {**cell._asdict(), **run.metrics}
     # The partition carries its own row of trials.parquet, which a killed sweep never writes.
     requests = with_metadata(requests_table(records), "trial", row)
     (series,) = (one for one in study.plan.series if one[:2] == cell[:2])

@@ -1,7 +1,9 @@
 """Stored tables back into the model's arrays. They may be edited, so indices are checked."""
 
+import json
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from itertools import pairwise, repeat
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +11,7 @@ import pyarrow as pa
 from cana import Status
 from cana._seam import (
     AllowedHosts,
+    Attributes,
     Cause,
     Chain,
     Change,
@@ -23,8 +26,11 @@ from cana._seam import (
     Stored,
     Trial,
     Workload,
+    check_request_terms,
+    columns_of,
     ids_from_text,
     make_substrate,
+    resizings_from,
 )
 
 from .tables import metadata_of
@@ -62,13 +68,22 @@ def trial_of(tables: Mapping[str, pa.Table]) -> Trial:
         side_constraints=_side_constraints(requests, nodes, node_start)
         if "chains" in requests
         else None,
+        attributes=_attributes(_objects(requests), nodes, virtuals),
+        resizings=list(map(resizings_from, requests["changes"].to_pylist()))
+        if "changes" in requests
+        else None,
     )
+    for terms in _objects(requests):
+        check_request_terms(terms)
     schedule = Schedule(**metadata_of(tables["requests"], "schedule"))
     names = tuple(hosts["name"].to_pylist())
     stream = _stream(tables["requests"])
     failures = tuple(sorted([*_failures(hosts, "host"), *_failures(links, "link")]))
     ids = ids_from_text(hosts["python_id"].to_pylist()) if "python_id" in hosts else None
-    return Trial(substrate, names, resources, workload, schedule, stream, None, failures, ids)
+    has_attrs = b"cana.attrs" in (tables["hosts"].schema.metadata or {})
+    about = [metadata_of(tables["hosts"], "attrs")] if has_attrs else []
+    trial = Trial(substrate, names, resources, workload, schedule, stream, failures=failures)
+    return trial._replace(host_ids=ids, attributes=_attributes(about, hosts, links))
 
 
 def stored_of(table: pa.Table) -> Stored:
@@ -94,7 +109,9 @@ def history_of(table: pa.Table) -> list[Change]:
     start, columns = _lists_of_structs(table["history"].combine_chunks())
     rows = np.repeat(np.arange(len(table)), np.diff(start)).tolist()
     causes = map(Cause, columns["cause"].to_pylist())
-    changes = list(map(Change, columns["time"].to_pylist(), rows, causes, _embeddings(columns)))
+    scales = _floats(columns["scale"], 1.0).tolist() if "scale" in columns else repeat(1.0)
+    times = columns["time"].to_pylist()
+    changes = list(map(Change, times, rows, causes, _embeddings(columns), scales))
     return [changes[index] for index in np.argsort(_ints(columns["step"])).tolist()]
 
 
@@ -112,6 +129,16 @@ def _embeddings(columns: Columns) -> list[Embedding | None]:
     )
     is_placed = columns["hosts"].is_valid().to_pylist()
     return [joined.at(row) if placed else None for row, placed in enumerate(is_placed)]
+
+
+def _attributes(graphs: list[dict[str, Any]], nodes: Columns, links: Columns) -> Attributes:
+    parts = graphs, _objects(nodes), _objects(links)
+    return Attributes._make(columns_of(rows, set().union(*rows), ()) for rows in parts)
+
+
+def _objects(columns: Columns) -> list[dict[str, Any]]:
+    texts = columns["attrs"].to_pylist() if "attrs" in columns else ()
+    return [dict(json.loads(text)) for text in texts]
 
 
 def _failures(columns: Columns, kind: str) -> Iterator[Failure]:

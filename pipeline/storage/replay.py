@@ -108,8 +108,8 @@ def replay_table(trial: Trial, series: Series, table: pa.Table) -> Records:
     """Raises one of `DAMAGE`, or `AlgorithmError` if a stored embedding breaks a rule."""
     if len(table) != len(trial.workload):
         raise ValueError(f"it answers {len(table)} requests of {len(trial.workload)}")
-    if ("history" in table.column_names) != bool(series.migration or trial.failures):
-        raise ValueError("it must have a history exactly if there are failures or migration")
+    if ("history" in table.column_names) != (series.migration > 0 or trial.has_later_events):
+        raise ValueError("it must have a history exactly if requests may wait, move or fail")
     return replay(trial, stored_of(table), rules_of(series), series.migration, series.objective)
 
 
@@ -128,8 +128,8 @@ def _comparable(history: Sequence[Change]) -> Iterator[tuple[Any, ...]]:
     """Departures of one time may be stored in any order, which changes nothing."""
     for (_, cause), changes in groupby(history, lambda change: (change.time, change.cause)):
         plain = [
-            (time, row, cause, embedding and [part.tolist() for part in embedding])
-            for time, row, _, embedding in changes
+            (time, row, cause, embedding and [part.tolist() for part in embedding], scale)
+            for time, row, _, embedding, scale in changes
         ]
         yield from sorted(plain) if cause is Cause.LEFT else plain
 

@@ -18,12 +18,14 @@ from cana._seam import (
     COUNTS,
     METRICS,
     PLACEMENTS,
+    Columns,
     Floats,
     Ints,
     Log,
     Records,
     Trial,
     ids_as_text,
+    row_of,
 )
 
 from .layout import Series
@@ -34,13 +36,14 @@ ROWS_AT_ONCE = 1024  # as Python objects, which are ten times the size of Arrow'
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _INDICES = pa.list_(pa.int64())
 _FAILURES = pa.list_(pa.struct({"time": pa.float64(), "duration": pa.float64()}))
+_RESIZINGS = pa.list_(pa.struct({"after": pa.float64(), "scale": pa.float64()}))
 _CHAINS = pa.list_(pa.struct({"nodes": _INDICES, "max_delay": pa.float64()}))
 
 
 def requests_table(records: Records) -> pa.Table:
     """What became of each request. One that was not accepted has null `hosts` and `paths`."""
     hosts, paths = _embeddings(records.log, records.step)
-    history = {"history": _history(records)} if records.may_change else {}
+    history = {"history": _history(records)} if records.needs_history else {}
     return pa.table(
         {
             "request": np.arange(len(records), dtype=np.int64),
@@ -69,6 +72,8 @@ def _history(records: Records) -> pa.Array:
     hosts, paths = _embeddings(log, steps)
     causes = pa.array([entry.cause.value for entry in log.entries(steps)], pa.string())
     columns = {"step": by_request, "time": log["time"][steps], "cause": causes}
+    if records.trial.workload.resizings:
+        columns["scale"] = pa.array(log["scale"][steps], mask=log["scale"][steps] == 0)
     start = np.searchsorted(log["row"][steps], np.arange(len(records) + 1))
     return _lists(start, _struct(columns | {"hosts": hosts, "paths": paths}))
 
@@ -102,6 +107,8 @@ def input_tables(trial: Trial) -> dict[str, pa.Table]:
         "bandwidth": substrate.free_bandwidth,
         "delay": substrate.delay,
     }
+    hosts |= _attributes(trial.attributes.nodes, len(substrate.free))
+    links |= _attributes(trial.attributes.links, len(substrate.ends))
     if trial.failures:
         of_hosts: list[list[Any]] = [[] for _ in substrate.free]
         of_links: list[list[Any]] = [[] for _ in substrate.ends]
@@ -115,8 +122,9 @@ def input_tables(trial: Trial) -> dict[str, pa.Table]:
     if trial.stream:
         rate, number = trial.stream
         requests = with_metadata(requests, "stream", {"rate": rate, "trial": number})
+    about = dict(row_of(trial.attributes.graphs, 0))
     return {
-        "hosts": pa.table(hosts),
+        "hosts": with_metadata(pa.table(hosts), "attrs", about) if about else pa.table(hosts),
         "links": pa.table(links),
         "requests": requests,
     }
@@ -136,7 +144,12 @@ def _workload_table(trial: Trial) -> pa.Table:
         "bandwidth": workload.bandwidth,
         "max_delay": _optional(workload.max_delay),
     }
-    more = {}
+    nodes |= _attributes(workload.attributes.nodes, len(workload.demand))
+    links |= _attributes(workload.attributes.links, len(workload.ends))
+    more = _attributes(workload.attributes.graphs, len(workload))
+    if workload.resizings:
+        changes = [[one._asdict() for one in resizings] for resizings in workload.resizings]
+        more["changes"] = pa.array(changes, _RESIZINGS)
     if side_constraints := workload.side_constraints:
         sizes = zip(side_constraints, np.diff(workload.node_start).tolist(), strict=True)
         delays = [delay for one, size in sizes for delay in one.processing or [0.0] * size]
@@ -243,6 +256,13 @@ def csv_bytes(table: pa.Table) -> bytes:
 def _as_text(value: object) -> object:
     """Keep a spreadsheet from running a name as a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def _attributes(columns: Columns, rows: int) -> dict[str, pa.Array]:
+    """Further attributes are one JSON object a row, since their types may differ between rows."""
+    if not columns:
+        return {}
+    return {"attrs": pa.array([json.dumps(dict(row_of(columns, row))) for row in range(rows)])}
 
 
 def _lists(start: Ints, values: Any, null: pa.Array | None = None) -> pa.Array:

@@ -37,7 +37,9 @@ def test_a_trial_worked_out_on_paper():
             "embed_seconds": 6 / 3,
             "execution_time": 6 / 8,
             **dict.fromkeys(["delay_violations", "n_migrated", "n_recovered", "n_dropped"], 0),
+            **dict.fromkeys(["waiting_time", "n_resized", "n_resize_refused"], 0),
             "availability": 1,
+            "value": 14 + 2,
         }
     )
 
@@ -48,7 +50,7 @@ def undefined(trial):
 
 def test_undefined_metrics_are_none():
     none_accepted = {"link_delay", "revenue_cost_ratio", "weighted_revenue_cost_ratio"}
-    none_accepted |= {"availability"}
+    none_accepted |= {"availability", "waiting_time"}
     none_arrived = none_accepted | {"acceptance_ratio", "embed_seconds", "execution_time"}
     assert undefined(pairs([(1, 1, 1, 1)], timetable=0)) == {"execution_time"}
     assert undefined(pairs([(1, 1, 11, 1)], timetable=10)) == none_accepted

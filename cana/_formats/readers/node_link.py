@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterator
 from typing import Any
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
+from cana._formats.rules.names import NON_AMOUNTS
 from cana._formats.rules.records import shown
 from cana._formats.syntax import limits
 from cana._formats.syntax.json_counting import check_lists
@@ -121,7 +122,7 @@ class _Reader:
             top |= dict(inner) if pairs or not inner else self.values(inner)
         for key, value in top.items():
             is_list = isinstance(value, list) and value and isinstance(value[0], dict | list)
-            if is_list and not has_links and plain(key) not in ("apart", "chains", "failures"):
+            if is_list and not has_links and plain(key) not in NON_AMOUNTS["graph"]:
                 cause = (
                     f"found no links, but a list {shown(key)}. If it holds them, name it 'links'"
                 )

@@ -22,7 +22,7 @@ AMOUNTS: dict[Kind, Collection[str]] = {
 NON_AMOUNTS: dict[Kind, Collection[str]] = {  # used, but not as one number
     "node": ("label", "pos", "hosts", "hosting"),
     "link": (),
-    "graph": ("name", "resources", "apart", "chains", "failures", "departs_after"),
+    "graph": ("name", "resources", "apart", "chains", "failures", "departs_after", "changes"),
 }
 
 

@@ -21,7 +21,7 @@ from typing import Any
 from cana._model.errors import InputError, unknown_name
 from cana._plugins.shipping.file_access import FileTracker
 from cana._plugins.shipping.source import RESERVED, Module, Source
-from cana._plugins.signature import unwrapped
+from cana._plugins.signature import MARKS, is_marked
 from cana._plugins.tracebacks import describe
 
 
@@ -58,9 +58,7 @@ class MemoryImporter(MetaPathFinder, Loader):
             return call(function, arguments, keywords)
 
         update_wrapper(wrapper, function, updated=())
-        vars(wrapper)["splittable"] = any(
-            getattr(one, "splittable", False) for one in (function, unwrapped(function))
-        )
+        vars(wrapper).update({mark: is_marked(function, mark) for mark in MARKS})
         return wrapper
 
     def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:

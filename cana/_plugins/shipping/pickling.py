@@ -132,7 +132,7 @@ class _Hasher:
             return [value.__func__]
         if isinstance(value, property | cached_property):
             return [getattr(value, key, None) for key in ("fget", "fset", "func")]
-        if type(value).__module__.startswith(("numba.", "cana.")) and hasattr(value, "py_func"):
+        if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
             return [value.py_func]  # Numba's wrapper pickles with a random id.
         if hasattr(type(value), "detach") and hasattr(type(value), "cpu"):
             return [value.detach().cpu().double().numpy()]  # A tensor pickles with its address.

@@ -18,7 +18,14 @@ from cana._plugins.shipping.file_access import FileTracker, file_digest
 from cana._plugins.shipping.importer import MemoryImporter
 from cana._plugins.shipping.pickling import pickled_source
 from cana._plugins.shipping.source import IN_MEMORY, Source, native_names, read_source, split_target
-from cana._plugins.signature import Kind, is_data, own_parameters, split_settings, unwrapped
+from cana._plugins.signature import (
+    Kind,
+    is_data,
+    is_marked,
+    own_parameters,
+    split_settings,
+    unwrapped,
+)
 
 TARGET = "_target_"  # the config key that names a function, as in Hydra
 
@@ -31,6 +38,7 @@ class Plugin:
     data: dict[str, Data]  # the content of its declared data, by setting
     native_files: tuple[Path, ...]  # undeclared files that compiled code may open for it
     meaning: str  # the first line of its docstring
+    is_of_run: bool  # it is a metric of a whole run
     outline: Algorithm | None  # of an algorithm: its name and rules, without its code
 
     def as_data(self) -> dict[str, Any]:
@@ -48,6 +56,7 @@ class Plugin:
             "modules": sorted(self.source.modules),
             "data": {key: data.digest for key, data in self.data.items()},
             "meaning": self.meaning,
+            **({"of_run": True} if self.is_of_run else {}),
         }
 
     def digest_of(self, file: str) -> str | None:
@@ -97,7 +106,9 @@ class PluginReader:
         values |= {key: str(one.origin) for key, one in data.items() if key in values}
         native = tuple(_native_files(source, values.values(), data.values()))
         meaning = (inspect.getdoc(unwrapped(function)) or "").partition("\n")[0]
-        return Plugin(target, source, values, data, native, meaning, rules)
+        return Plugin(
+            target, source, values, data, native, meaning, is_marked(function, "run_metric"), rules
+        )
 
     def _find(self, kind: Kind, target: str) -> tuple[Source | None, Callable[..., Any]]:
         """A function in memory has no source yet, because its pickle depends on its data."""
