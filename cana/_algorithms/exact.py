@@ -15,6 +15,7 @@ from cana._model.embedding import Outcome, Status
 from cana._model.network import Mask, Request, Substrate
 from cana._model.objective import Instance, Prices
 from cana._solvers.candidates import make_exclusive
+from cana._solvers.lp.threads import SOLVER_LOCK
 from cana._solvers.models.milp import WarmStart
 from cana._solvers.search.driver import search, with_core_bound
 from cana._solvers.search.rounds import PROOF_BUDGET
@@ -53,14 +54,17 @@ class Exact:
 
     def _solve(self, instance: Instance) -> Outcome:
         if self.solver in ("highs", "cbc"):
-            return self._by_pyomo(instance, self.solver, "path", None)
+            with SOLVER_LOCK:
+                return self._by_pyomo(instance, self.solver, "path", None)
         search_only = self.solver == "search"
         budget = self.budget or (None if search_only else PROOF_BUDGET)
         found = search(*instance, self.settings.max_hops, self.settings.splittable, budget)
         found = with_core_bound(found, *instance, self.settings.splittable)
         if search_only or found.status in _PROVED or not fits_highs(*instance[:2]):
             return found
-        solved = self._by_pyomo(instance, "highs", "flow", WarmStart(found, _MOST_SOLVER_NODES))
+        warm_start = WarmStart(found, _MOST_SOLVER_NODES)
+        with SOLVER_LOCK:
+            solved = self._by_pyomo(instance, "highs", "flow", warm_start)
         return _better(solved, found)._replace(fallback=True)
 
     def _by_pyomo(

@@ -15,6 +15,7 @@ from cana._model.jit import jit
 from cana._model.network import Fields, Ints, Request, Substrate
 from cana._model.objective import Objective, prices_of
 from cana._model.side_constraints import without_delay_bounds
+from cana._solvers.lp.threads import SOLVER_LOCK
 from cana._solvers.paths.labels import (
     MAX_STORE_SIZE,
     NO_HOP_CAP,
@@ -57,15 +58,15 @@ def multi_commodity_flow(
         if not unproved:
             return Embedding(*parts) if cost < np.inf else None
         capacity *= 4
-
-    from cana._solvers.models.split.solve import solve_split  # Pyomo takes seconds to import
-
     placed = hosts[:, None] == np.arange(len(substrate.free))
     prices = prices_of(_HOPS, substrate, request)
     solver: Any = options.pyomo_solver or "highs"
-    outcome = solve_split(
-        substrate, request, placed, prices, solver=solver, max_hops=options.max_hops
-    )
+    with SOLVER_LOCK:
+        from cana._solvers.models.split.solve import solve_split  # Pyomo takes seconds to import
+
+        outcome = solve_split(
+            substrate, request, placed, prices, solver=solver, max_hops=options.max_hops
+        )
     return outcome.embedding
 
 

@@ -32,8 +32,10 @@ def new_routing(substrate: Substrate, request: Request, max_hops: int) -> Routin
     for virtual in range(virtuals):
         hop_cost[virtual], bandwidth = 1.0, request.bandwidth[virtual]
         for link in range(len(free)):
-            weight[virtual, link] = 1.0 if bandwidth <= free[link] + TOLERANCE else np.inf
+            weight[virtual, link] = 1.0 if bandwidth <= free[link] * (1 + TOLERANCE) else np.inf
     uses, slack = chain_usage(request)
+    for chain in range(len(slack)):  # so that subtracting delays that just fit leaves at least 0
+        slack[chain] *= 1 + 1e-13
     return Routing(
         # A host has at most one label for each hop count, so this store cannot overflow.
         new_path_finder(substrate, max_hops, NO_BUDGET, 1 + hosts // 16),
@@ -113,9 +115,8 @@ def partition_delays(substrate: Substrate, request: Request, hosts: Ints, max_ho
             if uses[virtual] and hosts[request.ends[virtual, 0]] != hosts[request.ends[virtual, 1]]:
                 slack, parts = slack - uses[virtual] * least[virtual], parts + uses[virtual]
         for virtual in range(virtuals if parts else 0):
-            if uses[virtual] and least[virtual] < np.inf:  # each path may use up a TOLERANCE
-                part = (slack + TOLERANCE / 2) / parts - TOLERANCE
-                bound[virtual] = min(bound[virtual], least[virtual] + part)
+            if uses[virtual] and least[virtual] < np.inf:
+                bound[virtual] = min(bound[virtual], least[virtual] + slack / parts)
     return bound
 
 
@@ -144,5 +145,5 @@ def _forbid_full_links(routing: Routing, virtual: int, share: float) -> None:
             for hop in range(1, routes.path[other, 0] + 1):
                 link = routes.path[other, hop]
                 need = share * routing.load[link] + links.bandwidth[virtual]
-                fits = need <= links.free_bandwidth[link] + TOLERANCE
+                fits = need <= links.free_bandwidth[link] * (1 + TOLERANCE)
                 links.weight[virtual, link] = 1.0 if fits else np.inf

@@ -19,6 +19,7 @@ from cana._model.jit import jit
 from cana._model.network import Fields, Floats, Ints, Mask, Request, Substrate, sum_at_nodes
 from cana._model.objective import Instance, Objective
 from cana._solvers.candidates import priced_candidates
+from cana._solvers.lp.threads import SOLVER_LOCK
 from cana._solvers.lp.vine import fast_vine_shares
 from cana._solvers.sorting import descending_order
 
@@ -48,9 +49,11 @@ def _vine(
     if not candidates.any(axis=1).all():
         return None
     if options.pyomo_solver:
-        from cana._solvers.models.vine import vine_shares  # Pyomo takes seconds to import
+        instance = Instance(substrate, request, candidates, prices)
+        with SOLVER_LOCK:
+            from cana._solvers.models.vine import vine_shares  # Pyomo takes seconds to import
 
-        shares = vine_shares(Instance(substrate, request, candidates, prices), options.pyomo_solver)
+            shares = vine_shares(instance, options.pyomo_solver)
     else:
         shares = fast_vine_shares(substrate, request, candidates, prices)
     if shares is None:

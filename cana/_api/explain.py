@@ -19,7 +19,7 @@ from cana._model.table import Names
 from cana._solvers.candidates import candidate_hosts, hosts_in_range, may_share
 
 _MOST_NAMED = 6
-_SUM_SLACK = 1e-6  # the tolerances of many links add up
+_SUM_SLACK = 1e-6  # relative; far above the tolerance, so that no finding rests on rounding
 
 
 class Rejection(NamedTuple):
@@ -47,7 +47,7 @@ def explain(case: Rejection, algorithm: Algorithm) -> str | None:
     if algorithm.ignore_delay:
         case = case._replace(request=without_delay_bounds(case.request))
     for chain, (processing, bound) in enumerate(case.request.chain_delay.tolist()):
-        if processing > bound + TOLERANCE:
+        if processing > bound * (1 + TOLERANCE):
             return (
                 f"{_chain(case, chain)} allows {bound:.10g}, but its nodes take {processing:.10g}"
             )
@@ -76,14 +76,15 @@ def _slow_chain(case: Rejection, candidates: Mask, algorithm: Algorithm) -> str 
         delays = dict.fromkeys(np.flatnonzero(candidates[nodes[0]]).tolist(), 0.0)
         for link, u, v in zip(links, nodes, nodes[1:], strict=False):
             width = 0 if algorithm.splittable else request.bandwidth[link]
-            usable = width <= substrate.free_bandwidth + TOLERANCE
+            usable = width <= substrate.free_bandwidth * (1 + TOLERANCE)
             stays = delays if _may_share(request, u, v) else {}
             arrivals = _distances(substrate, substrate.delay, usable, delays)
             delays = {host: delay for host, delay in stays.items() if candidates[v, host]}
             for host, delay in arrivals:
                 if candidates[v, host]:
                     delays[host] = min(delay, delays.get(host, math.inf))
-        if (least := processing + min(delays.values(), default=math.inf)) > bound + _SUM_SLACK:
+        least = processing + min(delays.values(), default=math.inf)
+        if least > bound * (1 + _SUM_SLACK):
             takes = f"takes at least {least:.10g}" if least < math.inf else "finds no way"
             return f"{_chain(case, chain)} {takes}, but its bound is {bound:.10g}"
     return None
@@ -100,7 +101,7 @@ def _too_little_capacity(case: Rejection, candidates: Mask, counts: list[int]) -
         return _too_few_hosts(case, candidates, counts)
     hosts = candidates.any(axis=0)
     need, free = request.demand.sum(axis=0), case.substrate.free[hosts].sum(axis=0)
-    for at in np.flatnonzero(need > free * (1 + _SUM_SLACK) + _SUM_SLACK).tolist():
+    for at in np.flatnonzero(need > free * (1 + _SUM_SLACK)).tolist():
         return (
             f"the request needs {need[at]:.10g} {_shown(case.resources[at])} in all, but its "
             f"possible hosts have only {free[at]:.10g} free"
@@ -130,7 +131,7 @@ def _no_host(case: Rejection, node: int) -> str:
             return f"the list of hosts allowed for {name} is empty"
         return f"{subject} lies within {radius:.10g} of {name}"
     demand = request.demand[node]
-    lacking = demand > free.max(axis=0) + TOLERANCE
+    lacking = demand > free.max(axis=0) * (1 + TOLERANCE)
     # If each resource is available on some host, then no host has all of them together.
     named = np.flatnonzero(lacking if lacking.any() else demand > 0)
     needs = _listed(f"{demand[at]:.10g} free {_shown(case.resources[at])}" for at in named)
@@ -188,14 +189,14 @@ def _no_path(case: Rejection, candidates: Mask, algorithm: Algorithm) -> str | N
         first, second = candidates[request.ends[link]]
         if _may_share(request, *request.ends[link]) and (first & second).any():
             continue
-        sets = bandwidths[link] <= substrate.free_bandwidth + TOLERANCE, first, second
+        sets = bandwidths[link] <= substrate.free_bandwidth * (1 + TOLERANCE), first, second
         delay = _shortest(substrate, substrate.delay, *sets)
         u, v = (case.node(end) for end in request.ends[link])
         width = f" with {bandwidths[link]:.10g} free bandwidth" if bandwidths[link] else ""
         claim = f"no path{width} joins a possible host of {u} to one of {v}"
         if delay == math.inf:
             return claim
-        if delay > bounds[link] + TOLERANCE:
+        if delay > bounds[link] * (1 + TOLERANCE):
             return f"{claim} within delay {bounds[link]:.10g}: the fastest takes {delay:.10g}"
         cap = algorithm.max_hops
         if cap is not None and _shortest(substrate, np.ones(len(substrate.ends)), *sets) > cap:
@@ -216,8 +217,8 @@ def _joined_directly(
             tail, head = substrate.ends[link, 0], substrate.ends[link, 1]
             if (
                 ((first[tail] and second[head]) or (first[head] and second[tail]))
-                and bandwidths[virtual] <= substrate.free_bandwidth[link] + TOLERANCE
-                and substrate.delay[link] <= request.max_delay[virtual] + TOLERANCE
+                and bandwidths[virtual] <= substrate.free_bandwidth[link] * (1 + TOLERANCE)
+                and substrate.delay[link] <= request.max_delay[virtual] * (1 + TOLERANCE)
             ):
                 direct[virtual] = True
                 break
@@ -282,7 +283,7 @@ def _bottleneck_node(
         most = 0.0
         for host in range(len(free)):
             most = max(most, free[host] if candidates[node, host] else 0.0)
-        if need[node] > most * (1 + _SUM_SLACK) + _SUM_SLACK:
+        if need[node] > most * (1 + _SUM_SLACK):
             return node, need[node], most
     return -1, 0.0, 0.0
 

@@ -9,7 +9,17 @@ from numpy.typing import NDArray
 from cana._algorithms.baselines.placement import copy_hosts, cost_hosts, new_placement
 from cana._model.errors import InputError
 from cana._model.jit import jit
-from cana._model.network import TOLERANCE, Fields, Floats, Ints, Mask, Request, Substrate
+from cana._model.network import (
+    TINY,
+    TOLERANCE,
+    Fields,
+    Floats,
+    Ints,
+    Mask,
+    Request,
+    Substrate,
+    unit_of,
+)
 from cana._model.side_constraints import links_of_chains
 from cana._solvers.paths.labels import NO_HOP_CAP, NONE
 
@@ -93,6 +103,7 @@ class NodeByNode:
         self.hosts, self.node = np.full(len(request.demand), NONE), 0
         self._fixed = _fixed_parts(sizes, empty, substrate, request)
         self._lifetime = 1 - _USUAL_LIFETIME / (_USUAL_LIFETIME + lifetime)
+        self._unit = unit_of(request.bandwidth)
         self._look()
 
     @property
@@ -105,7 +116,8 @@ class NodeByNode:
 
     def detour(self, host: int) -> float:
         """The bandwidth times hops, beyond one hop each, of the links to placed nodes."""
-        return max(0.0, round(self._stretch.item(host) - self._direct, 6))
+        detour = (self._stretch.item(host) - self._direct) / self._unit
+        return max(0.0, round(detour, 7) * self._unit)
 
     def place(self, host: int) -> None:
         self.hosts[self.node] = host
@@ -118,10 +130,11 @@ class NodeByNode:
         hosts, nodes, node = seen["hosts"], seen["nodes"], self.node
         hosts[:, 0] = self.mask[:-1]
         hosts[self.hosts[:node], 1] = 1
-        hosts[:, 2] = ((self._direct + TOLERANCE) / (self._stretch + TOLERANCE)).clip(max=1)
+        negligible = TOLERANCE * self._unit
+        hosts[:, 2] = ((self._direct + negligible) / (self._stretch + negligible)).clip(max=1)
         nodes[:node, 1], nodes[node, 2] = 1, 1
         seen["placement"][:node] = self.hosts[:node]
-        linked = self._direct / (self._bandwidth_of_node + TOLERANCE)
+        linked = self._direct / (self._bandwidth_of_node + TINY)
         state = [node / len(self.hosts), self._lifetime, min(1.0, linked), *nodes[node, 3:]]
         return seen | {"current": np.array(state, np.float32)}
 
@@ -171,7 +184,7 @@ def _fixed_parts(sizes: Sizes, empty: Substrate, now: Substrate, request: Reques
 
 
 def _largest(values: NDArray[Any]) -> Any:
-    return values.max(axis=0, initial=0) + TOLERANCE
+    return values.max(axis=0, initial=0) + TINY
 
 
 def _around(substrate: Substrate, bandwidth: Floats) -> NDArray[Any]:

@@ -4,6 +4,7 @@ Both are named tuples of C-contiguous, writable float64, int64 and bool arrays, 
 code takes them as they are and is compiled once.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,10 @@ Mask = NDArray[np.bool_]
 # A named tuple as a plain one (`substrate[:]`), which enters and leaves compiled code faster.
 Fields = tuple[Any, ...]
 
-TOLERANCE = 1e-9  # every bound is inclusive, to within this
+# Every bound is inclusive, to within this share of itself, so that no decision depends on a unit.
+# docs/model.md states the rule.
+TOLERANCE = 1e-10
+TINY = 1e-100  # keeps a divisor or a weight above zero, and vanishes beside any real amount
 # The values of the paper's medium network. They also fill in what a network's file leaves out.
 USUAL_CAPACITY, USUAL_PLANE = (50, 100), 100.0
 # An empty array means that the constraint is absent.
@@ -105,6 +109,18 @@ def index_arcs(nodes: int, ends: Ints) -> tuple[Ints, Ints, Ints]:
             arc_head[first_arc[tail]] = ends[link, 1 - side]
             arc_link[first_arc[tail]] = link
     return first_arc, arc_head, arc_link
+
+
+@jit
+def unit_of(amounts: Floats) -> float:
+    """The power of two in which the largest amount measures from 4 to below 8.
+
+    Dividing by it is exact, so a solver sees the same numbers whatever the user's unit is.
+    """
+    largest = 0.0
+    for amount in amounts:
+        largest = max(largest, amount)
+    return math.ldexp(1.0, math.frexp(largest)[1] - 3)
 
 
 @jit

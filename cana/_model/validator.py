@@ -14,9 +14,13 @@ import numpy as np
 from cana._model.embedding import Algorithm, Embedding, Outcome, Status
 from cana._model.errors import AlgorithmError
 from cana._model.jit import jit, kernel
-from cana._model.network import TOLERANCE, Fields, Floats, Ints, Request, Substrate
+from cana._model.network import Fields, Floats, Ints, Request, Substrate
 
 Names = Sequence[object] | None
+
+# Half as much again as the algorithms' tolerance. Migration decides on a copy of the ledger, whose
+# sums are rounded in another order, so an algorithm may have seen slightly more free than we do.
+_TOLERANCE = 1.5e-10
 
 
 class Rule(StrEnum):
@@ -210,6 +214,16 @@ def _check(
     return found
 
 
+@kernel
+def _slack(size: float) -> float:
+    """By how much a bound may be exceeded, where the numbers involved have this size.
+
+    Stored sweeps and users' algorithms may rely on an absolute 1e-9. That is allowed too, unless it
+    is more than a millionth of the size.
+    """
+    return max(_TOLERANCE * size, min(1e-9, 1e-6 * size))
+
+
 @jit
 def _well_formed(request: Request, embedding: Embedding) -> bool:
     paths, start = len(embedding.path_link), embedding.path_start
@@ -248,12 +262,13 @@ def _check_hosts(
             substrate.position[host, 0] - request.position[node, 0],
             substrate.position[host, 1] - request.position[node, 1],
         )
-        if radius != np.inf and not distance <= radius + TOLERANCE:
+        size = max(radius, abs(request.position[node, 0]), abs(request.position[node, 1]))
+        if radius != np.inf and not distance <= radius + _slack(size):
             found.append((_RADIUS, node, -1, host, -1, -1, distance, radius))
         for resource in range(substrate.free.shape[1]):
             used[host, resource] += request.demand[node, resource]
             demand, free = used[host, resource], substrate.free[host, resource]
-            if not demand <= free + TOLERANCE:
+            if not demand <= free + _slack(free):
                 found.append((_CAPACITY, node, -1, host, -1, resource, demand, free))
 
 
@@ -271,11 +286,9 @@ def _check_flows(
             carried[link] = carried[link] + flow if flow >= 0 else flow
     for link in range(len(request.ends)):
         u, v, demand = request.ends[link, 0], request.ends[link, 1], request.bandwidth[link]
-        # For a large demand, the rounding error of the sum can exceed TOLERANCE.
-        slack = max(TOLERANCE, 1e-15 * demand * paths[link])
         if paths[link] == 0:
             found.append((_NO_PATH, u, v, -1, -1, -1, 0.0, 0.0))
-        elif not (carried[link] >= 0 and abs(carried[link] - demand) <= slack):
+        elif not (carried[link] >= 0 and abs(carried[link] - demand) <= _slack(demand)):
             found.append((_FLOW, u, v, -1, -1, -1, carried[link], demand))
         if paths[link] > 1 and not splittable:
             found.append((_SPLIT, u, v, -1, -1, -1, paths[link], 1.0))
@@ -290,6 +303,8 @@ def _check_paths(
     found: list[_RawViolation],
 ) -> None:
     load = np.zeros(len(substrate.ends), np.float64)
+    # The largest demand that crosses each link. A split flow is only as precise as its demand.
+    widest = np.zeros(len(substrate.ends), np.float64)
     slowest = np.zeros(len(request.ends), np.float64)
     last_path = np.zeros(len(substrate.free), np.int64)  # 1 + the last path that was on a host
     for path in range(len(embedding.path_link)):
@@ -301,11 +316,11 @@ def _check_paths(
             found.append((_PATH_ENDS, u, v, -1, -1, -1, 0.0, 0.0))
         if last - first > max_hops:
             found.append((_HOPS, u, v, -1, -1, -1, float(last - first), max_hops))
-        delay = _walk(substrate, embedding, path, u, v, last_path, load, found)
+        delay = _walk(substrate, request, embedding, path, last_path, load, widest, found)
         slowest[link] = max(slowest[link], delay)
     for link in range(len(request.ends)):
         u, v, bound = request.ends[link, 0], request.ends[link, 1], request.max_delay[link]
-        if not slowest[link] <= bound + TOLERANCE:
+        if not slowest[link] <= bound + _slack(bound):
             found.append((_DELAY, u, v, -1, -1, -1, slowest[link], bound))
     for chain in range(len(request.chains)):
         delay, bound = request.chain_delay[chain, 0], request.chain_delay[chain, 1]
@@ -314,11 +329,11 @@ def _check_paths(
             for link in range(len(request.ends)):
                 if _joins(request.ends, link, u, v):
                     delay += slowest[link]
-        if not delay <= bound + TOLERANCE:
+        if not delay <= bound + _slack(bound):
             found.append((_CHAIN, request.chains[chain, 0], -1, -1, -1, -1, delay, bound))
     for link in range(len(substrate.ends)):
         free = substrate.free_bandwidth[link]
-        if load[link] > free + TOLERANCE:
+        if load[link] > free + _slack(max(free, widest[link])):
             tail, head = substrate.ends[link, 0], substrate.ends[link, 1]
             found.append((_BANDWIDTH, -1, -1, tail, head, -1, load[link], free))
 
@@ -333,15 +348,17 @@ def _joins(ends: Ints, link: int, u: int, v: int) -> bool:
 @jit
 def _walk(
     substrate: Substrate,
+    request: Request,
     embedding: Embedding,
     path: int,
-    u: int,
-    v: int,
     last_path: Ints,
     load: Floats,
+    widest: Floats,
     found: list[_RawViolation],
 ) -> float:
-    """Follow a path of the virtual link (u, v), add its flow to `load`, and return its delay."""
+    """Follow a path, enter it in `load` and `widest`, and return its delay."""
+    virtual = embedding.path_link[path]
+    u, v, demand = request.ends[virtual, 0], request.ends[virtual, 1], request.bandwidth[virtual]
     delay, tail = 0.0, -1
     for step in range(embedding.path_start[path], embedding.path_start[path + 1]):
         head = embedding.path_nodes[step]
@@ -355,8 +372,10 @@ def _walk(
         if tail >= 0:
             for arc in range(substrate.first_arc[tail], substrate.first_arc[tail + 1]):
                 if substrate.arc_head[arc] == head:
-                    load[substrate.arc_link[arc]] += embedding.path_flow[path]
-                    delay += substrate.delay[substrate.arc_link[arc]]
+                    link = substrate.arc_link[arc]
+                    load[link] += embedding.path_flow[path]
+                    widest[link] = max(widest[link], demand)
+                    delay += substrate.delay[link]
                     break
             else:
                 rule = _NO_LINK

@@ -14,10 +14,13 @@ def hosts_in_range(substrate: Substrate, request: Request) -> Mask:
     """(virtual nodes, hosts): allowed, hosting, and within the radius (Equations 12 and 13)."""
     near = np.zeros((len(request.demand), len(substrate.free)), np.bool_)
     for chain in range(len(request.chains)):
-        if request.chain_delay[chain, 0] > request.chain_delay[chain, 1] + TOLERANCE:
+        if request.chain_delay[chain, 0] > request.chain_delay[chain, 1] * (1 + TOLERANCE):
             return near  # its nodes alone take too long, wherever they are
     for node in range(len(request.demand)):
-        reach = request.radius[node] + TOLERANCE
+        reach = request.radius[node]
+        if reach < np.inf:  # a distance is only as precise as the coordinates
+            x, y = request.position[node, 0], request.position[node, 1]
+            reach += TOLERANCE * max(reach, abs(x), abs(y))
         for host in range(len(substrate.free)):
             dx = substrate.position[host, 0] - request.position[node, 0]
             dy = substrate.position[host, 1] - request.position[node, 1]
@@ -36,7 +39,8 @@ def candidate_hosts(substrate: Substrate, request: Request) -> Mask:
     for node in range(len(request.demand)):
         for host in range(len(substrate.free)):
             for resource in range(substrate.free.shape[1]):
-                if request.demand[node, resource] > substrate.free[host, resource] + TOLERANCE:
+                free = substrate.free[host, resource]
+                if request.demand[node, resource] > free * (1 + TOLERANCE):
                     candidates[node, host] = False
     return candidates
 
@@ -76,7 +80,7 @@ def may_join(
         for other in range(len(hosts)):
             if other == node or hosts[other] == host:
                 total += demand[other, resource]
-        if total > free[host, resource] + TOLERANCE:
+        if total > free[host, resource] * (1 + TOLERANCE):
             return False
     return True
 

@@ -6,7 +6,7 @@ import pytest
 
 from cana._model.embedding import Algorithm, Embedding, Outcome, Status, make_embedding, routes_of
 from cana._model.errors import AlgorithmError
-from cana._model.network import ANY_HOST, Request, make_substrate
+from cana._model.network import ANY_HOST, TOLERANCE, Request, make_substrate
 from cana._model.validator import Rule, Violation, admit, violations
 
 # A square with sides of length 10:  0 - 1
@@ -199,3 +199,24 @@ def test_ignore_delay_counts_virtual_links_and_excuses_nothing_else():
     assert gate(late, request(max_delay=0.5), ignore_delay=True, splittable=True) == 1
     with pytest.raises(AlgorithmError, match="'split'"):
         gate(late, request(max_delay=0.5), ignore_delay=True)
+
+
+@pytest.mark.parametrize("unit", [2.0**-40, 2.0**30, 1e8 / 3])
+def test_the_tolerance_follows_the_unit_and_exceeds_the_algorithms(unit):
+    amounts = ("free", "position", "free_bandwidth", "delay")
+    square = SQUARE._replace(**{name: getattr(SQUARE, name) * unit for name in amounts})
+    for excess, broken in [(1.2 * TOLERANCE, False), (1e-9 if unit > 1 else 2e-6, True)]:
+        over, under = unit * (1 + excess), unit * (1 - excess)
+        wanted = request([(0, 1)], [10 * over], 3 * under, 10 * under, (10 * over, 0))
+        found = rules(wanted, make_embedding([0, 1], [(0, [0, 3, 2, 1], 10 * over)]), square)
+        assert set(found) == (
+            {Rule.RADIUS, Rule.CAPACITY, Rule.DELAY, Rule.BANDWIDTH} if broken else set()
+        )
+
+
+def test_a_split_flow_is_as_precise_as_its_own_demand():
+    square = SQUARE._replace(free_bandwidth=np.array([1e12, 0, 0, 0]))
+    assert rules(request(bandwidth=[1e9]), split(1e9, 1e-7), square, splittable=True) == []
+    both = make_embedding([0, 1, 2], [(0, [0, 1], 1e12), (1, [1, 2], 1)])
+    wanted = request([(0, 1), (1, 2)], [1e12, 1])
+    assert rules(wanted, both, square, splittable=True) == [Rule.BANDWIDTH]

@@ -125,7 +125,9 @@ def test_shared_bandwidth_holds_to_our_tolerance(route, excess, hops):
     assert sum(len(path) - 1 for path in paths_of(outcome)) == hops
 
 
-@pytest.mark.parametrize(("excess", "status"), [(5e-10, "optimal"), (1e-7, "infeasible")])
+@pytest.mark.parametrize(
+    ("excess", "status"), [(5e-11, "optimal"), (1e-9, "infeasible"), (1e-7, "infeasible")]
+)
 def test_delay_holds_to_our_tolerance(route, excess, status):
     # Either detour is quick but long, so every link lies on some path that meets one bound.
     substrate = network(5, [(0, 3), (3, 1), (1, 4), (4, 2)], bandwidth=9, delay=0.1)

@@ -8,7 +8,7 @@ import numpy as np
 from cana._algorithms.baselines.placement import breadth_first_order, cost_hosts, new_placement
 from cana._algorithms.ranking import resource_scores
 from cana._model.jit import jit
-from cana._model.network import TOLERANCE, Ints, Request, Substrate
+from cana._model.network import TINY, Ints, Request, Substrate
 from cana._solvers.paths.labels import NONE
 
 
@@ -25,7 +25,7 @@ def priority_of_location(substrate: Substrate, request: Request, max_hops: int) 
         cost_hosts(placement, node)
         highest = -1.0
         for host in range(len(score)):
-            priority = (score[host] + TOLERANCE) / (placement.link_cost[host] + TOLERANCE)
+            priority = (score[host] + TINY) / (placement.link_cost[host] + placement.negligible)
             if placement.link_cost[host] < np.inf and priority > highest:
                 placement.hosts[node], highest = host, priority
         if placement.hosts[node] == NONE:

@@ -11,7 +11,7 @@ import numpy as np
 from cana._algorithms.ranking import pinned_first, unplaced
 from cana._algorithms.routing import Routing, new_routing
 from cana._model.jit import jit, kernel
-from cana._model.network import TOLERANCE, Floats, Ints, Request, Substrate, index_arcs
+from cana._model.network import TOLERANCE, Floats, Ints, Request, Substrate, index_arcs, unit_of
 from cana._solvers.candidates import candidate_hosts, may_share
 from cana._solvers.paths.labels import NONE, bandwidth_around
 from cana._solvers.search.coupling import Coupling, is_chain_late, may_colocate, new_coupling
@@ -28,6 +28,7 @@ class Placement(NamedTuple):
     coupling: Coupling
     hosts: Ints  # NONE where unplaced
     link_cost: Floats  # (hosts,): the result of the last `cost_hosts`
+    negligible: float  # a bandwidth that is added to each link's, so that its hops always count
 
 
 @jit
@@ -40,7 +41,7 @@ def new_placement(substrate: Substrate, request: Request, max_hops: int) -> Plac
     for node in range(nodes):
         for arc in range(first_arc[node], first_arc[node + 1]):
             if not may_share(request.sharing, node, arc_head[arc]):
-                need[node] += request.bandwidth[arc_link[arc]] - TOLERANCE
+                need[node] += request.bandwidth[arc_link[arc]]
     for host in range(count):
         available = bandwidth_around(routing.finder, substrate.free_bandwidth, host)
         for node in range(nodes):
@@ -58,6 +59,7 @@ def new_placement(substrate: Substrate, request: Request, max_hops: int) -> Plac
         coupling,
         hosts,
         np.empty(count),
+        TOLERANCE * unit_of(request.bandwidth),
     )
 
 
@@ -75,7 +77,7 @@ def cost_hosts(placement: Placement, node: int) -> None:
         if source != NONE:
             row = distance_row(routing.finder, routing.links, placement.distances, virtual, source)
             hops = placement.distances.costs[row]
-            weight = routing.links.bandwidth[virtual] + TOLERANCE  # 0 times infinity is undefined
+            weight = routing.links.bandwidth[virtual] + placement.negligible
             for host in range(len(link_cost)):
                 link_cost[host] += 0.0 if host == source else weight * hops[host]
     for host in placement.hosts:

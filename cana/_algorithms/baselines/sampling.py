@@ -19,7 +19,7 @@ from cana._algorithms.baselines.placement import (
 from cana._algorithms.ranking import clear_hosts, resource_scores
 from cana._algorithms.routing import route_placed, unroute
 from cana._model.jit import jit, kernel
-from cana._model.network import TOLERANCE, Floats, Ints, Request, Substrate
+from cana._model.network import TINY, Floats, Ints, Request, Substrate
 from cana._solvers.candidates import may_share
 from cana._solvers.paths.labels import NONE
 
@@ -44,7 +44,7 @@ def new_sampler(substrate: Substrate, request: Request, max_hops: int, locality:
         total += request.bandwidth[virtual]
         if not may_share(request.sharing, request.ends[virtual, 0], request.ends[virtual, 1]):
             lower_bound += request.bandwidth[virtual]
-    total += TOLERANCE
+    total += placement.negligible
     return Sampler(
         placement, order, score, locality * len(request.ends) / total, total, lower_bound
     )
@@ -61,7 +61,7 @@ def draw_host(sampler: Sampler, rng: np.random.Generator) -> int:
     for host in range(len(cost)):
         if cost[host] < np.inf:
             nearness = math.exp(sampler.decay * (least - cost[host]))
-            total += (sampler.score[host] + TOLERANCE) * nearness
+            total += (sampler.score[host] + TINY) * nearness
         cost[host] = total
     point = rng.random() * total
     for host in range(len(cost)):

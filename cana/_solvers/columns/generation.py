@@ -117,7 +117,7 @@ def _solve_on_paths(instance: Instance, paths: list[list[Path]], solver: Solver)
 def _big_m(request: Request, prices: Prices) -> float:
     """Well above the cost of any embedding."""
     routing = request.bandwidth * prices.bandwidth.sum() + prices.delay.sum()
-    return float(1 + 2 * (prices.host.max(axis=1).sum() + routing.sum()))
+    return float(2 * (prices.host.max(axis=1).sum() + routing.sum())) or 1.0
 
 
 def _paths_of(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from cana._model.network import TOLERANCE
+from cana._model.network import TOLERANCE, unit_of
 from cana._model.objective import Instance
 from cana._solvers.columns.pricing import Duals
 from cana._solvers.models.milp import Solver, solve_model
@@ -29,7 +29,8 @@ def solve_master(
 ) -> tuple[float, Duals]:
     """The value and the duals. Artificial variables, priced at `penalty`, keep the LP feasible."""
     substrate, request, _, prices = instance
-    model = _model(restricted_to(paths, instance), paths, penalty)
+    unit = unit_of(request.bandwidth)
+    model = _model(restricted_to(paths, instance), paths, penalty, unit)
     solve_model(model, solver)
     hosts, links = np.zeros(len(substrate.free)), np.zeros(len(substrate.ends))
     for duals, rows in ((hosts, model.one_node), (links, model.bandwidth)):
@@ -42,10 +43,11 @@ def solve_master(
     ends = ((node_duals[:, None] - prices.host - hosts) / degree[:, None])[request.ends]
     for index, row in model.path_ends.items():
         ends[index] = model.dual[row]
-    return pyo.value(model.objective), Duals(ends, hosts, links)
+    return pyo.value(model.objective), Duals(ends, hosts, links / unit)
 
 
-def _model(instance: Instance, paths: Sequence[Sequence[Path]], penalty: float) -> Any:
+def _model(instance: Instance, paths: Sequence[Sequence[Path]], penalty: float, unit: float) -> Any:
+    """The rows of bandwidth are measured in `unit`."""
     substrate, request, reached, prices = instance
     model, nodes = pyo.ConcreteModel(), range(len(reached))
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
@@ -74,8 +76,8 @@ def _model(instance: Instance, paths: Sequence[Sequence[Path]], penalty: float) 
             float((bandwidth * prices.bandwidth[crossed] + prices.delay[crossed]).sum()) * y
         )
         for index in crossed if bandwidth > 0 else ():
-            loads[index].append(bandwidth * y)
-    free, total = (substrate.free_bandwidth + TOLERANCE).tolist(), pyo.quicksum
+            loads[index].append(bandwidth / unit * y)
+    free, total = (substrate.free_bandwidth * (1 + TOLERANCE) / unit).tolist(), pyo.quicksum
     model.one_host = pyo.Constraint(nodes, rule=lambda m, v: total(of_node[v]) + m.unplaced[v] == 1)
     model.one_node = pyo.Constraint(sorted(on_host), rule=lambda _, h: total(on_host[h]) <= 1)
     model.path_ends = pyo.Constraint(list(ending), rule=lambda _, *key: total(ending[key]) == 0)

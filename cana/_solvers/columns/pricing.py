@@ -35,7 +35,7 @@ def price_paths(instance: Instance, max_hops: int | None, duals: Duals) -> Prici
     substrate, request, candidates, prices = instance
     host_cost = np.where(candidates, prices.host + duals.hosts, np.inf)
     np.add.at(host_cost, request.ends, duals.ends)
-    free = substrate.free_bandwidth + TOLERANCE
+    free = substrate.free_bandwidth * (1 + TOLERANCE)
     terms = [*host_cost.min(axis=1), -duals.hosts.sum(), -duals.links @ free]
     pricings, paths, largest = [], [], np.abs(duals.ends).max(initial=0.0)
     for link, bandwidth in enumerate(request.bandwidth):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cana._model.jit import jit, kernel
-from cana._model.network import TOLERANCE, Fields, Floats, Ints, Mask, Request, Substrate
+from cana._model.network import Fields, Floats, Ints, Mask, Request, Substrate
 from cana._model.objective import Prices
 
 MOST_HOSTS = 128  # it computes all-pairs distances
@@ -20,6 +20,7 @@ _ROOT = -1
 _SLACK, _UNPLACED = -1, -2  # mark a slack or the artificial column, in place of its first host
 _PERTURBATION, _GAP = 1e-6, 1e-12  # relative to the cost
 _PIVOT = 1e-9
+_NOISE = 1e-9  # of a node's shares, which sum to 1
 _MOST_PIVOTS = 1000
 
 
@@ -82,7 +83,7 @@ def forest_shares(
     is_same = True
     for node in range(nodes):
         for host in range(size):
-            is_same &= abs(shares[node, host] - before[node, host]) <= TOLERANCE
+            is_same &= abs(shares[node, host] - before[node, host]) <= _NOISE
     load = np.zeros(len(prices.delay))
     return shares, is_same and _fits(substrate, prices, forest, master, load)
 
@@ -130,7 +131,7 @@ def _floyd_warshall(substrate: Substrate, price: Floats, distance: Floats) -> No
             distance[host, other] = np.inf
         distance[host, host] = 0.0
     for link in range(len(price)):
-        if substrate.free_bandwidth[link] > TOLERANCE:
+        if substrate.free_bandwidth[link] > 0:
             first, second = substrate.ends[link, 0], substrate.ends[link, 1]
             distance[first, second] = distance[second, first] = price[link]
     for via in range(size):
@@ -292,9 +293,9 @@ def _is_optimal(forest: Forest, master: Master, per_host: float, scale: float, x
         for node in range(nodes):
             load += x[node, host]
         master.dual[host] = min(0.0, master.dual[host])
-        gap, holds = gap - per_host * master.dual[host], holds & (load <= per_host + TOLERANCE)
+        gap, holds = gap - per_host * master.dual[host], holds & (load <= per_host + _NOISE)
     gap -= _price_column(forest, master.dual, master.hosts[size + 1])
-    return holds and abs(total - 1) <= TOLERANCE and gap <= 100 * _GAP * scale
+    return holds and abs(total - 1) <= _NOISE and gap <= 100 * _GAP * scale
 
 
 @kernel
@@ -313,7 +314,7 @@ def _fits(
                 for arc in range(substrate.first_arc[host], substrate.first_arc[host + 1]):
                     link, head = substrate.arc_link[arc], substrate.arc_head[arc]
                     cost = prices.bandwidth[link] + left[head]
-                    if substrate.free_bandwidth[link] > TOLERANCE and cost < least:
+                    if substrate.free_bandwidth[link] > 0 and cost < least:
                         best, least = arc, cost
                 if best < 0 or not left[substrate.arc_head[best]] < left[host]:
                     return False  # links that cost nothing could lead in a circle

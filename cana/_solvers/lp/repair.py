@@ -5,12 +5,11 @@ If those paths do not suffice, its duals or its Farkas ray price new ones.
 """
 
 import math
-from collections import defaultdict
 
 import numpy as np
 
 from cana._model.embedding import Route, Status
-from cana._model.network import TOLERANCE, Floats, Substrate
+from cana._model.network import TOLERANCE, Floats, Substrate, unit_of
 from cana._model.objective import Instance
 from cana._solvers.lp.simplex import NO_SOLUTION, SOLVED, Lp, Sparse, solve_lp
 from cana._solvers.paths.corridors import Corridor, Path
@@ -19,8 +18,8 @@ from cana._solvers.paths.pricing import cheapest_paths
 Column = tuple[int, Path]  # a virtual link, and one of its paths
 
 _GAIN = 1e-9  # a new path must cost this share less than its virtual link's dual
-_LARGEST_FLOW = 2.0**16  # above it, rounding errors approach the simplex's tolerance
-_MARGINS = (0.0, 1e-15, 1e-13)  # shares of a capacity left free, if rounding overloads a link
+# Flows of up to 2^16 keep small demands far above the simplex's tolerance, and rounding below it.
+_MAGNIFICATION = 2.0**13
 
 
 def repair(
@@ -41,17 +40,17 @@ def repair(
                 return Status.INFEASIBLE, []
             usable = [path]
         columns += [(link, path) for path in usable]
-    unit = 2.0 ** max(0, math.frexp(request.bandwidth.max(initial=0.0) / _LARGEST_FLOW)[1])
-    for margin in _MARGINS:
-        free = substrate.free_bandwidth * (1 - margin) / unit
+    unit = unit_of(request.bandwidth) / _MAGNIFICATION
+    for excess in (0.0, 0.99 * TOLERANCE):  # flows exceed a capacity only where they must
+        free = substrate.free_bandwidth * (1 + excess) / unit
         status, flows = _generate_columns(
             substrate, columns, corridors, request.bandwidth / unit, free, price
         )
-        if status == NO_SOLUTION and margin == 0:
+        if status == NO_SOLUTION and excess:
             return Status.INFEASIBLE, []
         if status == SOLVED:
             carried = _path_flows(columns, flows * unit, request.bandwidth)
-            if _fits(carried, substrate):
+            if _fits(carried, substrate.free_bandwidth, request.bandwidth):
                 return Status.OPTIMAL, [
                     (link, [path[0].tail, *(arc.head for arc in path)], flow)
                     for (link, path), flow in carried
@@ -63,7 +62,7 @@ def _within_bounds(corridor: Corridor, path: Path) -> bool:
     delay = 0.0
     for arc in path:  # `sum` may round differently from the validator's running total
         delay += arc.delay
-    return delay <= corridor.max_delay + TOLERANCE and len(path) <= corridor.max_hops
+    return delay <= corridor.max_delay * (1 + TOLERANCE) and len(path) <= corridor.max_hops
 
 
 def _generate_columns(
@@ -120,14 +119,15 @@ def _path_flows(columns: list[Column], flows: Floats, demand: Floats) -> list[tu
     for link, total in enumerate(demand.tolist()):
         own = [(c, flow) for c, flow in zip(columns, flows.tolist(), strict=True) if c[0] == link]
         (largest, _), *others = sorted(own, key=lambda pair: -pair[1])
-        others = [(column, flow) for column, flow in others if flow > 1e-3 * TOLERANCE]
+        others = [(column, flow) for column, flow in others if flow > 1e-3 * TOLERANCE * total]
         carried += [(largest, total - sum(flow for _, flow in others)), *others]
     return carried
 
 
-def _fits(carried: list[tuple[Column, float]], substrate: Substrate) -> bool:
-    loads: dict[int, float] = defaultdict(float)
-    for (_, path), flow in carried:
+def _fits(carried: list[tuple[Column, float]], free: Floats, demand: Floats) -> bool:
+    load, size = np.zeros(len(free)), free.copy()
+    for (link, path), flow in carried:
         for arc in path:
-            loads[arc.link] += flow
-    return all(load <= substrate.free_bandwidth[link] + TOLERANCE for link, load in loads.items())
+            load[arc.link] += flow
+            size[arc.link] = max(size[arc.link], demand[link])
+    return bool((load <= free + TOLERANCE * size).all())

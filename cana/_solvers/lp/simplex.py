@@ -4,6 +4,8 @@ It serves small, sparse LPs: HiGHS takes longer to set one up than this takes to
 compiled code cannot call HiGHS. No cost is negative, so the slack basis is dual feasible and there
 is no first phase. An answer counts only if its certificate holds on the original data. Otherwise
 the status is UNSURE, and callers turn to HiGHS.
+
+Its primal tolerance is absolute, so callers first scale their amounts by `unit_of`.
 """
 
 from typing import NamedTuple
@@ -11,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cana._model.jit import jit, kernel
-from cana._model.network import TOLERANCE, Floats, Ints
+from cana._model.network import Floats, Ints
 
 SOLVED, NO_SOLUTION, UNSURE = range(3)
 
-_PRIMAL = 0.5 * TOLERANCE  # the primal and dual feasibility tolerances
+_PRECISION = 1e-9  # to which an answer meets each row
+_PRIMAL = 0.5 * _PRECISION  # the primal and dual feasibility tolerances
 _DUAL = 1e-10
 _PIVOT = 1e-9  # the smallest pivot that is accepted
 _ZERO = 1e-14
@@ -273,7 +276,7 @@ def _proves_optimal(lp: Lp, x: Floats, duals: Floats, excess: Floats) -> bool:
                 excess[lp.columns.indices[entry]] += lp.columns.value[entry] * x[column]
     for row in range(len(duals)):
         violation = abs(excess[row]) if row < lp.equalities else excess[row]
-        if not violation <= TOLERANCE + 1e-13 * abs(lp.limit[row]):
+        if not violation <= _PRECISION + 1e-13 * abs(lp.limit[row]):
             return False
     return bool(gap <= 1e-9 * size + 1e-15) and _is_dual_feasible(lp, duals, 1.0)
 
@@ -283,5 +286,5 @@ def _proves_infeasible(lp: Lp, ray: Floats) -> bool:
     """The ray must hold even if every capacity is stretched by the tolerance."""
     gain = 0.0
     for row in range(len(ray)):
-        gain += ray[row] * (lp.limit[row] + (TOLERANCE if row >= lp.equalities else 0.0))
+        gain += ray[row] * (lp.limit[row] + (_PRECISION if row >= lp.equalities else 0.0))
     return gain > 0 and _is_dual_feasible(lp, ray, 0.0)

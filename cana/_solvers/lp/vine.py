@@ -4,7 +4,7 @@ import numpy as np
 
 from cana._model.errors import AlgorithmError
 from cana._model.jit import jit
-from cana._model.network import TOLERANCE, Floats, Mask, Request, Substrate
+from cana._model.network import TOLERANCE, Floats, Mask, Request, Substrate, unit_of
 from cana._model.objective import Prices
 from cana._solvers.lp.forest import MOST_HOSTS, forest_shares
 from cana._solvers.lp.simplex import NO_SOLUTION, UNSURE, Lp, new_sparse, put, solve_lp
@@ -47,11 +47,21 @@ def _solve(lp: Lp) -> Floats | None:
 
 
 @jit
+def least_usable(bandwidth: Floats) -> float:
+    """A link with no more free than this is full. What is left on it is a rounding error."""
+    least = np.inf
+    for demand in bandwidth:
+        least = min(least, demand) if demand > 0 else least
+    return TOLERANCE * least
+
+
+@jit
 def _read(
     substrate: Substrate, request: Request, candidates: Mask, x: Floats
 ) -> tuple[Floats, bool]:
     """The shares of the candidates, and whether the flows fit the links."""
     shares, column, fits = np.zeros(candidates.shape), 0, True
+    least = least_usable(request.bandwidth)
     for node in range(len(candidates)):
         for host in range(candidates.shape[1]):
             if candidates[node, host]:
@@ -60,10 +70,10 @@ def _read(
     for free in substrate.free_bandwidth:
         load = 0.0
         for bandwidth in request.bandwidth:
-            if bandwidth > 0 and free > TOLERANCE:
+            if bandwidth > 0 and free > least:
                 load += bandwidth * (x[column] + x[column + 1])
                 column += 2
-        fits &= load <= free + TOLERANCE
+        fits &= load <= free * (1 + TOLERANCE)
     return shares, fits
 
 
@@ -97,16 +107,17 @@ def vine_lp(
                     sign = -1.0 if node == first else 1.0
                     put(columns, column, nodes + virtual * hosts + host, sign)
             column += 1
+    unit, least = unit_of(request.bandwidth), least_usable(request.bandwidth)
     for link in range(links):
-        limit[link_rows + link] = substrate.free_bandwidth[link]
-        for virtual in range(virtuals if substrate.free_bandwidth[link] > TOLERANCE else 0):
+        limit[link_rows + link] = substrate.free_bandwidth[link] / unit
+        for virtual in range(virtuals if substrate.free_bandwidth[link] > least else 0):
             bandwidth, rows = request.bandwidth[virtual], nodes + virtual * hosts
             for side in range(2 if bandwidth > 0 else 0):
                 cost[column] = bandwidth * prices.bandwidth[link]
                 put(columns, column, rows + substrate.ends[link, side], 1.0)
                 put(columns, column, rows + substrate.ends[link, 1 - side], -1.0)
                 if capacitated:
-                    put(columns, column, link_rows + link, bandwidth)
+                    put(columns, column, link_rows + link, bandwidth / unit)
                 column += 1
     return Lp(cost[:column], columns, limit[: link_rows + capacitated * links], host_rows)
 

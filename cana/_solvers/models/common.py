@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from cana._model.embedding import Embedding
+from cana._model.network import TOLERANCE
 from cana._model.objective import Instance, Prices
 from cana._model.side_constraints import links_of_chains
 from cana._solvers.models.knapsack import KnapsackRows, Terms, is_chosen
@@ -90,7 +91,9 @@ def add_routing(
             delay += arc.delay
         delays[link].append((delay, y))
         costs.append((sum(hop_price[link][arc.link] for arc in routes[link][r]), y))
-    chains, slack = links_of_chains(request), np.diff(request.chain_delay).ravel().tolist()
+    chains = links_of_chains(request)
+    # As in `chain_usage`, the processing delay's part of the tolerance goes to the paths.
+    slack = [bound - own * (1 - TOLERANCE) for own, bound in request.chain_delay.tolist()]
 
     def link_capacity(_: Any, link: int) -> Any:
         return knapsacks.at_most(loads[link], free[link])

@@ -15,6 +15,7 @@ from cana._model.network import TOLERANCE
 Terms = list[tuple[float, Any]]  # (weight, binary variable)
 
 _GRID_BITS = 14
+_MOST_STEPS = 2**24  # far beyond any capacity; solvers refuse much larger coefficients
 _GRID_STEP = 2.0**-8
 
 
@@ -33,10 +34,12 @@ class KnapsackRows:
         terms = [(weight, variable) for weight, variable in terms if weight > 0]
         if not terms or capacity == math.inf:
             return pyo.Constraint.Skip
-        limit = capacity + TOLERANCE
+        limit = capacity * (1 + TOLERANCE)
         self._rows.append((terms, limit))
-        scale = 2.0 ** (_GRID_BITS - math.frexp(limit)[1])
-        rounded = [(math.floor(weight * scale), variable) for weight, variable in terms]
+        scale = 2.0 ** (_GRID_BITS - math.frexp(limit or max(weight for weight, _ in terms))[1])
+        rounded = [
+            (math.floor(min(weight * scale, _MOST_STEPS)), variable) for weight, variable in terms
+        ]
         if not any(steps for steps, _ in rounded):
             return pyo.Constraint.Skip
         load = pyo.quicksum(steps * _GRID_STEP * variable for steps, variable in rounded if steps)

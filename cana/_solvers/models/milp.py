@@ -102,11 +102,11 @@ def _cost_scale(costs: list[float]) -> float:
 def _solve_highs(
     model: Any, node_limit: int, warm_start: WarmStart | None = None, target: float = -math.inf
 ) -> SolverResult:
-    from pyomo.contrib.solver.common.factory import SolverFactory
+    from cana._solvers.models.highs import SilentHighs
 
     if warm_start and warm_start.nodes <= 0:
         return SolverResult(Status.LIMIT)
-    results = SolverFactory("highs").solve(
+    results = SilentHighs().solve(
         model,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
@@ -115,7 +115,6 @@ def _solve_highs(
         abs_gap=0.0,
         warmstart_discrete_vars=warm_start is not None,
         solver_options={
-            "output_flag": False,
             "mip_feasibility_tolerance": 1e-7,
             "mip_max_nodes": node_limit,
             "objective_target": target,

@@ -7,8 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from cana._model.embedding import Status
-from cana._model.network import TOLERANCE, Floats, Request, Substrate
+from cana._model.network import Floats, Request, Substrate
 from cana._model.objective import Instance
+from cana._solvers.lp.vine import least_usable
 from cana._solvers.models.common import relaxed_placement_model, set_objective
 from cana._solvers.models.milp import Solver, solve_model
 
@@ -37,7 +38,7 @@ def vine_model(instance: Instance) -> Any:
         model.del_component(model.apart)
         model.del_component(model.eq18_node_capacity)
     virtuals = np.flatnonzero(request.bandwidth > 0).tolist()
-    links = np.flatnonzero(substrate.free_bandwidth > TOLERANCE).tolist() if virtuals else []
+    links = np.flatnonzero(substrate.free_bandwidth > least_usable(request.bandwidth)).tolist()
     model.share = pyo.Var(virtuals, links, (0, 1), domain=pyo.NonNegativeReals)
     _conserve_flow(model, substrate, request, virtuals)
     demand, free = request.bandwidth.tolist(), substrate.free_bandwidth.tolist()

@@ -43,7 +43,7 @@ def costs_from_origins(finder: PathFinder, weight: Floats, max_delay: float, cos
             old["best"], old["second"], old["origin"] = new["best"], new["second"], new["origin"]
         finder.meter[0]["steps"] += count
         delay += finder.hop_delay
-        if count == 0 or delay > max_delay + TOLERANCE:
+        if count == 0 or delay > max_delay * (1 + TOLERANCE):
             break
         for index in range(count):
             _relax(finder, weight, changed[index], before, now)

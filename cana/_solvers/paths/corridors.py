@@ -69,7 +69,7 @@ def corridor_of(
     sources, targets = (np.flatnonzero(candidates[end]).tolist() for end in request.ends[link])
     ends, delays = substrate.ends.tolist(), substrate.delay.tolist()
     demand, free = request.bandwidth[link], substrate.free_bandwidth
-    fits = (free > TOLERANCE) | (demand == 0) if splittable else demand <= free + TOLERANCE
+    fits = (demand <= free * (1 + TOLERANCE)) | (splittable & (free > TOLERANCE * demand))
     usable = np.intersect1d(np.flatnonzero(fits), substrate.arc_link).tolist()
     graph = nx.empty_graph(len(substrate.free))
     graph.add_edges_from((*ends[index], {"delay": delays[index], "hops": 1}) for index in usable)
@@ -91,7 +91,8 @@ def corridor_of(
     ]
     both, shared_hosts = request.ends[link], []
     if len(request.sharing) and request.sharing[tuple(both)]:
-        both_fit = (request.demand[both].sum(axis=0) <= substrate.free + TOLERANCE).all(axis=1)
+        demands = request.demand[both].sum(axis=0)
+        both_fit = (demands <= substrate.free * (1 + TOLERANCE)).all(axis=1)
         shared_hosts = np.flatnonzero(both_fit & candidates[both].all(axis=0)).tolist()
     return Corridor(
         sources, targets, arcs, max_delay, most_hops, delay_left, hops_left, shared_hosts
@@ -100,7 +101,7 @@ def corridor_of(
 
 def pruning_limit(max_delay: float) -> float:
     """A slightly loose bound, since an estimate sums delays in another order than a path does."""
-    return (max_delay + TOLERANCE) * (1 + 1e-12)
+    return max_delay * (1 + TOLERANCE + 1e-12)
 
 
 def arcs_by_tail(corridor: Corridor) -> dict[int, list[Arc]]:
@@ -170,6 +171,6 @@ def _walk(corridor: Corridor, pricing: Pricing | None) -> Iterator[Path]:
             path.append(step)
             visited.add(head)
             stack.append((iter(leaving.get(head, ())), delay, cost))
-            arrived = head in targets and delay <= corridor.max_delay + TOLERANCE
+            arrived = head in targets and delay <= corridor.max_delay * (1 + TOLERANCE)
             affordable = not pricing or cost + pricing.stop[head] <= pricing.limit
             yield tuple(path) if arrived and affordable else ()

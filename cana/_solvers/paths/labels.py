@@ -105,11 +105,11 @@ def symmetric_limit(max_delay: float) -> float:
 
 @kernel
 def bandwidth_around(finder: PathFinder, free: Floats, host: int) -> float:
-    """The free bandwidth on all of a host's links together, plus one tolerance."""
-    total = TOLERANCE
+    """The free bandwidth on all of a host's links together, with the tolerance."""
+    total = 0.0
     for arc in range(finder.first_arc[host], finder.first_arc[host + 1]):
-        total += free[finder.arc_link[arc]]
-    return total
+        total += max(0.0, free[finder.arc_link[arc]])
+    return total * (1 + TOLERANCE)
 
 
 @kernel
@@ -153,7 +153,7 @@ def extend_labels(finder: PathFinder, weight: Floats, max_delay: float, target: 
             cost = label["cost"] + weight[link]
             # Without a delay bound, labels are compared by cost alone.
             delay = label["delay"] + finder.delay[link] if max_delay < np.inf else 0.0
-            if cost >= cutoff or delay > max_delay + TOLERANCE:
+            if cost >= cutoff or delay > max_delay * (1 + TOLERANCE):
                 continue
             if _is_dominated(labels, newest[host], origin, cost, delay):
                 continue

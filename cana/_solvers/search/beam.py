@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cana._model.jit import jit, kernel
-from cana._model.network import TOLERANCE, Floats, Ints, Request, Substrate
+from cana._model.network import TINY, TOLERANCE, Floats, Ints, Request, Substrate, unit_of
 from cana._solvers.paths.labels import NONE, PathFinder, copy_path, must_stop
 from cana._solvers.search.bound import RequestGraph
 from cana._solvers.search.coupling import Coupling, allows_sharing, is_chain_late
@@ -86,7 +86,7 @@ def bias_prices(
             if node in (links.ends[virtual, 0], links.ends[virtual, 1]):
                 traffic += links.hop_cost[virtual]
         for host in range(hosts):
-            share = request.demand[node, 0] / (substrate.free[host, 0] + TOLERANCE)
+            share = request.demand[node, 0] / (substrate.free[host, 0] + TINY)
             degree = substrate.first_arc[host + 1] - substrate.first_arc[host]
             biased_price = best.price[node, host] * (1 + CPU_BIAS * share)
             biased_price += _DEGREE_BIAS * traffic * degree / mean_degree
@@ -184,11 +184,12 @@ def _fill_root(links: Links, best: BeamIncumbent, removed: Ints, partials: Parti
 def _placing_order(links: Links, graph: RequestGraph, removed: Ints) -> Ints:
     """Order the removed nodes, taking next the one with most bandwidth to those already placed."""
     priority, order, count = np.zeros(len(removed)), np.empty(len(removed), np.int64), 0
+    negligible = TOLERANCE * unit_of(links.bandwidth)  # at equal bandwidth, more links go first
     for node in range(len(removed)):
         count += removed[node]
         for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
             weight = UNPLACED_WEIGHT if removed[graph.arc_head[arc]] else 1.0
-            priority[node] += weight * (links.bandwidth[graph.arc_link[arc]] + TOLERANCE)
+            priority[node] += weight * (links.bandwidth[graph.arc_link[arc]] + negligible)
     for index in range(count):
         chosen = NONE
         for node in range(len(removed)):
@@ -197,7 +198,7 @@ def _placing_order(links: Links, graph: RequestGraph, removed: Ints) -> Ints:
                 chosen = node
         order[index], priority[chosen] = chosen, -np.inf
         for arc in range(graph.first_arc[chosen], graph.first_arc[chosen + 1]):
-            priority[graph.arc_head[arc]] += links.bandwidth[graph.arc_link[arc]] + TOLERANCE
+            priority[graph.arc_head[arc]] += links.bandwidth[graph.arc_link[arc]] + negligible
     return order[:count]
 
 

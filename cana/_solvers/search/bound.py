@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cana._model.jit import jit, kernel
-from cana._model.network import TOLERANCE, Floats, Ints, Mask, index_arcs
+from cana._model.network import Floats, Ints, Mask, index_arcs
 from cana._solvers.candidates import may_share
 from cana._solvers.paths.bellman_ford import costs_from_origins
 from cana._solvers.paths.labels import (
@@ -101,9 +101,7 @@ def price_hosts(
         for host in range(price.shape[1]):
             viable = candidates[node, host]
             if viable:
-                # The validator allows each link a tolerance, so a proof must allow it too.
-                slack = (finder.first_arc[host + 1] - finder.first_arc[host]) * TOLERANCE
-                available = bandwidth_around(finder, links.free_bandwidth, host) + slack
+                available = bandwidth_around(finder, links.free_bandwidth, host)
                 viable = need <= available * (1 + 1e-12)
             price[node, host] = host_prices[node, host] if viable else np.inf
 

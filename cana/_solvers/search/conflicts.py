@@ -88,7 +88,7 @@ def route_alone(finder: PathFinder, links: Links, router: Router, hosts: Ints) -
 @kernel
 def overloaded_link(links: Links, router: Router) -> int:
     """The substrate link that the current paths overload most, or NONE."""
-    load, worst, excess = router.scratch[0], NONE, TOLERANCE
+    load, worst, excess = router.scratch[0], NONE, 0.0
     for virtual in range(len(links.ends)):
         for hop in range(1, router.path[virtual, 0] + 1):
             load[router.path[virtual, hop]] = 0.0
@@ -96,8 +96,9 @@ def overloaded_link(links: Links, router: Router) -> int:
         for hop in range(1, router.path[virtual, 0] + 1):
             link = router.path[virtual, hop]
             load[link] += links.bandwidth[virtual]
-            if load[link] - links.free_bandwidth[link] > excess:
-                worst, excess = link, load[link] - links.free_bandwidth[link]
+            free = links.free_bandwidth[link]
+            if load[link] - free > excess and load[link] > free * (1 + TOLERANCE):
+                worst, excess = link, load[link] - free
     return worst
 
 
@@ -110,7 +111,7 @@ def _late_chain(finder: PathFinder, router: Router, coupling: Coupling | None) -
         total = 0.0
         for virtual in range(len(router.cost)):
             total += coupling.uses[chain, virtual] * delay_of(finder, router.path[virtual])
-        if total > coupling.slack[chain] + TOLERANCE:
+        if total > coupling.slack[chain] * (1 + TOLERANCE):
             return chain
     return NONE
 
@@ -210,7 +211,7 @@ def _slowest_user(
         excess = coupling.uses[chain, virtual] * (delay_of(finder, router.path[virtual]) - reserved)
         if excess > most:
             slowest, most = virtual, excess
-    return NONE if total > coupling.slack[chain] + TOLERANCE else slowest
+    return NONE if total > coupling.slack[chain] * (1 + TOLERANCE) else slowest
 
 
 @kernel
@@ -234,7 +235,7 @@ def _avoid(
         if taken["link"] == NONE:
             if taken["virtual"] == virtual and not taken["reserves"]:
                 # Require a strictly faster path, even after the path search adds its tolerance.
-                max_delay = min(max_delay, taken["delay"] * (1 - 1e-14) - TOLERANCE * (1 + 1e-14))
+                max_delay = min(max_delay, taken["delay"] * (1 - 1e-14) / (1 + TOLERANCE))
         elif taken["reserves"]:
             if not _fits_reserved(links, router, depth, virtual, taken["link"]):
                 weight[taken["link"]] = np.inf
@@ -292,4 +293,4 @@ def _fits_reserved(links: Links, router: Router, depth: int, virtual: int, link:
         branch = router.branches[level]
         if branch["reserves"] and branch["link"] == link and branch["virtual"] != virtual:
             load += links.bandwidth[branch["virtual"]]
-    return bool(load - links.free_bandwidth[link] <= TOLERANCE)
+    return bool(load <= links.free_bandwidth[link] * (1 + TOLERANCE))

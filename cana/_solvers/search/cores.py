@@ -113,7 +113,7 @@ def _star_cores(
             usable = 0
             for arc in range(substrate.first_arc[host], substrate.first_arc[host + 1]):
                 free = substrate.free_bandwidth[substrate.arc_link[arc]]
-                usable += free + TOLERANCE >= least_need
+                usable += free * (1 + TOLERANCE) >= least_need
             most = max(most, usable * candidates[host])
             if most >= count:
                 return total
@@ -272,5 +272,5 @@ def _match(
 def _mark_adjacent(substrate: Substrate, adjacent: Floats, host: int, is_placed: bool) -> None:
     """Record the free bandwidth from `host` to each of its neighbours, or reset it to -1."""
     for arc in range(substrate.first_arc[host], substrate.first_arc[host + 1]):
-        free = substrate.free_bandwidth[substrate.arc_link[arc]] + TOLERANCE
+        free = substrate.free_bandwidth[substrate.arc_link[arc]] * (1 + TOLERANCE)
         adjacent[substrate.arc_head[arc]] = free if is_placed else -1.0

@@ -41,7 +41,9 @@ def chain_usage(request: Request) -> tuple[Floats, Floats]:
     chains, ends = request.chains, request.ends
     uses, slack = np.zeros((len(chains), len(ends))), np.empty(len(chains))
     for chain in range(len(chains)):
-        slack[chain] = request.chain_delay[chain, 1] - request.chain_delay[chain, 0]
+        # The tolerance is a share of the whole bound, so the paths get this part of it too.
+        processing = request.chain_delay[chain, 0] * (1 - TOLERANCE)
+        slack[chain] = request.chain_delay[chain, 1] - processing
         for stop in range(1, chains.shape[1]):
             if chains[chain, stop] != NONE:
                 uses[chain, _link_of(ends, chains[chain, stop - 1], chains[chain, stop])] += 1
@@ -148,7 +150,7 @@ def _bound_chain_delays(
 @kernel
 def _exceeds_bound(coupling: Coupling, chain: int, delay: float) -> bool:
     """The test is slightly loose, since a bound sums the delays in another order than a path."""
-    return bool(delay > (coupling.slack[chain] + TOLERANCE) * (1 + 1e-12))
+    return bool(delay > coupling.slack[chain] * (1 + TOLERANCE + 1e-12))
 
 
 @kernel
@@ -157,7 +159,7 @@ def may_hold_both(coupling: Coupling, node: int, other: int, host: int) -> bool:
     fits = may_share(coupling.sharing, node, other)
     for resource in range(coupling.demand.shape[1] if fits else 0):
         both = coupling.demand[node, resource] + coupling.demand[other, resource]
-        fits &= both <= coupling.free[host, resource] + TOLERANCE
+        fits &= both <= coupling.free[host, resource] * (1 + TOLERANCE)
     return fits
 
 

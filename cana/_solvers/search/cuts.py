@@ -69,7 +69,7 @@ def _with_links(substrate: Substrate, inside: Floats) -> Cuts:
         end = cuts.start[cut]
         for link in range(len(ends)):
             if inside[cut, ends[link, 0]] != inside[cut, ends[link, 1]]:
-                cuts.link_capacity[end] = (substrate.free_bandwidth[link] + TOLERANCE) * (1 + 1e-12)
+                cuts.link_capacity[end] = substrate.free_bandwidth[link] * (1 + TOLERANCE + 1e-12)
                 cuts.capacity[cut] += cuts.link_capacity[end]
                 end += 1
         cuts.start[cut + 1] = end
@@ -97,7 +97,7 @@ def _slot(keys: Ints, capacities: Floats, count: int, key: int, capacity: float)
         match = 0
         for row in range(count):
             match = row if capacities[row] > capacities[match] else match
-    return match if capacity < capacities[match] - TOLERANCE else NONE
+    return match if capacity < capacities[match] * (1 - TOLERANCE) else NONE
 
 
 @kernel

@@ -133,7 +133,7 @@ def _recompute_residual(links: Links, state: Congestion) -> None:
     for virtual in range(len(links.ends)):
         _add_load(state, virtual, links.bandwidth[virtual])
     for link in range(len(state.residual)):
-        state.residual[link] += links.free_bandwidth[link]
+        state.residual[link] += links.free_bandwidth[link] * (1 + TOLERANCE)
 
 
 @kernel
@@ -152,7 +152,7 @@ def _needs_rerouting(state: Congestion, virtual: int) -> bool:
     """Whether the virtual link has no path, or crosses an overused link."""
     needed = state.path[virtual, 0] == 0
     for hop in range(1, state.path[virtual, 0] + 1):
-        needed |= state.residual[state.path[virtual, hop]] < -0.5 * TOLERANCE
+        needed |= state.residual[state.path[virtual, hop]] < 0
     return bool(needed)
 
 
@@ -160,12 +160,11 @@ def _needs_rerouting(state: Congestion, virtual: int) -> bool:
 def _set_weights(links: Links, state: Congestion, virtual: int, may_overuse: bool) -> None:
     """With `may_overuse`, price the links by congestion.
 
-    Otherwise use the objective's prices, and forbid the links that have no room. Half of the
-    tolerance is allowed here, which leaves the other half for the validator's own rounding.
+    Otherwise use the objective's prices, and forbid the links that have no room.
     """
     bandwidth = links.bandwidth[virtual]
     for link in range(len(state.residual)):
-        overuse = min(bandwidth, max(0.0, bandwidth - state.residual[link] - 0.5 * TOLERANCE))
+        overuse = min(bandwidth, max(0.0, bandwidth - state.residual[link]))
         if not may_overuse or links.weight[virtual, link] == np.inf:
             state.weight[link] = np.inf if overuse else links.weight[virtual, link]
         else:

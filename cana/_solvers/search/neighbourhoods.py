@@ -112,7 +112,7 @@ def _extend(nearby: Neighbourhoods, index: int, frontier: int, end: int, limit: 
     substrate, old = nearby.substrate, nearby.entries[index]
     for arc in range(substrate.first_arc[old["host"]], substrate.first_arc[old["host"] + 1]):
         link, host = substrate.arc_link[arc], substrate.arc_head[arc]
-        free, slot = substrate.free_bandwidth[link] + TOLERANCE, nearby.slot[host]
+        free, slot = substrate.free_bandwidth[link] * (1 + TOLERANCE), nearby.slot[host]
         if free < nearby.min_bandwidth or NONE < slot < frontier or (slot == NONE and end == limit):
             continue
         price = np.float32(old["price"] + nearby.prices.bandwidth[link])

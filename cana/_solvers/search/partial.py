@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cana._model.jit import jit, kernel
-from cana._model.network import TOLERANCE, Floats, Ints
+from cana._model.network import TINY, TOLERANCE, Floats, Ints
 from cana._solvers.paths.bellman_ford import costs_from_origins
 from cana._solvers.paths.labels import NONE, PathFinder, bandwidth_around, cheapest_path, start_from
 from cana._solvers.search.bound import RequestGraph
@@ -101,7 +101,7 @@ def _node_lookahead(
         if hosts[graph.arc_head[arc]] == NONE:
             need += links.bandwidth[graph.arc_link[arc]]
             cost += links.hop_cost[graph.arc_link[arc]]
-    return np.inf if need > available else cost * need / max(available, TOLERANCE)
+    return np.inf if need > available else cost * need / max(available, TINY)
 
 
 @kernel
@@ -151,5 +151,6 @@ def lookahead(
 def _set_weights(links: Links, virtual: int, residual: Floats, weight: Floats) -> None:
     bandwidth, own = links.bandwidth[virtual], links.weight[virtual]
     for link in range(len(weight)):
-        biased = own[link] * (1 + _LOAD_BIAS * bandwidth / (abs(residual[link]) + TOLERANCE))
-        weight[link] = biased if bandwidth <= residual[link] + TOLERANCE else np.inf
+        biased = own[link] * (1 + _LOAD_BIAS * bandwidth / (abs(residual[link]) + TINY))
+        fits = bandwidth <= residual[link] + TOLERANCE * links.free_bandwidth[link]
+        weight[link] = biased if fits else np.inf

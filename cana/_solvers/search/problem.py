@@ -37,7 +37,8 @@ def links_of(substrate: Substrate, request: Request, prices: Prices, splittable:
         bandwidth = request.bandwidth[virtual]
         hop_cost[virtual] = np.inf
         for link in range(len(free)):
-            usable = bandwidth <= free[link] + TOLERANCE or (splittable and free[link] > TOLERANCE)
+            usable = bandwidth <= free[link] * (1 + TOLERANCE)
+            usable |= splittable and free[link] > TOLERANCE * bandwidth
             cost = bandwidth * prices.bandwidth[link] + prices.delay[link]
             weight[virtual, link] = cost if usable else np.inf
             hop_cost[virtual] = min(hop_cost[virtual], weight[virtual, link])

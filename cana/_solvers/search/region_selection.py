@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cana._model.jit import jit, kernel
-from cana._model.network import TOLERANCE, Fields, Floats, Ints, Mask, Request, Substrate
+from cana._model.network import TINY, TOLERANCE, Fields, Floats, Ints, Mask, Request, Substrate
 from cana._model.objective import Prices
 from cana._solvers.paths.labels import NONE
 from cana._solvers.search.beam import CPU_BIAS, UNPLACED_WEIGHT
@@ -95,7 +95,7 @@ def _plan(substrate: Substrate, request: Request, candidates: Mask, prices: Pric
     (nodes, size), ends = candidates.shape, request.ends
     order, priority = np.empty(nodes, np.int64), np.zeros(nodes)
     back, first_back = np.empty((len(ends), 2), np.int64), np.zeros(nodes + 1, np.int64)
-    pending, unrouted, total = np.zeros((nodes, nodes)), np.zeros(nodes), TOLERANCE
+    pending, unrouted, total = np.zeros((nodes, nodes)), np.zeros(nodes), TINY
     for virtual in range(len(ends)):
         total += request.bandwidth[virtual]
         for node in ends[virtual]:
@@ -125,18 +125,19 @@ def _plan(substrate: Substrate, request: Request, candidates: Mask, prices: Pric
     mean_available = price = delay_cost = 0.0
     for host in range(size):
         for arc in range(substrate.first_arc[host], substrate.first_arc[host + 1]):
-            available[host] += substrate.free_bandwidth[substrate.arc_link[arc]] + TOLERANCE
+            free = substrate.free_bandwidth[substrate.arc_link[arc]]
+            available[host] += free * (1 + TOLERANCE) + TINY
         mean_available += available[host] / size
     # Weight the mean prices by free bandwidth, since a full link's price can be huge.
     for link in range(len(substrate.ends)):
-        share = 2 * (substrate.free_bandwidth[link] + TOLERANCE) / (size * mean_available)
+        share = 2 * (substrate.free_bandwidth[link] + TINY) / (size * mean_available)
         price += share * prices.bandwidth[link]
         delay_cost += share * prices.delay[link]
     unit = price + delay_cost * len(ends) / total  # the mean cost of one unit on one hop
     for host in range(size):
-        padded = available[host] + 0.1 * mean_available + TOLERANCE
+        padded = available[host] + 0.1 * mean_available + TINY
         penalty[host] = _EXTRA_HOPS * unit * mean_available / padded
-    big_m = 1e6 * (unit * total + TOLERANCE)
+    big_m = 1e6 * (unit * total + TINY)
     return Plan(request, candidates, order, back, first_back, pending, available, penalty, big_m)
 
 
@@ -196,7 +197,7 @@ def _push_extensions(
 
 @kernel
 def _biased_price(nearby: Neighbourhoods, request: Request, node: int, host: int) -> float:
-    share = request.demand[node, 0] / (nearby.substrate.free[host, 0] + TOLERANCE)
+    share = request.demand[node, 0] / (nearby.substrate.free[host, 0] + TINY)
     return float(nearby.prices.host[node, host] * (1 + CPU_BIAS * share))
 
 

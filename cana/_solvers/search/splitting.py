@@ -8,7 +8,7 @@ path meets its own. While the master is infeasible, its Farkas ray takes the pla
 import numpy as np
 
 from cana._model.jit import jit, kernel
-from cana._model.network import TOLERANCE, Floats, Ints
+from cana._model.network import TOLERANCE, Floats, Ints, unit_of
 from cana._solvers.lp.simplex import SOLVED, UNSURE, Lp, new_sparse, put, solve_lp
 from cana._solvers.paths.labels import NONE, PathFinder, cheapest_path, copy_path, must_stop
 from cana._solvers.paths.routes import Routes, new_routes
@@ -34,14 +34,16 @@ def split_flows(
         pool.link[virtual] = virtual
         copy_path(router.path[virtual], pool.path[virtual])
     row_of = np.zeros(len(links.free_bandwidth), np.int64)  # 0 for a link that no path crosses
+    unit = unit_of(links.bandwidth)
     for _ in range(_MAX_ROUNDS):
-        lp = _master(links, pool, count, row_of)
+        lp = _master(links, pool, count, row_of, unit)
         verdict, flows, duals = solve_lp(lp)
         finder.meter[0]["steps"] += 2 * len(duals)
         if verdict == UNSURE or must_stop(finder.meter):
             break
         cost = 0.0 if verdict == SOLVED else np.inf
         for path in range(count):
+            flows[path] *= unit
             cost += lp.cost[path] * flows[path]
         if cost < limit and not keep:
             return cost
@@ -51,7 +53,7 @@ def split_flows(
             continue
         if not cost < limit:
             return np.inf
-        if not _clean_flows(links, pool, flows, router.scratch[0]):
+        if not _clean_flows(links, pool, flows, router.scratch):
             break
         _copy_used_paths(links, pool, count, routes)
         return cost
@@ -66,8 +68,11 @@ def _demand(links: Links, pool: Routes, virtual: int) -> float:
 
 
 @jit
-def _master(links: Links, pool: Routes, count: int, row_of: Ints) -> Lp:
-    """The restricted master: a row for each virtual link, then for each substrate link in use."""
+def _master(links: Links, pool: Routes, count: int, row_of: Ints, unit: float) -> Lp:
+    """The restricted master: a row for each virtual link, then for each substrate link in use.
+
+    Its flows are measured in `unit`.
+    """
     rows, entries = len(links.ends), count
     for link in range(len(row_of)):
         row_of[link] = 0
@@ -76,12 +81,13 @@ def _master(links: Links, pool: Routes, count: int, row_of: Ints) -> Lp:
     cost, columns, limit = np.zeros(count), new_sparse(count, entries), np.empty(entries)
     for path in range(count):
         virtual = pool.link[path]
-        limit[virtual] = demand = _demand(links, pool, virtual)
+        demand = _demand(links, pool, virtual)
+        limit[virtual] = demand / unit
         put(columns, path, virtual, 1.0)
         for hop in range(1, pool.path[path, 0] + 1 if demand > 0 else 0):
             link = pool.path[path, hop]
             if row_of[link] == 0:
-                row_of[link], limit[rows] = rows, links.free_bandwidth[link]
+                row_of[link], limit[rows] = rows, links.free_bandwidth[link] / unit
                 rows += 1
             put(columns, path, row_of[link], 1.0)
             cost[path] += links.weight[virtual, link] / demand
@@ -128,7 +134,7 @@ def _add_paths(
 
 
 @kernel
-def _clean_flows(links: Links, pool: Routes, flows: Floats, load: Floats) -> bool:
+def _clean_flows(links: Links, pool: Routes, flows: Floats, scratch: Floats) -> bool:
     """Drop negligible flows and make the rest sum to each demand. Return whether they still fit."""
     for virtual in range(len(links.ends)):
         widest, rest = virtual, links.bandwidth[virtual]
@@ -140,13 +146,15 @@ def _clean_flows(links: Links, pool: Routes, flows: Floats, load: Floats) -> boo
                 if flows[path] > flows[widest]:
                     widest = path
         pool.flow[widest] += rest
+    load, size = scratch[0], scratch[1]  # the tolerance is a share of `size`
     for link in range(len(load)):
-        load[link] = 0.0
+        load[link], size[link] = 0.0, links.free_bandwidth[link]
     for path in range(len(flows)):
-        for hop in range(1, pool.path[path, 0] + 1):
+        for hop in range(1, pool.path[path, 0] + 1 if pool.flow[path] > 0 else 0):
             link = pool.path[path, hop]
             load[link] += pool.flow[path]
-            if load[link] > links.free_bandwidth[link] + TOLERANCE:
+            size[link] = max(size[link], links.bandwidth[pool.link[path]])
+            if load[link] > links.free_bandwidth[link] + TOLERANCE * size[link]:
                 return False
     return True
 

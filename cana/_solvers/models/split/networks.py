@@ -52,7 +52,7 @@ def expanded_network(corridor: Corridor) -> list[Transition]:
 
 
 def may_stop(corridor: Corridor, state: State) -> bool:
-    return state.host in corridor.targets and state.delay <= corridor.max_delay + TOLERANCE
+    return state.host in corridor.targets and state.delay <= corridor.max_delay * (1 + TOLERANCE)
 
 
 def _plain_arcs(corridor: Corridor) -> list[Transition]:

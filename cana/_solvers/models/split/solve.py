@@ -90,7 +90,7 @@ def _read_outcome(
     hosts = read_hosts(model)
     used = np.zeros_like(substrate.free)
     np.add.at(used, hosts, request.demand)
-    if (used > substrate.free + TOLERANCE).any():
+    if (used > substrate.free * (1 + TOLERANCE)).any():
         return Outcome(Status.INFEASIBLE)
     ends = np.array(hosts)[request.ends].tolist()
     routed = [link for link, (source, target) in enumerate(ends) if source != target]
