@@ -118,12 +118,12 @@ def pinned(links, demands):
     return substrate, request
 
 
-def test_large_loads_are_added_in_the_validators_order():
+def test_large_loads_fit_exactly_although_their_sum_rounds_up():
     links = [(0, 1, {"bandwidth": 217796745.2}), (0, 5, {"bandwidth": 1e6})]
     links += [(1, host, {"bandwidth": 1e9}) for host in (2, 3, 4)]
     amounts = {2: 81728349.7, 3: 78502171.1, 4: 57566224.4}
     case = pinned(links, [(0, node, {"bandwidth": amount}) for node, amount in amounts.items()])
-    assert cana.embed(*case, "cana-cf").status == "infeasible"
+    assert cana.embed(*case, "cana-cf").status == "optimal"
 
 
 def test_large_delays_are_added_in_the_validators_order():
