@@ -172,13 +172,12 @@ def test_migration_in_bits_per_second(algorithm):
         assert {result.accepted for result in run.results} == {True, False}
 
 
-@pytest.mark.parametrize("factor", [1e6, 1e8 / 3])
-def test_vine_at_large_amounts(factor):
-    for trial in range(3):
-        substrate, workload = cana.generate("small", rate=10, trial=trial, horizon=2500, warm_up=0)
-        network, *requests = (scaled(graph, factor, AMOUNTS) for graph in (substrate, *workload))
-        large, plain = (
-            sum(result.accepted for result in cana.simulate(*inputs, "d-vine-mcf").results)
-            for inputs in ((network, requests), (substrate, workload))
-        )
-        assert large == pytest.approx(plain, rel=0.05)
+def test_vine_at_a_million_times_the_amounts():
+    """One of this trial's relaxations is beyond HiGHS unless it is scaled."""
+    substrate, workload = cana.generate("small", rate=10, trial=4, horizon=10000)
+    network, *requests = (scaled(graph, 1e6, AMOUNTS) for graph in (substrate, *workload))
+    large, plain = (
+        sum(result.accepted for result in cana.simulate(*inputs, "d-vine-mcf").results)
+        for inputs in ((network, requests), (substrate, workload))
+    )
+    assert large == pytest.approx(plain, rel=0.05)
