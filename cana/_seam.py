@@ -14,6 +14,7 @@ from cana._scenarios.trial import check_rate
 # isort: split
 # Users' files and code, and text for the screen.
 from cana._api.display import PALETTE, html_of, printable, show_in_notebooks
+from cana._api.generators import own_generator
 from cana._api.layout import layout_of
 from cana._formats.reading import read_file, require_used
 from cana._formats.syntax.text import is_ambiguous, parse_number
@@ -25,8 +26,9 @@ from cana._plugins.shipping.loader import PluginLoader
 from cana._plugins.shipping.plugin import TARGET, Plugin, PluginReader
 from cana._plugins.shipping.source import IN_MEMORY, split_target
 from cana._plugins.signature import Kind, named
+from cana._scenarios.generated import Generators, TrialGenerator
 from cana._scenarios.graphs import exported_files
-from cana._scenarios.inputs import FileInputs, InputReader, as_file, short_name
+from cana._scenarios.inputs import FileInputs, InputReader, Sample, as_file, short_name
 
 # isort: split
 # Running a trial, and playing a stored one again.

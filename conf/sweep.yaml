@@ -35,8 +35,9 @@ metric: {}  # their settings, by name
 rates: [2, 5, 9]  # arrivals in 100 time units
 trials: 5  # for each algorithm and rate; a replayed workload has 1 unless you set this
 seed: 0
-substrate: null  # a file, or a topohub name such as sndlib/germany50; null generates one
-workload: null  # a file or folder of requests to replay, in place of the rates
+substrate: null  # null draws one; or a file, a topohub name such as sndlib/germany50, or mine.py:function
+workload: null  # a file or folder of requests to replay, in place of the rates; or mine.py:function
+generator: {}  # the settings of those two functions, under `substrate` and `workload`
 use: {}  # which attribute of those files is which amount, such as {cpu: IPT}
 budget: null  # steps of the exact search for each request; null keeps its default
 ignore_delay: false  # true lets every heuristic break delay bounds, which are then counted

@@ -21,13 +21,15 @@ class Contract(NamedTuple):
 
 
 # Checking, shipping, config files and resuming treat every kind that is declared here alike.
-Kind = Literal["algorithm", "metric"]
-_CONTRACTS: dict[Kind, Contract] = {
+Kind = Literal["algorithm", "metric", "generator"]
+_CONTRACTS = {
     "algorithm": Contract(
         ("substrate", "request", "rng"),
         rules={"max_hops": None, "ignore_delay": False, "share_hosts": False},
     ),
     "metric": Contract(("substrate",)),
+    "generator.substrate": Contract(("rng",)),
+    "generator.workload": Contract(("substrate", "rate", "rng")),
 }
 
 MARKS = ("splittable", "run_metric")  # the attributes that cana's decorators set on a function
@@ -77,7 +79,7 @@ def own_parameters(
     kind: Kind, name: str, function: Callable[..., Any]
 ) -> tuple[dict[str, Parameter], bool]:
     """The parameters that are its settings, and whether it takes `**keywords`."""
-    arguments = _CONTRACTS[kind].arguments
+    arguments = _contract(kind, name).arguments
     try:
         signature = inspect.signature(function)
         signature.bind_partial(*arguments)
@@ -102,13 +104,14 @@ def split_settings(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The keywords to pass, and the rules' values. A rule is passed only if it is a parameter."""
     own, takes_any = own_parameters(kind, name, function)
-    rules = dict(_CONTRACTS[kind].rules)
+    rules = dict(_contract(kind, name).rules)
     keywords: dict[str, Any] = {}
     for key, value in settings.items():
         if key in own:
             value = _checked(f"{kind} {name!r}", own[key], value)
         elif key not in rules and not takes_any:
-            raise unknown_name(f"{name} setting", key, dict.fromkeys([*own, *rules]))
+            owner = f"{kind}.{name}" if kind == "generator" else name
+            raise unknown_name(f"{owner} setting", key, dict.fromkeys([*own, *rules]))
         (rules if key in rules else keywords)[key] = value
     for key, parameter in own.items():
         if key in settings:
@@ -121,6 +124,11 @@ def split_settings(
         elif key not in rules:
             raise InputError(f"{kind} {name!r} needs a value for its setting {key!r}.")
     return keywords | {key: rules[key] for key in rules if key in own}, rules
+
+
+def _contract(kind: Kind, name: str) -> Contract:
+    """A generator is named after what it makes, and that decides its arguments."""
+    return _CONTRACTS[f"{kind}.{name}" if kind == "generator" else kind]
 
 
 def _checked(owner: str, parameter: Parameter, value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -33,13 +33,38 @@ from cana._scenarios.trial import generate_trial, resources_of
 _NOTES_ON_DEFAULTS = ("The file gives no ", "Drew the ", "No link has a delay")
 
 
+class Sample(NamedTuple):
+    """What the trials that were generated before a sweep tell of the others."""
+
+    hosts: int
+    has_chains: bool
+    requests_per_rate: float
+
+
 class FileInputs(NamedTuple):
-    """The inputs that come from files. The rest of a trial is drawn."""
+    """The inputs that come from files. The rest of a trial is drawn, or a user generates it."""
 
     topology: Topology | None
     trace: Trace | None
+    # Requests and their resources, in place of `trace` if each trial generates its own hosts.
+    requests: tuple[Sequence[nx.Graph], tuple[str, ...]] | None = None
+    sample: Sample | None = None  # if there are generators
+
+    def hosts(self, scenario: Scenario) -> int:
+        if self.sample:
+            return self.sample.hosts
+        return len(self.topology.ids) if self.topology else scenario.substrate.nodes
+
+    def expected_requests(self, scenario: Scenario, rate: float | None) -> float:
+        if self.sample:
+            return self.sample.requests_per_rate * (rate or 1.0)
+        if self.trace:
+            return len(self.trace.workload)
+        return (rate or 0.0) * scenario.horizon / scenario.rate_period
 
     def has_chains(self, scenario: Scenario) -> bool:
+        if self.sample:
+            return self.sample.has_chains
         if self.trace:
             return self.trace.workload.has_chains
         return scenario.request.chain_delay is not None
@@ -113,13 +138,10 @@ class InputReader:
     ) -> FileInputs:
         """Read the inputs, and draw a sample trial so that errors show before a sweep starts."""
         name = substrate or (workload if self._holds_substrate(workload) else None)
-        name, ports = name or scenario.substrate.network, scenario.substrate.fat_tree
-        topology = fat_tree(ports) if ports else None
-        if name:
-            topology = self._topology(name, scenario.substrate.delay == DISTANCE)
+        name, topology = name or scenario.substrate.network, self.network(scenario, name)
         trace = self._trace(workload, scenario, topology) if workload else None
         if name and topology:
-            self._report(name, notes.substrate_notes(scenario, topology, trace))
+            self.report(name, notes.substrate_notes(scenario, topology, trace))
         if workload and trace:
             self._check_replay(scenario, workload, FileInputs(topology, trace), seed, trials)
         else:
@@ -127,7 +149,7 @@ class InputReader:
             sample = draw_substrate(scenario, topology, resources_of(scenario), streams, fit=True)
             draw_failures(scenario, topology, sample, (0.0, scenario.horizon), streams)
             if name and topology:
-                self._report(name, (), notes.scale_warnings(scenario, topology, sample))
+                self.report(name, (), notes.scale_warnings(scenario, topology, sample))
             elif unused := sorted(
                 scenario.substrate.resources.keys() - set(resources_of(scenario))
             ):
@@ -136,6 +158,19 @@ class InputReader:
                     f"Set scenario.request.resources.{unused[0]}=[LOW,HIGH]."
                 ] = None
         return FileInputs(topology, trace)
+
+    def network(self, scenario: Scenario, name: str | None) -> Topology | None:
+        """That of a file, or else the scenario's. None stands for a Waxman graph."""
+        settings = scenario.substrate
+        if name := name or settings.network:
+            return self._topology(name, settings.delay == DISTANCE)
+        return fat_tree(settings.fat_tree) if settings.fat_tree else None
+
+    def requests(self, name: str) -> tuple[Sequence[nx.Graph], tuple[str, ...]]:
+        """A workload's graphs and their resources, which are not yet bound to any hosts."""
+        contents = self._read(name, "workload")
+        self.report(name, contents.notes, contents.warnings)
+        return contents.requests, contents.resources
 
     def finish(self) -> None:
         """Raise if the user chose an attribute that none of the files has."""
@@ -167,9 +202,9 @@ class InputReader:
             contents = self._read(name, "substrate", "distance")
             topology = topology_of(contents.substrate)
         kept = [note for note in contents.notes if not note.startswith(_NOTES_ON_DEFAULTS)]
-        self._report(name, kept, contents.warnings)
+        self.report(name, kept, contents.warnings)
         if by_distance and not (topology.placed or topology.measured):
-            self._report(name, (), ["It has no positions, so its delays follow from drawn ones."])
+            self.report(name, (), ["It has no positions, so its delays follow from drawn ones."])
         return topology
 
     def _trace(self, name: str, scenario: Scenario, topology: Topology | None) -> Trace:
@@ -182,7 +217,7 @@ class InputReader:
                 trace = trace_of(contents.requests, contents.resources, scenario, topology)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from error
-            self._report(name, [*contents.notes, notes.replay_note(trace)], contents.warnings)
+            self.report(name, [*contents.notes, notes.replay_note(trace)], contents.warnings)
             self._traces[key] = trace
         return self._traces[key]
 
@@ -190,15 +225,15 @@ class InputReader:
         self, scenario: Scenario, name: str, given: FileInputs, seed: int, trials: int
     ) -> None:
         topology, sample = given.topology, given.trial(scenario, seed, None, 0)
-        self._report(name, (), notes.replay_warnings(sample.substrate, sample.workload))
+        self.report(name, (), notes.replay_warnings(sample.substrate, sample.workload))
         if topology is None:
             cause = "It holds no substrate, so each trial generates one. Give it with --substrate."
-            self._report(name, (), [cause])
+            self.report(name, (), [cause])
         elif trials > 1 and given.same_in_every_trial(scenario):
             same = "All trials have the same inputs: only times and randomised algorithms differ."
-            self._report(name, [same])
+            self.report(name, [same])
 
-    def _report(self, name: str, facts: Iterable[str], warnings: Iterable[str] = ()) -> None:
+    def report(self, name: str, facts: Iterable[str], warnings: Iterable[str] = ()) -> None:
         """Keep notes and warnings. They omit the file's folders, since results get published."""
         short = short_name(name)
         for messages, texts in ((self.notes, facts), (self.warnings, warnings)):

@@ -75,16 +75,17 @@ def schedule_of(
     last_arrival = float(workload.arrival.max(initial=0.0))
     own = next((graph.graph[SCHEDULE] for graph in graphs if SCHEDULE in graph.graph), None)
     if own is None:
-        start = _start_of(workload.arrival)
-        # If all arrive at once, utilization is that of the first unit of time.
-        horizon = last_arrival if last_arrival > start else start + 1.0
-        return Schedule(0.0, "arrival", start, horizon, start), None
+        return on_arrival(workload), None
     optional = Schedule._field_defaults.keys()
     keys = (*(key for key in Schedule._fields if key not in optional), "rate", "trial")
     if not isinstance(own, dict) or own.keys() - {"seed", *optional} != set(keys):
         raise InputError(f"{SCHEDULE!r} must have the keys {', '.join(keys)}.")
     if any(graph.graph.get(SCHEDULE, own) != own for graph in graphs):
-        raise InputError(f"its requests differ in their {SCHEDULE!r}.")
+        raise InputError(
+            f"the workload's requests differ in their {SCHEDULE!r}, as those of two generated "
+            "workloads do. To embed each on arrival with no warm-up, remove that graph attribute "
+            f"from every request: request.graph.pop({SCHEDULE!r}, None). Or give all the same one."
+        )
     for key in (*keys, *(optional & own.keys())):
         if key != "order":
             check_number(f"{SCHEDULE}.{key}", own[key])
@@ -96,6 +97,14 @@ def schedule_of(
         raise InputError(f"{SCHEDULE}.start lies after the warm-up's end.")
     times = {key: float(own[key]) for key in Schedule._fields if key in own and key != "order"}
     return Schedule(order=own["order"], **times), (float(own["rate"]), int(own["trial"]))
+
+
+def on_arrival(workload: Workload) -> Schedule:
+    """Embed each request on arrival, and measure with no warm-up until the last arrival."""
+    start, last_arrival = _start_of(workload.arrival), float(workload.arrival.max(initial=0.0))
+    # If all arrive at once, utilization is that of the first unit of time.
+    horizon = last_arrival if last_arrival > start else start + 1.0
+    return Schedule(0.0, "arrival", start, horizon, start)
 
 
 def _start_of(arrivals: Floats) -> float:

@@ -32,6 +32,7 @@ usual overrides:
 with -m, each list of values is a further axis of the grid:
   -m algorithms=[cana-cldf] algorithm.cana-cldf.gamma=1,10,100
   -m scenario=small,medium 'scenario.lifetime=range(500,2000,500)'
+  -m --workload my.py:slices generator.workload.gold=0.1,0.5
 
 In zsh, quote an override that has brackets. `cana sweep --show-config` lists every key.
 """
@@ -54,10 +55,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--substrate",
         metavar="NAME_OR_FILE",
-        help="a network's file, or a topohub name such as sndlib/germany50",
+        help="a network's file, a topohub name such as sndlib/germany50, or FILE.py:FUNCTION",
     )
     parser.add_argument(
-        "--workload", metavar="PATH", help="requests to replay, or a data set with its substrate"
+        "--workload",
+        metavar="PATH",
+        help="requests to replay, a data set with its substrate, or FILE.py:FUNCTION",
     )
     add_use(parser)
     for flag, what in (("--algorithm", "run an algorithm"), ("--metric", "measure a metric")):
@@ -75,13 +78,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _sweep(arguments: argparse.Namespace) -> int:
-    from ..settings.own import KINDS, from_flag
+    from ..settings.own import LISTED_KINDS, from_flag
     from ..settings.plan import load_plan
 
     plan = load_plan(
         arguments.overrides,
         file=arguments.config,
-        own=[from_flag(kind, flag) for kind in KINDS for flag in getattr(arguments, kind)],
+        own=[from_flag(kind, flag) for kind in LISTED_KINDS for flag in getattr(arguments, kind)],
         multirun=arguments.multirun,
         substrate=arguments.substrate,
         workload=arguments.workload,

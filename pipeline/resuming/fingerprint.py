@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import is_dataclass
 from typing import Any, NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from cana._seam import TARGET, FileInputs, short_name
@@ -13,8 +14,7 @@ from cana._seam import TARGET, FileInputs, short_name
 from ..settings.axes import INPUT_KEYS
 from ..settings.config import SweepConfig
 from ..settings.nested import flatten
-from ..settings.own import KINDS, LIST_KEYS
-from ..settings.paths import FILE_KEYS
+from ..settings.own import FILE_KEYS, KINDS, LIST_KEYS
 
 # These decide which trials run, and how, but not what a trial gives.
 _GRID_KEYS = (*LIST_KEYS, "rates", "trials")
@@ -59,7 +59,7 @@ def fingerprint_of(config: SweepConfig, given: FileInputs) -> Fingerprint:
             contents[f"{kind}.{owner}.{TARGET}"] = code.digest()[:16]
     data = {key: value for key, value in data.items() if value or key not in KINDS}
     settings = json.loads(json.dumps(dict(flatten(data)), default=repr))
-    parts = zip(FILE_KEYS, given, strict=True)
+    parts = zip(FILE_KEYS, (given.topology, given.trace or given.requests), strict=True)
     inputs = {key: _content_digest(part) for key, part in parts if part is not None}
     return Fingerprint(settings, inputs | contents, source)
 
@@ -72,6 +72,8 @@ def _content_digest(content: object) -> str:
 def _as_json(part: object) -> object:
     if isinstance(part, np.ndarray):
         return [part.shape, _digest(part.astype("<f8").tobytes())]
+    if isinstance(part, nx.Graph):
+        return [part.graph, list(part.nodes(data=True)), list(part.edges(data=True))]
     return vars(part) if is_dataclass(part) else repr(part)
 
 

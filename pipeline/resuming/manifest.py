@@ -52,7 +52,7 @@ def opening_manifest(
     keys = [key for key in dict.fromkeys([*planned, *both]) if key in both]
     names = list(dict.fromkeys(algorithm for algorithm, _ in keys))
     curves = [both[key] for key in sorted(keys, key=lambda key: names.index(key[0]))]
-    own = {"algorithm": dict(old.get("own_algorithms", {})), "metric": {}}
+    own = {"algorithm": dict(old.get("own_algorithms", {})), "metric": {}, "generator": {}}
     for (kind, name), plugin in plan.plugins().items():
         own[kind][name] = plugin.provenance()
     late = [curve.series.algorithm for curve in curves if curve.series.ignore_delay]
@@ -72,6 +72,7 @@ def opening_manifest(
         "own_algorithms": {k: own["algorithm"][k] for k in names if k in own["algorithm"]},
         "metrics": [name for name in METRICS if name not in map(str.casefold, own["metric"])],
         "own_metrics": own["metric"],
+        **({"own_generators": own["generator"]} if own["generator"] else {}),
         "undeclared": recorded_files(existing),
         **{key: old.get(key, value) for key, value in _provenance().items()},
         "fingerprints": [curve.fingerprint._asdict() for curve in curves],

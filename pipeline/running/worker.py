@@ -67,8 +67,8 @@ def _run(study: Study, task: Task, on_start: Callable[[], object]) -> Result:
     load(algorithm, parts)
     on_start()
     start = time.perf_counter()
-    trial = study.trial_of(cell)
     with PluginLoader() as loader:
+        trial = study.trial_of(cell, loader)
         if own := plugins.get(("algorithm", cell.algorithm)):
             algorithm = loader.algorithm(cell.algorithm, own, config.solver, config.budget)
         own_metrics = [loader.metric(name, plugins["metric", name]) for name in config.metrics]

@@ -15,7 +15,7 @@ from cana._seam import ONE_STAGE, SETTINGS, TARGET, SearchSettings
 
 from ..storage.layout import DEFAULT_VARIANT
 from .compose import parse_override
-from .own import LIST_KEYS
+from .own import FILE_KEYS, LIST_KEYS, names_function
 
 Axes = dict[str, list[Any]]  # the values of each swept key
 
@@ -34,7 +34,7 @@ _NOT_SWEPT = (
     "also",
     "trial_timeout",
 )
-INPUT_KEYS = ("seed", "substrate", "workload", "scenario")
+INPUT_KEYS = ("seed", "substrate", "workload", "scenario", "generator")
 _WITHOUT_SOLVER = ("g-sp", "nr-sp", *ONE_STAGE)
 _MAX_NAME = 180  # characters after escaping; a file's name may have 255 bytes
 _WORD = re.compile(r"(?!(true|false|null)$)[^\W\d][\w./-]*")  # text that needs no quotes
@@ -95,10 +95,15 @@ def check_axis(key: str, values: Sequence[Any]) -> None:
         raise InputError(
             f"{key} cannot be swept: it holds for the whole sweep. Give it one value. You can "
             "sweep seed, substrate, workload, solver, budget, ignore_delay, share_hosts, "
-            "migration, scenario, scenario.KEY and algorithm.NAME.KEY."
+            "migration, scenario, scenario.KEY, algorithm.NAME.KEY and generator.NAME.KEY."
         )
     if key.endswith(f".{TARGET}"):
         raise InputError(f"{key} cannot be swept. Add each function with its own flag.")
+    if key == "generator" or (key in FILE_KEYS and any(map(names_function, values))):
+        raise InputError(
+            f"{key} cannot be swept over functions. Give one function a setting that chooses, "
+            "and sweep that, as in generator.workload.KEY=A,B."
+        )
     if not values:
         raise InputError(f"{key} is swept over no values: give at least one.")
     seen = set()

@@ -28,7 +28,7 @@ from cana._seam import (
 )
 
 from ..base.privacy import without_password
-from .own import INHERITED, KINDS, extract_plugins
+from .own import INHERITED, KINDS, extract_plugins, running
 from .schema import validate
 
 if TYPE_CHECKING:
@@ -75,6 +75,7 @@ class SweepConfig:
     algorithm: AlgorithmSettings  # `check_config` adds a `Plugin` for each user's algorithm
     metrics: tuple[str, ...]  # the names of the user's metrics
     metric: dict[str, Any]  # `check_config` adds a `Plugin` for each of them
+    generator: dict[str, Any]  # likewise, under `substrate` and `workload`
     ray: RayConfig
     tracking: TrackingConfig
 
@@ -115,8 +116,8 @@ class SweepConfig:
         }
 
     def _running(self, kind: Kind) -> dict[str, Any]:
-        """The entries in a kind's section, such as `metric`, that its list, `metrics`, names."""
-        return {name: getattr(self, kind)[name] for name in getattr(self, f"{kind}s")}
+        """The entries in a kind's section, such as `metric`, whose functions run."""
+        return {name: getattr(self, kind)[name] for name in running(vars(self), kind)}
 
     def exact_algorithms(self) -> list[str]:
         """The algorithms that try to prove optimality."""

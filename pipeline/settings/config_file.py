@@ -12,7 +12,7 @@ from cana._seam import SCENARIOS, TARGET, load_yaml
 from .axes import SWEEP, Axes, check_axis, format_value, key_path, swept_values
 from .compose import GROUPS, parse_override
 from .nested import Tree, merge, section
-from .own import INHERITED, KINDS
+from .own import FILE_KEYS, INHERITED, KINDS, names_function
 from .spelling import respell
 
 
@@ -99,6 +99,9 @@ def _nest_dotted_keys(settings: Tree) -> None:
 
 def _resolve_targets(settings: Tree, folder: Path) -> None:
     """Point each function's target to the Python file beside the config, if there is one."""
+    for key in FILE_KEYS:
+        if names_function(settings.get(key)):
+            settings[key] = _resolved(settings[key], folder)
     for kind in KINDS:
         entries = section(settings, kind)
         for entry in entries.values():

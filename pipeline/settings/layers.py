@@ -14,9 +14,18 @@ from .axes import Axes, affects, key_of, key_path, split_overrides
 from .compose import GROUPS, compose_config, options_of
 from .config import SweepConfig, check_config
 from .config_file import ConfigFile, read_config_file
-from .nested import merge, put
-from .own import INHERITED, KINDS, LIST_KEYS, UserFunction, add_entries, without_baseline_defaults
-from .paths import FILE_KEYS, exists
+from .nested import merge, put, section
+from .own import (
+    FILE_KEYS,
+    INHERITED,
+    KINDS,
+    LIST_KEYS,
+    UserFunction,
+    add_entries,
+    choose_generators,
+    without_baseline_defaults,
+)
+from .paths import exists
 
 # Other settings depend on these, so Hydra must compose again for each of their swept values.
 _COMPOSED = ("scenario", *INHERITED)
@@ -97,6 +106,13 @@ class Layers:
 
     def _apply_inputs(self, data: dict[str, Any]) -> None:
         """Find the input files, and change the defaults that do not suit the chosen inputs."""
+        choose_generators(data, self._overridden)
+        if "workload" in section(data, "generator"):
+            set_by_user = {*self._overridden, *self.axes}
+            set_by_user |= {f"scenario.{key}" for key in section(self.file.settings, "scenario")}
+            for key in ("timetable", "warm_up"):
+                if f"scenario.{key}" not in set_by_user:
+                    put(data, ("scenario", key), 0.0)
         for key in FILE_KEYS:
             if isinstance(name := data[key], str) and name:
                 if self._path and key not in self._overridden and exists(self._path.parent / name):

@@ -1,11 +1,13 @@
 """Users' functions in a sweep's config.
 
-For each kind, a list such as `metrics` names those that run, and a section such as `metric` holds
-the `_target_` and the settings of each.
+For each kind, a section such as `metric` holds the `_target_` and the settings of each function.
+A list such as `metrics` names those that run. Generators need no list: there is at most one for
+the substrate and one for the workload.
 """
 
 import json
 import os
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
@@ -24,12 +26,15 @@ from cana._seam import (
     Plugin,
     PluginReader,
     split_target,
+    unknown_name,
 )
 
-from .nested import section
+from .nested import put, section
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
-LIST_KEYS = tuple(f"{kind}s" for kind in KINDS)
+LISTED_KINDS: tuple[Kind, ...] = ("algorithm", "metric")
+LIST_KEYS = tuple(f"{kind}s" for kind in LISTED_KINDS)
+FILE_KEYS = ("substrate", "workload")  # each names a file, or the generator of that name
 INHERITED = ("ignore_delay", "share_hosts")  # top-level keys that are each algorithm's default
 MAX_NAME_BYTES = 255 - len("algorithm=")  # after escaping, since the name becomes a folder's
 
@@ -83,7 +88,11 @@ def without_baseline_defaults(data: dict[str, Any], overridden: Collection[str])
 
 def add_entries(data: dict[str, Any], added: Sequence[UserFunction]) -> None:
     """Give each of the users' functions a name in its kind's list, and an entry in its section."""
-    for kind in KINDS:
+    for one in added:
+        if one.kind == "generator" and one.settings:  # `choose_generators` adds its target.
+            entry = section(data, "generator", one.name)
+            put(data, ("generator", one.name), {**one.settings, **entry})
+    for kind in LISTED_KINDS:
         if not isinstance(entries := data[kind], dict):
             continue  # The schema will report this.
         names = [_add_entry(entries, one) for one in added if one.kind == kind]
@@ -94,6 +103,41 @@ def add_entries(data: dict[str, Any], added: Sequence[UserFunction]) -> None:
         data[f"{kind}s"] = [*listed, *(name for name in dict.fromkeys(names) if name not in listed)]
 
 
+def names_function(value: object) -> bool:
+    """Whether the value of `substrate` or `workload` is a generator, and not a file to read."""
+    pattern = rf"{IN_MEMORY}:\w+|.*\.py(:[^/\\]*)?"
+    return isinstance(value, str) and bool(re.fullmatch(pattern, value))
+
+
+def choose_generators(data: dict[str, Any], overridden: Collection[str]) -> None:
+    """Turn `workload=FILE.py:FUNCTION` into that generator's target, and likewise `substrate`."""
+    if not isinstance(entries := data["generator"], dict):
+        return  # The schema will report this.
+    for key in entries.keys() - set(FILE_KEYS):
+        raise unknown_name("generator", key, FILE_KEYS)
+    for key in FILE_KEYS:
+        if not isinstance(entries.get(key, {}), dict):
+            raise InputError(
+                f"generator.{key} is a group of settings. Give --{key} FILE.py:FUNCTION."
+            )
+        if names_function(data[key]):
+            put(entries, (key, TARGET), data[key])
+            data[key] = None
+        elif key in overridden and not any(k.startswith(f"generator.{key}") for k in overridden):
+            entries.pop(key, None)  # The command replaces the config file's generator.
+        elif key in entries and (data[key] is not None or TARGET not in entries[key]):
+            raise InputError(
+                f"generator.{key} has no effect unless a function makes the {key}. "
+                f"Remove it, or give --{key} FILE.py:FUNCTION."
+            )
+
+
+def running(data: Mapping[str, Any], kind: Kind) -> Collection[str]:
+    """The names of a kind's functions that run."""
+    names: Collection[str] = data[f"{kind}s" if kind in LISTED_KINDS else kind]
+    return names
+
+
 def extract_plugins(
     data: dict[str, Any],
     kind: Kind,
@@ -101,14 +145,15 @@ def extract_plugins(
     folders_of: Callable[[str], Sequence[Path]],
 ) -> dict[str, Plugin]:
     """Remove users' entries, which the schema cannot check, and read the functions that run."""
-    plugins = {}
-    for name, entry in list(section(data, kind).items()):
+    plugins, entries = {}, dict(section(data, kind))
+    names = running(data | {kind: entries}, kind)
+    for name, entry in entries.items():
         if isinstance(entry, dict) and TARGET in entry:
             del data[kind][name]
             if kind == "algorithm":
                 _check_name(name)
                 entry |= {key: True for key in INHERITED if data[key] and key not in entry}
-            if name in data[f"{kind}s"]:
+            if name in names:
                 plugins[name] = reader.read(kind, name, entry, folders_of)
     return plugins
 

@@ -8,9 +8,7 @@ from typing import Any
 
 from cana._seam import TARGET
 
-from .own import KINDS
-
-FILE_KEYS = ("substrate", "workload")
+from .own import FILE_KEYS, KINDS
 
 
 def relative_to(folder: Path, config: dict[str, Any], declared: Collection[str]) -> dict[str, Any]:

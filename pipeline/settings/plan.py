@@ -103,8 +103,7 @@ def load_plan(
     warnings = [
         _no_effect(key, config) for key in (*unused, *_for_absent_algorithms(config, layers.fixed))
     ]
-    if config.workload:
-        warnings += _replay_warnings([*map(key_of, layers.fixed), *used])
+    warnings += _unused_by_inputs(config, [*map(key_of, layers.fixed), *used])
     values_by_key = {key: values for key, values in layers.axes.items() if key in used}
     shared = [text for text in overrides if key_of(text) not in ("experiment", "also")]
     same = {"file": file, "own": own, "multirun": multirun, **flags}
@@ -140,13 +139,20 @@ def _for_absent_algorithms(config: SweepConfig, overrides: Sequence[str]) -> lis
     return [s for s in settings if s.startswith("algorithm.") and not s.startswith(running)]
 
 
-def _replay_warnings(keys: Sequence[str]) -> list[str]:
-    """A replay ignores the scenario, except for its failures and what the substrate lacks."""
+def _unused_by_inputs(config: SweepConfig, keys: Sequence[str]) -> list[str]:
+    """With a user's workload, the scenario gives only failures and what the substrate lacks."""
+    used = ["scenario.substrate", "scenario.plane", "scenario.failures"]
+    if config.workload:
+        cause = "a replayed workload keeps its own requests and times"
+    elif "workload" in config.generator:
+        cause = "your generator makes the requests, and a trial ends with their last arrival"
+        used += ["rates", "scenario.timetable", "scenario.order", "scenario.warm_up"]
+    else:
+        return []
     return [
-        f"{key} has no effect: a replayed workload keeps its own requests and times."
+        f"{key} has no effect: {cause}."
         for key in keys
-        if key.startswith(("rates", "scenario."))
-        and not key.startswith(("scenario.substrate", "scenario.plane", "scenario.failures"))
+        if key.startswith(("rates", "scenario.")) and not key.startswith(tuple(used))
     ]
 
 

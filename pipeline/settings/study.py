@@ -2,17 +2,24 @@
 
 from typing import NamedTuple
 
+from cana import InputError
 from cana._seam import (
     LARGE,
     Algorithm,
     CompiledParts,
     FileInputs,
+    Generators,
     InputReader,
+    PluginLoader,
+    Sample,
     SearchSettings,
     Trial,
+    TrialGenerator,
+    own_generator,
 )
 
 from ..storage.layout import Cell
+from ..storage.tables import input_tables, parquet_bytes
 from .config import SweepConfig
 from .plan import Plan
 
@@ -30,13 +37,16 @@ class Study(NamedTuple):
         """A series' algorithm and the features that it parts, which decide what is compiled."""
         config, given = self.plan.configs[name, variant], self.given[name, variant]
         searches = isinstance(config.algorithm[name], SearchSettings)
-        hosts = len(given.topology.ids) if given.topology else config.scenario.substrate.nodes
+        hosts = given.hosts(config.scenario)
         gaps, large = searches and config.solver == "search", searches and hosts > LARGE
         parts = CompiledParts(given.has_chains(config.scenario), config.migration > 0, gaps, large)
         return config.make_algorithm(name), parts
 
-    def trial_of(self, cell: Cell) -> Trial:
+    def trial_of(self, cell: Cell, loader: PluginLoader) -> Trial:
         config, given = self.config_of(cell), self.given[cell.algorithm, cell.variant]
+        if config.generator:
+            maker = TrialGenerator(config.scenario, config.seed, cell.trial)
+            return maker.trial(_generators(config, loader), given, cell.rate)
         return given.trial(config.scenario, config.seed, cell.rate, cell.trial)
 
 
@@ -47,12 +57,53 @@ def study_of(plan: Plan) -> Study:
     for series in plan.series:
         key = series.algorithm, series.variant
         if series.inputs not in by_inputs:
-            config = plan.configs[key]
-            by_inputs[series.inputs] = reader.given(
-                config.scenario, config.substrate, config.workload, config.seed, config.trials
-            )
+            by_inputs[series.inputs] = _inputs(plan.configs[key], reader)
         given[key], config = by_inputs[series.inputs], plan.configs[key]
         algorithm = config.make_algorithm(series.algorithm)
         algorithm.check_support(chains=given[key].has_chains(config.scenario))
     reader.finish()
     return Study(plan, given, tuple(reader.notes), tuple(reader.warnings))
+
+
+def _inputs(config: SweepConfig, reader: InputReader) -> FileInputs:
+    scenario, substrate, workload = config.scenario, config.substrate, config.workload
+    if not config.generator:
+        return reader.given(scenario, substrate, workload, config.seed, config.trials)
+    topology = None if "substrate" in config.generator else reader.network(scenario, substrate)
+    given = FileInputs(topology, None, reader.requests(workload) if workload else None)
+    return given._replace(sample=_sample(config, given, reader))
+
+
+def _sample(config: SweepConfig, given: FileInputs, reader: InputReader) -> Sample:
+    """Generate trial 0 at the lowest and the highest rate, so that errors show before the sweep."""
+
+    def generate(rate: float | None) -> Trial:
+        with PluginLoader() as loader:
+            maker = TrialGenerator(config.scenario, config.seed, 0, reader)
+            return maker.trial(_generators(config, loader), given, rate)
+
+    lowest, highest = config.grid_rates[0], config.grid_rates[-1]
+    first = generate(lowest)
+    # Each algorithm's worker generates the trial anew, and only one copy of it is stored.
+    tables, again = input_tables(first), input_tables(generate(lowest))
+    for name, table in tables.items():
+        if parquet_bytes(table) != parquet_bytes(again[name]):
+            is_workload = name == "requests" and "workload" in config.generator
+            role = "workload" if is_workload or "substrate" not in config.generator else "substrate"
+            raise InputError(
+                f"generator.{role} gave two different results for one seed, so algorithms would "
+                "not face the same trials. Draw every random number from its argument `rng`, and "
+                "pass seed=rng to networkx and random_state=rng to SciPy."
+            )
+    last = first if highest == lowest else generate(highest)
+    has_chains = first.workload.has_chains or last.workload.has_chains
+    return Sample(len(last.host_names), has_chains, len(last.workload) / (highest or 1.0))
+
+
+def _generators(config: SweepConfig, loader: PluginLoader) -> Generators:
+    return Generators(
+        **{
+            role: own_generator(role, *loader.load("generator", role, plugin))
+            for role, plugin in config.generator.items()
+        }
+    )

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
-from cana._seam import HIGHS_SECONDS, SAMPLE_BUDGET, SearchSettings, proof_seconds
+from cana import InputError
+from cana._seam import HIGHS_SECONDS, SAMPLE_BUDGET, PluginLoader, SearchSettings, proof_seconds
 
 from ..settings.study import Study
 from ..storage.layout import Cell
@@ -44,18 +45,22 @@ def _may_be_hard(study: Study, cell: Cell) -> bool:
         return False
     request = config.scenario.request
     is_bounded = request.max_delay is not None or request.chain_delay is not None
-    return bool(config.workload) or not is_bounded or request.nodes[1] > 8
+    is_users = bool(config.workload) or "workload" in config.generator
+    return is_users or not is_bounded or request.nodes[1] > 8
 
 
 def _requests(study: Study, cell: Cell) -> float:
-    if trace := study.given[cell.algorithm, cell.variant].trace:
-        return len(trace.workload)
-    scenario = study.config_of(cell).scenario
-    return (cell.rate or 0.0) * scenario.horizon / scenario.rate_period
+    given = study.given[cell.algorithm, cell.variant]
+    return given.expected_requests(study.config_of(cell).scenario, cell.rate)
 
 
 def _seconds_per_request(study: Study, cell: Cell) -> float:
-    config, trial = study.config_of(cell), study.trial_of(cell)
+    config = study.config_of(cell)
+    try:
+        with PluginLoader() as loader:
+            trial = study.trial_of(cell, loader)
+    except InputError:  # A generator fails in this trial alone, which its worker will report.
+        return 0.0
     budget = min(config.budget or SAMPLE_BUDGET, SAMPLE_BUDGET)
     search = replace(config, solver="search", budget=budget).make_algorithm(cell.algorithm)
     return proof_seconds(trial, search) if len(trial.workload) else 0.0

@@ -51,8 +51,10 @@ def run_sweep(
             such as "algorithm.mine.depth=1,2,4", is a further axis of the grid.
         out: The folder to fill or resume. By default, a new one under outputs/.
         metrics: Functions of the substrate view, given as `algorithms` are.
-        substrate: A networkx graph, a file or a topohub name, in place of generated substrates.
-        workload: A list of request graphs or a path, in place of generated requests.
+        substrate: A networkx graph, a file or a topohub name, in place of the scenario's. Or a
+            function of `(rng)` that returns each trial's graph, given as an algorithm is.
+        workload: A list of request graphs or a path, in place of the scenario's requests. Or a
+            function of `(substrate, rate, rng)` that returns or yields each trial's.
         config: A YAML file of settings, to which all of the above are preferred.
         quiet: Print nothing.
     """
@@ -68,13 +70,17 @@ def run_sweep(
         "seed": _plain(seed),
     }
     inputs = {"substrate": substrate, "workload": workload}
+    for key, given in inputs.items():
+        if callable(given):
+            own.append(from_function("generator", key, given))
+            inputs[key] = own[-1].target
     for key in map(key_of, texts):
         if (flags | inputs).get(key) is not None:
             raise InputError(f"{key} is given twice: as an argument, and among the overrides.")
     with (
         restoring_globals(),
-        as_file("substrate", substrate) as network,
-        as_file("workload", workload) as requests,
+        as_file("substrate", inputs["substrate"]) as network,
+        as_file("workload", inputs["workload"]) as requests,
     ):
         file = None if config is None else Path(config)
         flags |= {"substrate": network, "workload": requests}

@@ -8,14 +8,14 @@ shadow the library for cana.
 import linecache
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import update_wrapper
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from importlib.util import decode_source
 from pathlib import Path
-from types import ModuleType
+from types import GeneratorType, ModuleType
 from typing import Any
 
 from cana._model.errors import InputError, unknown_name
@@ -55,7 +55,14 @@ class MemoryImporter(MetaPathFinder, Loader):
         function = call(_unpickle if source.pickled else _import, (source, main), {})
 
         def wrapper(*arguments: Any, **keywords: Any) -> Any:
-            return call(function, arguments, keywords)
+            result = call(function, arguments, keywords)
+            return resumed(result) if isinstance(result, GeneratorType) else result
+
+        def resumed(items: Iterator[Any]) -> Iterator[Any]:
+            """A function that yields runs only as its items are taken, so each step is a call."""
+            end = object()
+            while (item := call(next, (items, end), {})) is not end:
+                yield item
 
         update_wrapper(wrapper, function, updated=())
         vars(wrapper).update({mark: is_marked(function, mark) for mark in MARKS})
