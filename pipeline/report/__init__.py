@@ -6,6 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..storage.columns import safe_names
 from ..storage.layout import write_atomically
 from ..storage.statistics import paired_differences
 from ..storage.stored import StoredSweep
@@ -17,20 +18,13 @@ from .measures import MEASURES
 from .metadata import measures_of, migration_note, outcomes_of
 from .page import page_bytes
 from .reasons import FILES, LOAD_MAP, Reasons, reasons_of
-from .sections import Section, section_of, trade_off_of
+from .sections import Section, sections_of, trade_off_of
 from .text_tables import outcome_table
 
 __all__ = ["build_report"]
 
 PAGE = "report.html"
 TRADE_OFF = "acceptance-against-time"  # no metric can have this name
-# Every file that a report can write. Any other file in these folders is the user's, and stays.
-_REPORT_FILES = {
-    "tables/differences.csv",
-    *FILES,
-    *(f"figures/{metric}.{suffix}" for metric in (*MEASURES, TRADE_OFF) for suffix in FORMATS),
-    *(f"tables/{name}{end}" for name in MEASURES for end in (".csv", ".tex", "_differences.tex")),
-}
 
 
 def build_report(sweep: StoredSweep, warn: Callable[[str], object] = lambda _: None) -> Path:
@@ -40,11 +34,20 @@ def build_report(sweep: StoredSweep, warn: Callable[[str], object] = lambda _: N
         warn(reasons.review.unsettled)
     files = dict(_files(sweep, reasons))
     # Delete the old files first, so that a failed write cannot leave a mix of two reports.
-    for name in {PAGE, *_REPORT_FILES, *files}:
+    for name in {PAGE, *_possible_files(sweep), *files}:
         (sweep.path / name).unlink(missing_ok=True)
     for name, content in files.items():
         write_atomically(sweep.path / name, content)
     return sweep.path / PAGE
+
+
+def _possible_files(sweep: StoredSweep) -> Iterator[str]:
+    """Every file that a report can write. Any other in these folders is the user's, and stays."""
+    metrics = [*MEASURES, *safe_names(sweep.metrics).values()]
+    yield from ("tables/differences.csv", *FILES)
+    yield from (f"figures/{name}.{suffix}" for name in (*metrics, TRADE_OFF) for suffix in FORMATS)
+    for ending in (".csv", ".tex", "_differences.tex"):
+        yield from (f"tables/{name}{ending}" for name in metrics)
 
 
 def _files(sweep: StoredSweep, reasons: Reasons) -> Iterator[tuple[str, bytes]]:
@@ -53,7 +56,7 @@ def _files(sweep: StoredSweep, reasons: Reasons) -> Iterator[tuple[str, bytes]]:
     differences = paired_differences(sweep.trials, sweep.series, metrics)
     if len(differences):
         yield "tables/differences.csv", csv_bytes(differences)
-    sections = [section_of(sweep, measure, differences) for measure in measures]
+    sections = sections_of(sweep, measures, differences)
     for section in sections:
         yield from _section_files(sweep, section)
     trade_off = trade_off_of(sweep)
@@ -67,23 +70,30 @@ def _files(sweep: StoredSweep, reasons: Reasons) -> Iterator[tuple[str, bytes]]:
     table = outcome_table([label_of(one) for one in sweep.series], outcomes)
     caption = "How requests ended, over all rates and trials, warm-up included."
     yield "tables/outcomes.csv", csv_bytes(pa.Table.from_pylist(outcomes))
-    yield "tables/outcomes.tex", latex_bytes(table, caption, footnotes(sweep.series))
+    yield (
+        "tables/outcomes.tex",
+        latex_bytes(table, caption, footnotes(sweep.series, sweep.manifest)),
+    )
     yield PAGE, page_bytes(sweep, sections, trade_off, table, reasons)
 
 
 def _section_files(sweep: StoredSweep, section: Section) -> Iterator[tuple[str, bytes]]:
-    metric, heading = section.measure.metric, section.measure.heading
-    notes = footnotes(sweep.series) + migration_note(sweep, section.measure) + section.notes
+    name, metric, heading = section.name, section.measure.metric, section.measure.heading
+    notes = (
+        footnotes(sweep.series, sweep.manifest)
+        + migration_note(sweep, section.measure)
+        + section.notes
+    )
     trials = f"n = {sweep.manifest['trials']['each']}{' unless marked' if section.notes else ''}"
     method = f"95 percent interval, {trials}."
     for suffix, content in section.figure.items():
-        yield f"figures/{metric}.{suffix}", content
-    yield f"tables/{metric}.csv", csv_bytes(sweep.summary.filter(pc.field("metric") == metric))
+        yield f"figures/{name}.{suffix}", content
+    yield f"tables/{name}.csv", csv_bytes(sweep.summary.filter(pc.field("metric") == metric))
     extent = "the" if section.means.has_asymmetric_interval else "half of the"
     caption = f"{heading}: mean and {extent} {method}"
-    yield f"tables/{metric}.tex", latex_bytes(section.means, caption, notes)
+    yield f"tables/{name}.tex", latex_bytes(section.means, caption, notes)
     if section.comparisons:
         reference, table = section.comparisons[0]
         notes = [f"Each algorithm minus {label_of(reference)}.", *notes]
         caption = f"{heading}, differences paired by trial: mean and half of the {method}"
-        yield f"tables/{metric}_differences.tex", latex_bytes(table, caption, notes)
+        yield f"tables/{name}_differences.tex", latex_bytes(table, caption, notes)

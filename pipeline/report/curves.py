@@ -1,7 +1,7 @@
 """A sweep's estimates as one curve for each series, from which figures and tables are made."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -48,10 +48,12 @@ def label_of(series: Series) -> str:
     return label + IGNORES_DELAY * series.ignore_delay + MIGRATES * bool(series.migration)
 
 
-def footnotes(series: Sequence[Series]) -> list[str]:
+def footnotes(series: Sequence[Series], manifest: Mapping[str, Any] = {}) -> list[str]:
+    """The manifest tells which names stand for a user's own functions."""
     notes = [f"{IGNORES_DELAY} Ignores delay bounds."] * any(one.ignore_delay for one in series)
     notes += [f"{MIGRATES} May move live requests."] * any(one.migration for one in series)
-    if names := [name for name in STRENGTHENED if any(one.algorithm == name for one in series)]:
+    built_in = {one.algorithm for one in series}.difference(manifest.get("own_algorithms", ()))
+    if names := [name for name in STRENGTHENED if name in built_in]:
         notes.append(f"Built-in {', '.join(names)}: strengthened in cana, not as published.")
     return notes
 

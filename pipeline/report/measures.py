@@ -1,8 +1,10 @@
 """How each metric is named, scaled and rounded for a reader."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cana._seam import METRICS, SHARE, Metric
+
+from ..storage.columns import Column, own_metrics, run_metrics
 
 
 class Measure(NamedTuple):
@@ -26,10 +28,20 @@ def percentage(metric: str, title: str, meaning: str) -> Measure:
     return Measure(metric, title, meaning, *SHARE)
 
 
-def own_measure(metric: str, meaning: str) -> Measure:
-    title = metric.replace("_", " ")
-    meaning = f"{meaning} A metric of your own, averaged over time.".strip()
-    return Measure(metric, title[0].upper() + title[1:], meaning)
+def measure_of(column: Column, manifest: dict[str, Any]) -> Measure:
+    name, key = column.name, column.key
+    if not column.is_own:
+        whole = MEASURES[column.metric]
+        if key is None:
+            return whole
+        meaning = f"{whole.meaning} Only requests of this class count."
+        return whole._replace(metric=name, title=f"{whole.title}, class {key}", meaning=meaning)
+    is_of_run = column.metric in run_metrics(manifest)
+    method = "computed once from each whole run" if is_of_run else "averaged over time"
+    meaning = f"{own_metrics(manifest)[column.metric]} A metric of your own, {method}.".strip()
+    words = column.metric.replace("_", " ")
+    title = words[0].upper() + words[1:]
+    return Measure(name, title if key is None else f"{title}: {key}", meaning)
 
 
 def _place(metric: Metric) -> int:

@@ -10,8 +10,8 @@ from cana._seam import COUNTS
 
 from ..storage.layout import Cell
 from ..storage.statistics import ONE_OBSERVATION
-from ..storage.stored import StoredSweep, built_in_metrics, own_metrics
-from .measures import MEASURES, Measure, own_measure
+from ..storage.stored import StoredSweep
+from .measures import MEASURES, Measure, measure_of
 
 
 class MissingTrial(NamedTuple):
@@ -36,24 +36,15 @@ def rate_label(sweep: StoredSweep) -> str:
 
 def all_measures(sweep: StoredSweep) -> dict[str, Measure]:
     """The built-in metrics, and then the user's."""
-    own = own_metrics(sweep.manifest)
-    built_in = {
-        name: one for name, one in MEASURES.items() if name in built_in_metrics(sweep.manifest)
-    }
-    return built_in | {name: own_measure(name, meaning) for name, meaning in own.items()}
+    place = {name: index for index, name in enumerate(MEASURES)}
+    columns = sorted(sweep.metrics, key=lambda one: len(place) if one.is_own else place[one.metric])
+    return {one.name: measure_of(one, sweep.manifest) for one in columns}
 
 
 def measures_of(sweep: StoredSweep) -> list[Measure]:
     """The metrics that have a value in some trial, and whose feature the sweep uses."""
-    defined = {row["metric"] for row in sweep.summary.to_pylist() if row["n"]}
-    has_violations = any(sweep.trials["delay_violations"].to_pylist())
-    if not (has_violations or any(one.ignore_delay for one in sweep.series)):
-        defined.discard("delay_violations")
-    if not any(one.migration for one in sweep.series):
-        defined.discard("n_migrated")
-    if not sweep.has_failures:
-        defined -= {"availability", "n_recovered", "n_dropped"}
-    return [measure for metric, measure in all_measures(sweep).items() if metric in defined]
+    shown = {row["metric"] for row in sweep.summary.to_pylist() if row["n"]} - sweep.uninformative
+    return [measure for metric, measure in all_measures(sweep).items() if metric in shown]
 
 
 def migration_note(sweep: StoredSweep, measure: Measure) -> list[str]:

@@ -7,9 +7,10 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from cana._seam import COUNTS, METRICS
+from cana._seam import COUNTS
 
-from ..storage.stored import StoredSweep, shares_in
+from ..storage.columns import MOST_KEYS_SHOWN
+from ..storage.stored import StoredSweep, has_share_intervals
 from . import metadata
 from .curves import footnotes, label_of, rate_text
 from .reasons import Reasons
@@ -59,11 +60,12 @@ def page_bytes(
 ) -> bytes:
     manifest = sweep.manifest
     exact = [row for row in metadata.outcomes_of(sweep) if row["exact"]]
-    shown = {
-        "delay_violations",
-        *(name for name, metric in METRICS.items() if metric.topic),
-        *(section.measure.metric for section in sections),
-    }
+    explained = {*sweep.uninformative, *(section.measure.metric for section in sections)}
+    undefined = [
+        one.title[0].lower() + one.title[1:]
+        for name, one in metadata.all_measures(sweep).items()
+        if name not in explained
+    ]
     replayed = {point[:2] for point in sweep.replays}
     provenance = {key: manifest[key] for key in _PROVENANCE if key in manifest}
     return render_page(
@@ -73,23 +75,22 @@ def page_bytes(
         rates=metadata.rates_of(sweep),
         rate_label=metadata.rate_label(sweep),
         each=manifest["trials"]["each"],
-        has_share_intervals=bool(shares_in(manifest)),
+        has_share_intervals=has_share_intervals(manifest),
+        most_keys_shown=MOST_KEYS_SHOWN,
         replayed=[one for one in sweep.series if one[:2] in replayed],
         finished=len(sweep.trials),
         missing=metadata.missing_trials(sweep),
         max_missing_shown=MAX_MISSING_SHOWN,
         notes=[note for note in manifest.get("notes", ()) if not note.startswith(_BANNER_NOTES)],
         warnings=manifest.get("warnings", ()),
-        footnotes=footnotes(sweep.series),
+        footnotes=footnotes(sweep.series, sweep.manifest),
         exact={count: sum(row[count] for row in exact) for count in COUNTS},
         outcomes=outcomes,
         sections=sections,
         trade_off=trade_off,
         reasons=reasons,
         review=reasons.review,
-        undefined=[
-            one.title for key, one in metadata.all_measures(sweep).items() if key not in shown
-        ],
+        undefined=undefined,
         references=references_of(sweep.series),
         max_references=MAX_REFERENCES,
         workloads=len({one.inputs for one in sweep.series}),

@@ -67,7 +67,7 @@ def reasons_of(sweep: StoredSweep) -> Reasons:
     if not (samples := review.samples):
         return Reasons(review, {}, b"")
     notes = [] if review.rate is None else [f"{rate_label(sweep)}: {rate_text(review.rate)}."]
-    notes += footnotes([sample.series for sample in samples])
+    notes += footnotes([sample.series for sample in samples], sweep.manifest)
     schedules = [sample.trial.schedule for sample in samples]
     warm_up = max(one.warm_up_end - one.start for one in schedules)
     time_label = "Time since the first arrival" if any(one.start for one in schedules) else "Time"

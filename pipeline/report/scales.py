@@ -1,5 +1,6 @@
 """The range and the ticks of a figure's axes."""
 
+import textwrap
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from cana._seam import Floats
 from .measures import Measure
 
 MARGIN = 0.04  # of the range, so that no marker is cut
+LABEL_WIDTH = 36  # characters; a class's name can be longer than the axis
 
 
 def scale_rates(axes: Axes, rates: Floats) -> None:
@@ -30,7 +32,7 @@ def scale_values(axes: Axes, name: Literal["x", "y"], measure: Measure, values: 
     """
     axis = axes.xaxis if name == "x" else axes.yaxis
     means, shown = values[:, 0], values[np.isfinite(values)]
-    axis.set_label_text(measure.heading)
+    axis.set_label_text(textwrap.fill(measure.heading, LABEL_WIDTH))
     axis.grid(True)
     if not shown.size:
         return

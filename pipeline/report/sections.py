@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from matplotlib.figure import Figure
 
+from ..storage.columns import leading, safe_names
 from ..storage.layout import Series
 from ..storage.statistics import Estimate, Point
 from ..storage.stored import StoredSweep
@@ -28,18 +29,34 @@ class Comparison(NamedTuple):
 
 class Section(NamedTuple):
     measure: Measure
-    figure: dict[str, bytes]  # by suffix
+    name: str  # of its files, and of its place in the page
+    figure: dict[str, bytes]  # by suffix; empty if it is not drawn
     means: TextTable
     comparisons: list[Comparison]  # one for each of `references_of`
     notes: list[str]  # on the intervals of both kinds of table
 
 
-def section_of(sweep: StoredSweep, measure: Measure, differences: pa.Table) -> Section:
+def sections_of(
+    sweep: StoredSweep, measures: Sequence[Measure], differences: pa.Table
+) -> list[Section]:
+    """A figure takes far longer than a table, so only a metric's first classes or keys get one."""
+    names, shown = safe_names(sweep.metrics), {one.metric for one in measures}
+    drawn = {one.name for one in leading(one for one in sweep.metrics if one.name in shown)}
+    return [
+        _section(sweep, one, differences, names[one.metric], one.metric in drawn)
+        for one in measures
+    ]
+
+
+def _section(
+    sweep: StoredSweep, measure: Measure, differences: pa.Table, name: str, is_drawn: bool
+) -> Section:
     curves = curves_of(sweep.summary, sweep.series, rates_of(sweep), measure.metric)
     planned = sweep.manifest["trials"]["each"]
     return Section(
         measure,
-        render(figure_of(sweep, measure)),
+        name,
+        render(figure_of(sweep, measure)) if is_drawn else {},
         rate_table(curves, measure, planned),
         _comparisons(sweep.series, curves, measure, differences, planned),
         replay_note(sweep, measure),
@@ -49,7 +66,11 @@ def section_of(sweep: StoredSweep, measure: Measure, differences: pa.Table) -> S
 def figure_of(sweep: StoredSweep, measure: Measure) -> Figure:
     curves = curves_of(sweep.summary, sweep.series, rates_of(sweep), measure.metric)
     planned = sweep.manifest["trials"]["each"]
-    notes = footnotes(sweep.series) + migration_note(sweep, measure) + replay_note(sweep, measure)
+    notes = (
+        footnotes(sweep.series, sweep.manifest)
+        + migration_note(sweep, measure)
+        + replay_note(sweep, measure)
+    )
     replays = sweep.replays
     counts = [
         point.n
@@ -70,7 +91,7 @@ def trade_off_of(sweep: StoredSweep) -> dict[str, bytes]:
     if sum(bool(point.n) for point in estimates_in(xs)) < 2:
         return {}
     notes = [] if rate is None else [f"{rate_label(sweep)}: {rate_text(rate)}."]
-    notes += footnotes(sweep.series) + migration_note(sweep, measures[0])
+    notes += footnotes(sweep.series, sweep.manifest) + migration_note(sweep, measures[0])
     notes += replay_note(sweep, measures[0])
     return render(draw_scatter(ys, xs, measures, notes))
 

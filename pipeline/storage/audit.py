@@ -16,10 +16,11 @@ from rich.console import Console
 from rich.progress import track
 
 from ..base.limits import usable_workers
+from .columns import metric_columns, own_metrics
 from .layout import Cell, Series, requests_path
 from .parts import DAMAGE, read_table, unreadable
-from .replay import FolderMetrics, Replayed, differences, replay_group
-from .stored import built_in_metrics, cells_of, own_metrics, read_manifest, series_of, tables_of
+from .replay import Replayed, differences, replay_group
+from .stored import cells_of, read_manifest, series_of, tables_of
 from .tables import csv_bytes
 
 Rows = list[dict[str, Any]]
@@ -39,9 +40,7 @@ class Audit(NamedTuple):
 def audit_sweep(folder: Path) -> Audit:
     manifest = read_manifest(folder)
     series, cells = series_of(manifest), cells_of(manifest)
-    own = list(own_metrics(manifest))
-    metrics = FolderMetrics(manifest["format_version"], built_in_metrics(manifest), own)
-    replays = {replay.cell: replay for replay in _replay_all(folder, series, cells, metrics)}
+    replays = {replay.cell: replay for replay in _replay_all(folder, series, cells, manifest)}
     faults = list(dict.fromkeys(fault for cell in cells if (fault := replays[cell].fault)))
     rows = [row for cell in cells if (row := replays[cell].row)]
     stored = {file.relative_to(folder) for file in folder.glob("requests/**/[!.]*.parquet")}
@@ -55,19 +54,19 @@ def audit_sweep(folder: Path) -> Audit:
         sum(row["n_requests"] for row in rows),
         sum(row["n_optimal"] + row["n_feasible"] for row in rows),
         sum(replay.delay_violations for replay in replays.values()),
-        own,
+        list(own_metrics(manifest)),
     )
 
 
 def _replay_all(
-    folder: Path, series: list[Series], cells: list[Cell], metrics: FolderMetrics
+    folder: Path, series: list[Series], cells: list[Cell], manifest: dict[str, Any]
 ) -> Iterator[Replayed]:
     named = {(one.algorithm, one.variant): one for one in series}
     groups = defaultdict(list)
     for cell in cells:
         one = named[cell.algorithm, cell.variant]
         groups[one.inputs, cell.rate, cell.trial].append((one, cell))
-    replay, console = partial(replay_group, folder, metrics), Console(stderr=True)
+    replay, console = partial(replay_group, folder, manifest), Console(stderr=True)
     pool = ProcessPoolExecutor(min(usable_workers(), 32), get_context("spawn"))
     try:
         done = (pool.map if len(cells) > _WORTH_PROCESSES else map)(replay, groups.values())
@@ -84,6 +83,10 @@ def _table_faults(folder: Path, rows: Rows, manifest: dict[str, Any]) -> Iterato
     trials, summary = tables_of(manifest, rows)
     keys = ("algorithm", "variant", "rate", "metric")
     yield from _compare(folder, "trials.parquet", _parquet, trials.to_pylist(), Cell._fields)
+    with suppress(*DAMAGE):  # the comparison has reported that
+        stored = metric_columns(manifest, read_table(folder / "trials.parquet").column_names)
+        for name in sorted({one.name for one in stored}.difference(trials.column_names)):
+            yield f"trials.parquet: it has the column {name!r}, but no trial has that metric."
     yield from _compare(folder, "summary.parquet", _parquet, summary.to_pylist(), keys)
     expected = _parse_csv(csv_bytes(summary))
     yield from _compare(folder, "summary.csv", lambda f: _parse_csv(f.read_bytes()), expected, keys)

@@ -22,19 +22,14 @@ from cana._seam import (
     replay,
 )
 
+from .columns import built_in_metrics, metric_columns
 from .decoding import history_of, stored_of, trial_of
 from .layout import INPUT_TABLES, Cell, Series, inputs_path, requests_path
 from .parts import DAMAGE, read_input, read_result, unreadable
-from .tables import metadata_of, requests_table
+from .tables import class_sizes, metadata_of, requests_table
 
 _RECOMPUTED = ("request", "time", "objective", "revenue", "cost", "delay_violations")
 _NEVER_RUN: Any = None
-
-
-class FolderMetrics(NamedTuple):
-    format_version: int
-    built_in: list[str]  # these are computed again
-    own: list[str]  # the user's are taken as stored
 
 
 class Replayed(NamedTuple):
@@ -47,7 +42,7 @@ class Replayed(NamedTuple):
 
 
 def replay_group(
-    folder: Path, metrics: FolderMetrics, group: list[tuple[Series, Cell]]
+    folder: Path, manifest: dict[str, Any], group: list[tuple[Series, Cell]]
 ) -> list[Replayed]:
     """Replay cells that share their inputs."""
     tables, file = {}, Path()
@@ -59,7 +54,7 @@ def replay_group(
         trial = trial_of(tables)
     except DAMAGE as error:
         return [Replayed(cell, unreadable(file, error)) for _, cell in group]
-    return [_replay_cell(folder, trial, series, cell, metrics) for series, cell in group]
+    return [_replay_cell(folder, trial, series, cell, manifest) for series, cell in group]
 
 
 def differences(stored: Mapping[str, Any], recomputed: Mapping[str, Any]) -> Iterator[str]:
@@ -72,17 +67,16 @@ def differences(stored: Mapping[str, Any], recomputed: Mapping[str, Any]) -> Ite
 
 
 def _replay_cell(
-    folder: Path, trial: Trial, series: Series, cell: Cell, metrics: FolderMetrics
+    folder: Path, trial: Trial, series: Series, cell: Cell, manifest: dict[str, Any]
 ) -> Replayed:
     file = requests_path(cell)
     try:
         table = read_result(folder, series, cell)
         records = replay_table(trial, series, table)
-        if metrics.format_version < 3:
+        if manifest["format_version"] < 3:
             records.count_late_links_again()
-        row = {**cell._asdict(), **metrics_of(records, metrics.built_in), **counts_of(records)}
         stored = metadata_of(table, "trial")
-        row |= {name: None if stored[name] is None else float(stored[name]) for name in metrics.own}
+        row = cell._asdict() | _row(records, manifest, stored)
         wrong = next(_wrong_requests(table, requests_table(records)), None)
         wrong = wrong or next(differences(stored, row), None)
     except AlgorithmError as error:
@@ -92,6 +86,19 @@ def _replay_cell(
     if wrong:
         return Replayed(cell, f"{file}: {wrong}.")
     return Replayed(cell, None, row, int(records.delay_violations.sum()))
+
+
+def _row(records: Records, manifest: dict[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The built-in metrics and the counts are computed again. The user's are taken as stored."""
+    row: dict[str, Any] = metrics_of(records, built_in_metrics(manifest)) | counts_of(records)
+    row |= {name: size for name, size in class_sizes(records.trial).items() if name in stored}
+    for column in metric_columns(manifest, stored):
+        if column.is_own:
+            value = stored[column.name]
+            row[column.name] = None if value is None else float(value)
+        else:
+            row.setdefault(column.name, None)  # a class that the inputs lack has no value
+    return row
 
 
 def rules_of(series: Series) -> Algorithm:

@@ -175,7 +175,7 @@ def repeated_metrics(
     """
     replayed = {(one.algorithm, one.variant) for one in series if one.same_inputs}
     times = {name for name, metric in METRICS.items() if metric.display.unit == "ms"}
-    results = {*METRICS, *COUNTS} - times
+    results = {*METRICS, *COUNTS}.intersection(trials.column_names) - times
     return {
         point: {name for name in metrics if name not in times and _is_constant(part[name])}
         for point, part in (_parts(trials) if replayed else ())
@@ -193,19 +193,21 @@ def _is_constant(column: pa.ChunkedArray) -> bool:
 def summarise(
     trials: pa.Table,
     metrics: Sequence[str],
-    shares: Collection[str] = (),
+    shares: Mapping[str, str] = {},
     repeated: Mapping[Point, Collection[str]] = {},
 ) -> pa.Table:
     """A row for each algorithm, variant, rate and metric, with its mean and 95% interval.
 
     The interval is Student's, except for `shares`, and for what `repeated_metrics` found.
+    For each share, `shares` names the column that counts the requests behind it.
     """
-    rows = []
+    rows, columns = [], set(trials.column_names)
     for point, part in _parts(trials):
         for metric in metrics:
             values = part[metric].to_pylist()
             if metric in shares:
-                found = estimate_share(values, sum(part["n_requests"].to_pylist()))
+                counts = part[shares[metric]].to_pylist() if shares[metric] in columns else ()
+                found = estimate_share(values, sum(filter(None, counts)))
             else:
                 found = estimate(values)
             if metric in repeated.get(point, ()):

@@ -4,18 +4,20 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import pyarrow as pa
-import pyarrow.compute as pc
 from filelock import FileLock, Timeout
 
 from cana import InputError
-from cana._seam import METRICS, check_metric_names, load_yaml
+from cana._seam import METRICS, load_yaml, uninformative
 
 from ..base.limits import usable_cores
+from .columns import CLASS_SIZE, Column, metric_columns
 from .layout import (
     FORMAT_VERSION,
     Cell,
@@ -31,7 +33,8 @@ LOCK = ".lock"
 READERS = min(8, usable_cores())
 
 
-class StoredSweep(NamedTuple):
+@dataclass(frozen=True)
+class StoredSweep:
     path: Path
     config: dict[str, Any]
     manifest: dict[str, Any]
@@ -44,15 +47,27 @@ class StoredSweep(NamedTuple):
         """The swept keys."""
         return axes_of(self.series)
 
-    @property
-    def has_failures(self) -> bool:
-        """Whether a failure of a link or host touched any request."""
-        return any(pc.sum(self.trials[name]).as_py() for name in ("n_recovered", "n_dropped"))
+    @cached_property
+    def metrics(self) -> list[Column]:
+        return metric_columns(self.manifest, self.trials.column_names)
 
-    @property
+    @cached_property
+    def uninformative(self) -> set[str]:
+        """The built-in metrics of features that the sweep does not use, which are not shown."""
+        built_in = [one.name for one in self.metrics if not one.is_own and one.key is None]
+        unused = uninformative(self.trials.select(built_in).to_pylist()).intersection(built_in)
+        # Where a setting allows something, it is worth knowing that it never happened.
+        if any(one.migration for one in self.series):
+            unused.discard("n_migrated")
+        ignores_delay = any(one.ignore_delay for one in self.series)
+        if not (ignores_delay or any(self.trials["delay_violations"].to_pylist())):
+            unused.add("delay_violations")
+        return unused
+
+    @cached_property
     def replays(self) -> dict[Point, set[str]]:
         """The points whose trials are one observation, each with the metrics that only repeat."""
-        return repeated_metrics(self.trials, self.series, metrics_in(self.manifest))
+        return repeated_metrics(self.trials, self.series, [one.name for one in self.metrics])
 
     def cells(self) -> list[Cell]:
         """Every planned cell, finished or not."""
@@ -85,38 +100,22 @@ def tables_of(
     manifest: dict[str, Any], rows: Iterable[dict[str, Any]]
 ) -> tuple[pa.Table, pa.Table]:
     """The trials and their summary."""
-    series, metrics = series_of(manifest), metrics_in(manifest)
-    trials = trials_table(rows, series, metrics)
-    return trials, summary_table(trials, series, metrics, shares_in(manifest))
+    series = series_of(manifest)
+    trials = trials_table(rows, series, lambda names: metric_columns(manifest, names))
+    columns = metric_columns(manifest, trials.column_names)
+    shares = {
+        one.name: "n_requests" if one.key is None else CLASS_SIZE + one.key
+        for one in (columns if has_share_intervals(manifest) else ())
+        if not one.is_own and METRICS[one.metric].display.ceiling
+    }
+    return trials, summary_table(trials, series, [one.name for one in columns], shares)
 
 
-def metrics_in(manifest: dict[str, Any]) -> list[str]:
-    """All the metrics that a folder has: built-in ones, and then the user's."""
-    return [*built_in_metrics(manifest), *own_metrics(manifest)]
-
-
-def built_in_metrics(manifest: dict[str, Any]) -> list[str]:
-    """A manifest that lists none has those of its format version. Unknown ones are passed over."""
-    if "metrics" in manifest:
-        return [name for name in METRICS if name in manifest["metrics"]]
-    version = manifest.get("format_version", FORMAT_VERSION)
-    return [name for name, metric in METRICS.items() if metric.since <= version]
-
-
-def shares_in(manifest: dict[str, Any]) -> list[str]:
-    """The metrics with the interval for shares. A folder that names no method has Student's."""
-    if "share_interval" not in manifest:
-        return []
-    if (method := manifest["share_interval"]) != SHARE_INTERVAL:
+def has_share_intervals(manifest: dict[str, Any]) -> bool:
+    """A folder that names no method has Student's interval for shares too."""
+    if (method := manifest.get("share_interval", SHARE_INTERVAL)) != SHARE_INTERVAL:
         raise ValueError(f"its share_interval is {method!r}, but cana knows {SHARE_INTERVAL!r}.")
-    return [name for name in built_in_metrics(manifest) if METRICS[name].display.ceiling]
-
-
-def own_metrics(manifest: dict[str, Any]) -> dict[str, str]:
-    """The meaning of each of the user's metrics, by name."""
-    metrics = {name: str(one["meaning"]) for name, one in manifest.get("own_metrics", {}).items()}
-    check_metric_names(metrics)  # they become the names of files
-    return metrics
+    return "share_interval" in manifest
 
 
 def read_settings(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -138,8 +137,8 @@ def read_manifest(path: Path) -> dict[str, Any]:
         version = manifest["format_version"]
         if version <= FORMAT_VERSION:
             # Read each part once here, so that damage gets a clear error.
-            manifest["state"], series_of(manifest), cells_of(manifest), metrics_in(manifest)
-            shares_in(manifest)
+            manifest["state"], series_of(manifest), cells_of(manifest)
+            metric_columns(manifest, ()), has_share_intervals(manifest)
     except DAMAGE as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{file} is damaged: {cause}") from error

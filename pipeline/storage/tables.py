@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -28,6 +28,7 @@ from cana._seam import (
     row_of,
 )
 
+from .columns import CLASS_SIZE, Column
 from .layout import Series
 from .statistics import repeated_metrics, summarise
 
@@ -172,28 +173,51 @@ def _workload_table(trial: Trial) -> pa.Table:
     )
 
 
+def class_sizes(trial: Trial) -> dict[str, int]:
+    """The counts that a trial's row has for its classes, warm-up included."""
+    classes = trial.workload.classes()
+    return {CLASS_SIZE + name: int(members.sum()) for name, members in classes.items()}
+
+
 def trials_table(
-    rows: Iterable[Mapping[str, Any]], series: Sequence[Series], metrics: Iterable[str] = ()
+    rows: Iterable[Mapping[str, Any]],
+    series: Sequence[Series],
+    metrics_among: Callable[[Collection[str]], Sequence[Column]] = lambda _: (),
 ) -> pa.Table:
-    """It has a column for each of `metrics`, and one for each built-in metric, even if null."""
-    schema = pa.schema(
-        [
-            ("algorithm", pa.string()),
-            ("variant", pa.string()),
-            ("rate", pa.float64()),
-            ("trial", pa.int64()),
-            *((metric, pa.float64()) for metric in dict.fromkeys([*METRICS, *metrics])),
-            *((count, pa.int64()) for count in COUNTS),
-        ]
-    )
-    waiting, parts = iter(rows), [schema.empty_table()]
+    """`metrics_among` picks the metrics from the names in the rows, which may differ by row."""
+
+    def schema_for(names: Collection[str]) -> pa.Schema:
+        columns = metrics_among(names)
+        # Every built-in metric has a column, even a null one, unless the user's took its place.
+        replaced = {one.metric.casefold() for one in columns if one.is_own}
+        built_in = [name for name in METRICS if name not in replaced]
+        metrics = dict.fromkeys([*built_in, *(one.name for one in columns)])
+        sizes = sorted(n for n in names if n.startswith(CLASS_SIZE) and n not in metrics)
+        return pa.schema(
+            [
+                ("algorithm", pa.string()),
+                ("variant", pa.string()),
+                ("rate", pa.float64()),
+                ("trial", pa.int64()),
+                *((metric, pa.float64()) for metric in metrics),
+                *((count, pa.int64()) for count in (*COUNTS, *sizes)),
+            ]
+        )
+
+    waiting, parts, names = iter(rows), [], set[str]()
     while part := list(islice(waiting, ROWS_AT_ONCE)):
-        parts.append(pa.Table.from_pylist(part, schema=schema))
-    return _with_axes(pa.concat_tables(parts).combine_chunks(), series)
+        names.update(*part)
+        parts.append(pa.Table.from_pylist(part, schema=schema_for(names)))
+    schema = schema_for(names)
+    table = pa.concat_tables([schema.empty_table(), *parts], promote_options="default")
+    return _with_axes(table.select(schema.names).combine_chunks(), series)
 
 
 def summary_table(
-    trials: pa.Table, series: Sequence[Series], metrics: Iterable[str], shares: Sequence[str] = ()
+    trials: pa.Table,
+    series: Sequence[Series],
+    metrics: Iterable[str],
+    shares: Mapping[str, str] = {},
 ) -> pa.Table:
     names = list(metrics)
     repeated = repeated_metrics(trials, series, names)

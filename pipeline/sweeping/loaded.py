@@ -1,6 +1,8 @@
 """A sweep's folder as pandas tables."""
 
+import json
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pyarrow as pa
 
-from cana import InputError
+from cana import InputError, InputWarning
 from cana._seam import html_of, show_in_notebooks, unknown_name
 
-from ..storage.layout import Cell, requests_path
-from ..storage.parts import DAMAGE, read_result
+from ..storage.layout import Cell, Series, inputs_path, requests_path
+from ..storage.parts import DAMAGE, read_input, read_result, unreadable
 from ..storage.stored import StoredSweep, read_sweep
 from .summary import CAPTION, summary_notes, summary_tables, summary_text
 
@@ -69,23 +71,56 @@ class Sweep:
         rate: float | None = None,
         trial: int | None = None,
     ) -> pd.DataFrame:
-        """A row for each request of the trials that match, warm-up included."""
+        """A row for each request of the trials that match, warm-up included.
+
+        Each graph attribute of the requests is a column, named `attrs.NAME` if NAME is taken.
+        """
         wanted = (algorithm, variant, rate, trial)
         rows = self.trials[list(Cell._fields)].itertuples(index=False)
         cells = [Cell(a, v, None if pd.isna(r) else float(r), int(t)) for a, v, r, t in rows]
-        tables = [
-            self._read(cell)
+        cells = [
+            cell
             for cell in cells
             if all(want in (None, own) for want, own in zip(wanted, cell, strict=True))
         ]
-        if not tables:
+        if not cells:
             raise InputError(f"no finished trial in {self.path} matches. `trials` lists them.")
-        return pa.concat_tables(tables, promote_options="default").to_pandas()
+        tables = [self._read(cell) for cell in cells]
+        requests = pa.concat_tables(tables, promote_options="default").to_pandas()
+        attributes = self._attributes(cells, [len(table) for table in tables])
+        taken = {*requests.columns, "history"}  # only some trials have a history
+        for name in sorted(set().union(*attributes)):
+            column = name
+            while column in taken:
+                column = f"attrs.{column}"
+            taken.add(column)
+            requests[column] = pd.Series([one.get(name) for one in attributes])
+        return requests
+
+    def _attributes(self, cells: list[Cell], sizes: list[int]) -> list[dict[str, Any]]:
+        """Each request's graph attributes. Inputs that several algorithms share are read once."""
+        by_file: dict[Path, list[dict[str, Any]]] = {}
+        attributes = []
+        for cell, size in zip(cells, sizes, strict=True):
+            series = self._series_of(cell)
+            if (file := inputs_path(series, cell, "requests")) not in by_file:
+                try:
+                    table = read_input(self.path, series, cell, "requests")
+                    texts = table["attrs"].to_pylist() if "attrs" in table.column_names else ()
+                    by_file[file] = [dict(json.loads(text)) for text in texts]
+                except DAMAGE as error:
+                    fault = unreadable(self.path / file, error)
+                    warnings.warn(f"{fault} Its attributes are left out.", InputWarning, 3)
+                    by_file[file] = []
+            attributes += by_file[file] or [{}] * size
+        return attributes
+
+    def _series_of(self, cell: Cell) -> Series:
+        return next(one for one in self._stored.series if one[:2] == cell[:2])
 
     def _read(self, cell: Cell) -> pa.Table:
-        (series,) = (one for one in self._stored.series if one[:2] == cell[:2])
         try:
-            table = read_result(self.path, series, cell)
+            table = read_result(self.path, self._series_of(cell), cell)
         except DAMAGE as error:
             file = self.path / requests_path(cell)
             raise InputError(f"cannot read {file}: {error}") from error

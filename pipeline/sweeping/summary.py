@@ -8,16 +8,19 @@ from typing import Any
 
 from rich.cells import cell_len
 
+from cana._seam import METRICS
+
+from ..storage.columns import Column, leading
 from ..storage.layout import Series
 from ..storage.statistics import ONE_OBSERVATION, Estimate
-from ..storage.stored import StoredSweep, own_metrics
+from ..storage.stored import StoredSweep
 
 Table = list[list[str]]  # headings, then a row for each rate and series
 
 WIDTH = 80
 CAPTION = "Means of n trials, ± half of the 95% interval:"
 ASYMMETRIC = "+a/-b: the interval reaches a above the mean and b below it."
-OWN_IN_A_TABLE = 3
+METRICS_IN_A_TABLE = 3  # after the first table
 KEYS = 3  # the columns before the metrics: rate, algorithm and n
 
 # Metric: heading, factor and decimals. summary.csv has every metric, unrounded.
@@ -28,17 +31,15 @@ COLUMNS = {
     "revenue_cost_ratio": ("revenue\n/cost", 1, 2),
     "embed_seconds": ("ms per\nrequest", 1000, 2),
 }
-VIOLATIONS_COLUMN = {"delay_violations": ("delay bounds\nbroken", 1, 1)}  # where ignore_delay is on
-MOVES_COLUMN = {"n_migrated": ("moves", 1, 1)}  # where migration is on
-FAILURE_COLUMNS = {
-    "n_recovered": ("recovered", 1, 1),
-    "n_dropped": ("dropped", 1, 1),
-    "availability": ("available\n%", 100, 2),
-}
+# These join the first table where they say something.
+MOVES_COLUMN = {"n_migrated": ("moves", 1, 1)}
+VIOLATIONS_COLUMN = {"delay_violations": ("delay bounds\nbroken", 1, 1)}
+# In the later tables, any other metric is headed by its name.
+HEADINGS = {"n_recovered": "recovered", "n_dropped": "dropped", "availability": "available"}
 
 
 def summary_tables(sweep: StoredSweep, first: Sequence[Series] = ()) -> list[Table]:
-    """The built-in metrics, and then the user's. The series in `first` lead each rate."""
+    """The main metrics, then classes, topics and the user's. Series in `first` lead each rate."""
     groups: defaultdict[tuple[float | None, str], dict[str, Any]] = defaultdict(dict)
     for row in sweep.summary.to_pylist():
         groups[row["rate"], Series(row["algorithm"], row["variant"]).label][row["metric"]] = row
@@ -49,7 +50,7 @@ def summary_tables(sweep: StoredSweep, first: Sequence[Series] = ()) -> list[Tab
         (point.rate, Series(point.algorithm, point.variant).label) for point in sweep.replays
     }
 
-    def table(columns: Mapping[str, tuple[str, int, int]]) -> Table:
+    def table(columns: Mapping[str, tuple[str, float, int]]) -> Table:
         rows = [["rate", "algorithm", "n", *(heading for heading, _, _ in columns.values())]]
         for rate, label in keys:
             metrics = groups[rate, label]
@@ -58,18 +59,30 @@ def summary_tables(sweep: StoredSweep, first: Sequence[Series] = ()) -> list[Tab
             rows.append(["-" if rate is None else f"{rate:g}", label, str(n), *figures])
         return rows
 
-    ignores_delay = any(series.ignore_delay for series in sweep.series)
-    moves = MOVES_COLUMN if any(series.migration for series in sweep.series) else {}
-    columns = {"acceptance_ratio": COLUMNS["acceptance_ratio"]} | moves | COLUMNS  # moves second
-    own = [
-        (name, (name, 1, _decimals([group[name]["mean"] for group in groups.values()])))
-        for name in own_metrics(sweep.manifest)
-    ]
-    return [
-        table(columns | VIOLATIONS_COLUMN if ignores_delay else columns),
-        *([table(FAILURE_COLUMNS)] if sweep.has_failures else ()),
-        *(table(dict(own[at : at + OWN_IN_A_TABLE])) for at in range(0, len(own), OWN_IN_A_TABLE)),
-    ]
+    def style(column: Column) -> tuple[str, float, int]:
+        decimals = _decimals([group[column.name]["mean"] for group in groups.values()])
+        if column.is_own:
+            return column.name, 1, decimals
+        display, heading = METRICS[column.metric].display, HEADINGS.get(column.name, column.name)
+        heading += f"\n{display.unit}" if display.unit else ""
+        return heading, display.factor, decimals if display.decimals is None else display.decimals
+
+    shown = [one for one in leading(sweep.metrics) if one.name not in sweep.uninformative]
+    names = {one.name for one in shown}
+    main = {"acceptance_ratio": COLUMNS["acceptance_ratio"]} | MOVES_COLUMN | COLUMNS
+    main = {name: style for name, style in (main | VIOLATIONS_COLUMN).items() if name in names}
+    built_in = [one for one in shown if not one.is_own and one.name not in main]
+    later = (
+        [one for one in built_in if one.key is not None],
+        [one for one in built_in if one.key is None and METRICS[one.metric].topic],
+        [one for one in shown if one.is_own],
+    )
+    parts = (
+        columns[at : at + METRICS_IN_A_TABLE]
+        for columns in later
+        for at in range(0, len(columns), METRICS_IN_A_TABLE)
+    )
+    return [table(main), *(table({one.name: style(one) for one in part}) for part in parts)]
 
 
 def summary_notes(sweep: StoredSweep, tables: Sequence[Table]) -> list[str]:
@@ -78,6 +91,8 @@ def summary_notes(sweep: StoredSweep, tables: Sequence[Table]) -> list[str]:
     notes = [ASYMMETRIC] if any("/" in figure for figure in figures) else []
     if sweep.replays:
         notes += [ONE_OBSERVATION, "Times are measured in each replay, and keep their intervals."]
+    if more := len(sweep.metrics) - len(leading(sweep.metrics)):
+        notes.append(f"Classes or keys left out here: {more:,}. summary.csv has them all.")
     return notes
 
 

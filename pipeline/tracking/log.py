@@ -56,10 +56,12 @@ class SweepLog:
         self._uri, self._client = uri, connect(uri)
         self._experiment_id = open_experiment(self._client, uri, experiment)
         self._sweep_id = self._identify(sweep)
-        save_views(self._client, self._experiment_id, self._sweep_id, sweep)
+        self._save_views(sweep)
 
     def update(self, sweep: StoredSweep, running: Collection[Point] = ()) -> str:
         """Log the results so far, while those points await trials. Returns the parent run's id."""
+        if sweep.metrics != self._viewed:  # a trial has brought a new class or key
+            self._save_views(sweep)
         runs = chain([sweep_run(sweep)._replace(status="RUNNING")], child_runs(sweep, running))
         return sync_runs(self._client, self._experiment_id, self._sweep_id, runs)
 
@@ -76,6 +78,10 @@ class SweepLog:
     def abandon(self, status: str) -> None:
         with suppress(Exception):  # the caller has the first error to report
             end_running(self._client, self._experiment_id, self._sweep_id, status)
+
+    def _save_views(self, sweep: StoredSweep) -> None:
+        save_views(self._client, self._experiment_id, self._sweep_id, sweep)
+        self._viewed = sweep.metrics
 
     def _identify(self, sweep: StoredSweep) -> str:
         """The id that the sweep's runs carry. It moves with the folder, but a copy gets its own."""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from ..base.privacy import without_password
+from ..storage.columns import safe_names
 from ..storage.layout import Cell, Series
 from ..storage.statistics import ONE_OBSERVATION, Point, Row, by_point, is_defined
 from ..storage.stored import StoredSweep
@@ -24,6 +25,7 @@ FOLDER_TAG, STARTED_TAG = "cana.folder", "cana.started"
 ESTIMATE_SUFFIXES = {"mean": "", "ci_low": "_ci_low", "ci_high": "_ci_high", "n": "_n"}
 MOST_STEPS = 5_000  # trials of a sweep that are logged one by one; a store takes some 500 a second
 
+_METRICS_IN_A_STEP = 40  # a trial with more counts as several towards `MOST_STEPS`
 _MAX_TEXT_LENGTH = 6000
 _FAILURES_LISTED, _FAILURE_LENGTH = 10, 400
 # MLflow cannot change a parameter, so the settings that may change on resuming are left out.
@@ -88,6 +90,8 @@ def child_runs(sweep: StoredSweep, running: Collection[Point] = ()) -> Iterator[
     for failure in sweep.manifest.get("failures", ()):
         failures_at.setdefault(Point(*(failure[key] for key in Point._fields)), []).append(failure)
     curves, scale, replays = [], _step_scale(rates), sweep.replays
+    keys = safe_names(sweep.metrics)
+    steps_each = MOST_STEPS // (_points(sweep) * math.ceil(len(keys) / _METRICS_IN_A_STEP))
     # Backwards, since MLflow lists the newest run first.
     for series, style in reversed(list(zip(sweep.series, styles_of(sweep.series), strict=True))):
         params, tags = _texts(_settings_of(series, settings)), {COLOUR_TAG: style.colour.lower()}
@@ -98,8 +102,7 @@ def child_runs(sweep: StoredSweep, running: Collection[Point] = ()) -> Iterator[
             finished, waiting = finished + len(rows), waiting or point in running
             if not (rows or failures):
                 continue
-            estimates = estimates_at.get(point, [])
-            means = _means(estimates)
+            means = _means(estimates_at.get(point, []), keys)
             note = {REPLAYS_TAG: ONE_OBSERVATION} if point in replays else {}
             yield Run(
                 kind="point",
@@ -110,9 +113,9 @@ def child_runs(sweep: StoredSweep, running: Collection[Point] = ()) -> Iterator[
                 tags=tags | note | _failure_tags(failures),
                 progress={FINISHED: len(rows), FAILED: len(failures), PLANNED: each},
                 means=means,
-                steps=_trial_steps(sweep.trials.take(pa.array(rows, pa.int64())), estimates),
+                steps=_trial_steps(sweep.trials.take(pa.array(rows, pa.int64())), keys),
                 in_every_step=f"{TRIALS}n_requests",
-                step_limit=max(1, MOST_STEPS // _points(sweep)),
+                step_limit=max(1, steps_each),
             )
             if rows and rate is not None and point not in running:
                 values = {f"{CURVES}/{name}": value for name, value in means.items()}
@@ -135,19 +138,19 @@ def _rows_by_point(trials: pa.Table) -> dict[Point, list[int]]:
     return rows
 
 
-def _means(estimates: Sequence[Row]) -> Metrics:
+def _means(estimates: Sequence[Row], keys: Mapping[str, str]) -> Metrics:
     return _defined(
-        (estimate["metric"] + suffix, estimate[column])
+        (keys[estimate["metric"]] + suffix, estimate[column])
         for estimate in estimates
         for column, suffix in ESTIMATE_SUFFIXES.items()
     )
 
 
-def _trial_steps(trials: pa.Table, estimates: Sequence[Row]) -> dict[int, Metrics]:
-    names = ["n_requests", *(estimate["metric"] for estimate in estimates)]
+def _trial_steps(trials: pa.Table, keys: Mapping[str, str]) -> dict[int, Metrics]:
+    keys = {"n_requests": "n_requests", **keys}
     return {
-        row["trial"]: _defined((TRIALS + name, row[name]) for name in names)
-        for row in trials.select(["trial", *names]).to_pylist()
+        row["trial"]: _defined((TRIALS + key, row[name]) for name, key in keys.items())
+        for row in trials.select(["trial", *keys]).to_pylist()
     }
 
 

@@ -9,9 +9,11 @@ import base64
 import json
 import time
 import zlib
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from ..storage.stored import StoredSweep, metrics_in
+from ..storage.columns import leading, safe_names
+from ..storage.stored import StoredSweep
 from .runs import CURVES, FAILED, FINISHED, PLANNED, TRIALS, parameter_name
 from .sync import KIND_TAG, SWEEP_TAG
 
@@ -20,24 +22,29 @@ if TYPE_CHECKING:
     from mlflow.entities import Run as LoggedRun
 
 _VIEW_TAG = "mlflow.sharedViewState."
+_LONGEST_VIEW = 5_000  # characters, which is all that MLflow allows an experiment's tag
 
 
 def save_views(client: MlflowClient, experiment_id: str, sweep_id: str, sweep: StoredSweep) -> None:
-    metrics = metrics_in(sweep.manifest)
-    views = {
-        "runs": _filter(sweep_id, "point") | _table(sweep, metrics),
-        "live": _filter(sweep_id, "point") | _live(metrics),
+    keys = safe_names(sweep.metrics)
+    views: dict[str, Callable[[list[str]], dict[str, Any]]] = {
+        "runs": lambda metrics: _filter(sweep_id, "point") | _table(sweep, metrics),
+        "live": lambda metrics: _filter(sweep_id, "point") | _live(metrics),
     }
     if any(rate is not None for rate in sweep.manifest["rates"]):
-        views["charts"] = _filter(sweep_id, "curve") | _charts(metrics)
-    for name, view in views.items():
-        packed = base64.b64encode(zlib.compress(json.dumps(view).encode())).decode()
-        saved = {
-            "name": f"{sweep.path.resolve().name}: {name}",
-            "createdAt": int(time.time() * 1000),
-            "state": f"deflate;{packed}",
-        }
-        client.set_experiment_tag(experiment_id, f"{_VIEW_TAG}{sweep_id}-{name}", json.dumps(saved))
+        views["charts"] = lambda metrics: _filter(sweep_id, "curve") | _charts(metrics)
+    for name, view_of in views.items():
+        title = f"{sweep.path.resolve().name}: {name}"
+        metrics = [keys[one.name] for one in leading(sweep.metrics)]
+        while len(saved := _packed(title, view_of(metrics))) > _LONGEST_VIEW and metrics:
+            metrics.pop()
+        client.set_experiment_tag(experiment_id, f"{_VIEW_TAG}{sweep_id}-{name}", saved)
+
+
+def _packed(title: str, view: dict[str, Any]) -> str:
+    state = base64.b64encode(zlib.compress(json.dumps(view).encode())).decode()
+    now = int(time.time() * 1000)
+    return json.dumps({"name": title, "createdAt": now, "state": f"deflate;{state}"})
 
 
 def links_to(client: MlflowClient, address: str, run: LoggedRun) -> dict[str, str]:

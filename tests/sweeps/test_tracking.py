@@ -4,6 +4,7 @@ import math
 import shutil
 import socket
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -273,7 +274,7 @@ def test_a_metric_that_only_the_folder_knows_joins_the_runs_and_views(uri):
     trials = sweep.trials.append_column("waiting", pa.array([1.0, 2.0, 6.0]))
     summary = summarise(trials, [*sweep.summary["metric"].to_pylist(), "waiting"])
     sweep.manifest["own_metrics"] = {"waiting": {"meaning": ""}}
-    log_sweep(sweep._replace(trials=trials, summary=summary), uri=uri, experiment="cana")
+    log_sweep(replace(sweep, trials=trials, summary=summary), uri=uri, experiment="cana")
     assert ids(first) == before
     assert history(first, "g-sp rate=2", "trials/waiting") == [(0, 1), (1, 2), (2, 6)]
     assert history(first, "g-sp rate=2", "waiting") == [(3, 3)]
