@@ -58,6 +58,6 @@ class Parsed:
     guessed_use: dict[str, str] = field(default_factory=dict)  # like `use`, but with a warning
     ignored: frozenset[str] = frozenset()  # attributes that need no "not modelled" warning
     has_metadata: bool = False  # graph attributes are mostly descriptive, as in the Topology Zoo
-    keeps_unknown: bool = False  # attributes that cana does not know stay on the graph
+    keeps_all: bool = False  # lists and dictionaries stay too, and whole amounts stay whole
     # Applied to the requests after their times are converted to numbers.
     order_requests: Callable[[list[RawNetwork]], list[RawNetwork]] = list

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import get_args
+from typing import Self, get_args
 
 import networkx as nx
 
@@ -18,6 +18,7 @@ from cana._formats.rules.requests import requests_of
 from cana._formats.rules.substrate import Delays, substrate_of
 from cana._formats.syntax.source import Role, Source
 from cana._model.errors import InputError, unknown_name, warn
+from cana._model.further import VERBATIM, verbatim_of
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,16 @@ class Contents:
     notes: list[str]  # what was converted, merged or filled
     warnings: list[str]  # what the file asks for and cana does not model
     attributes: AttributeIndex
+
+    def for_user(self) -> Self:
+        """Put an export's verbatim attributes among the others. A sweep leaves them apart."""
+        for graph in filter(None, (self.substrate, *self.requests)):
+            links = (link for _, _, link in graph.edges(data=True))
+            for row in (graph.graph, *graph.nodes.values(), *links):
+                if VERBATIM in row:
+                    row.update({**verbatim_of(row), **row})
+                    del row[VERBATIM]
+        return self
 
 
 def read_substrate(
@@ -162,4 +173,4 @@ def _with_warnings(
     require_used(use, {os.fspath(path): contents})
     for warning in contents.warnings:
         warn(f"{os.fspath(path)}: {warning}")
-    return contents
+    return contents.for_user()

@@ -1,5 +1,6 @@
 """The Gymnasium environment: a policy chooses the hosts, and `-sp` routes the links."""
 
+from collections import UserDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -15,14 +16,17 @@ from cana._api.simulate import metrics_from
 from cana._api.trials import measured_run
 from cana._learning.episodes import Episodes
 from cana._learning.observing import NodeByNode, Observation
-from cana._learning.rewards import Reward, Step, reward_of
+from cana._learning.rewards import Occasion, Reward, Step, reward_of, unserved_share
 from cana._model.embedding import Offer, Outcome, Status
 from cana._model.errors import InputError, unknown_name
+from cana._model.further import row_of
 from cana._model.interrupts import interruptible
 from cana._model.network import Mask
+from cana._plugins.views import RequestView, SubstrateView, request_info_of, substrate_info_of
 from cana._simulation import Records
 from cana._simulation.events import start
 from cana._simulation.policy import Decision
+from cana._simulation.resizing import Resize
 
 Info = dict[str, Any]
 
@@ -38,13 +42,14 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
     Args:
         scenario, rate, **settings: As for `cana.generate`, with `substrate` among the settings.
         workload: Request graphs or a file to replay, in place of generated requests.
-        reward: `acceptance`, `revenue`, `revenue_cost`, or a function of a `Step`.
+        reward: `acceptance`, `revenue`, `revenue_cost`, `value`, or a function of a `Step`.
         metrics: As for `cana.simulate`.
         max_hops, share_hosts: As for any algorithm.
         max_links: The rows for substrate links in an observation.
 
     Attributes:
         hosts: The id of the host that each action stands for.
+        substrate, request: The views that a user's algorithm would get; None outside an episode.
     """
 
     def __init__(
@@ -76,6 +81,23 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
         self._seed: int | None = None
         self._next, self._running = 0, False
 
+    @property
+    def substrate(self) -> SubstrateView | None:
+        """What is free now. A request takes its resources only once all its nodes are placed."""
+        if not self._running:
+            return None
+        free = self._simulation.ledger.offered.frozen()
+        return SubstrateView(free, self._substrate_info, self._offer.time)
+
+    @property
+    def request(self) -> RequestView | None:
+        """The one being placed, at the size at which it is offered."""
+        if (substrate := self.substrate) is None:
+            return None
+        offer, options = self._offer, StageOptions(max_hops=self._rules.max_hops)
+        info = request_info_of(self._trial.workload, offer.row)
+        return RequestView(offer.request, info, offer.lifetime, substrate, options, timed=False)
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Info]:
@@ -94,7 +116,9 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
         self._trial, self._next = self._episodes.trial(self._seed, int(number)), number + 1
         self._simulation = start(self._trial, self._rules)
         self._pending: Iterator[Offer] = iter(())
-        self._revenue = self._trial.workload.revenue()
+        self._revenue, self._value = self._trial.workload.revenue(), self._trial.workload.value()
+        self._substrate_info = substrate_info_of(self._trial)
+        self._last_offered: dict[int, float] = {}  # by row, until the request is accepted
         if not self._begin():
             raise InputError("the trial has no request. Give a higher rate or a longer horizon.")
         return self._placement.observation(), self._info()
@@ -106,15 +130,17 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
             raise gymnasium.error.ResetNeeded("call reset() to begin an episode.")
         if not self.action_space.contains(action):
             raise InputError(f"an action is a whole number to {self._sizes.hosts}, not {action!r}.")
-        placement, host, detour = self._placement, int(action), 0.0
+        placement, host = self._placement, int(action)
+        step = self._step._replace(node_attrs=dict(row_of(self._node_attributes, placement.node)))
         if allowed := placement.allows(host):
-            detour = placement.detour(host)
+            host_attrs = dict(row_of(self._trial.attributes.nodes, host))
+            step = step._replace(detour=placement.detour(host), host_attrs=host_attrs)
             placement.place(host)
-        step = Step(None, self._revenue.item(self._offer.row), 0.0, self._offer.lifetime, detour)
-        if placement.is_placed or not allowed:
+        if is_decided := placement.is_placed or not allowed:
             step = self._settle(step)
+        reward = float(self._reward(step))  # before `request` moves on, since a reward may read it
+        if is_decided:
             self._begin()
-        reward = float(self._reward(step))
         if self._running:
             return self._placement.observation(), reward, False, False, self._info()
         records = Records(self._trial, self._simulation.log.finish())
@@ -142,7 +168,26 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
             self._placement = NodeByNode(
                 self._sizes, empty, free, offer.request, offer.lifetime, hops
             )
+            attributes = self._trial.workload.attributes_of(offer.row)
+            self._node_attributes = attributes.nodes
+            self._step = self._first_step(offer)._replace(attrs=dict(row_of(attributes.graphs, 0)))
         return self._running
+
+    def _first_step(self, offer: Offer) -> Step:
+        """What all the steps of one offer have in common."""
+        row, simulation = offer.row, self._simulation
+        occasion: Occasion
+        if offer.is_new:
+            occasion, share = "retry" if row in self._last_offered else "arrival", 1.0
+            self._last_offered[row] = offer.time
+        elif isinstance(simulation._current, Resize):
+            occasion, share = "resize", 0.0
+        else:
+            live = self._last_offered[row], simulation.departure_time[row]
+            occasion, share = "recovery", unserved_share(self._trial, *live, offer.time)
+        revenue = self._revenue.item(row) * simulation.scale.get(row, 1.0)
+        step = Step(None, revenue, 0.0, offer.lifetime, 0.0)
+        return step._replace(occasion=occasion, value=share * self._value.item(row))
 
     def _settle(self, step: Step) -> Step:
         placement, outcome = self._placement, _REJECTED
@@ -154,12 +199,20 @@ class EmbedEnv(gymnasium.Env[Any, np.int64]):
         ):
             outcome = Outcome(Status.FEASIBLE, embedding)
         self._simulation.apply(Decision(self._offer, outcome))
-        lease = self._simulation.ledger.leases.get(self._offer.row)
-        cost = float(placement.request.demand.sum()) + lease.link_load if lease else 0.0
-        return step._replace(accepted=lease is not None, cost=cost)
+        if outcome is _REJECTED:  # after a refused resizing, it still has its old lease
+            return step._replace(accepted=False)
+        link_load = self._simulation.ledger.leases[self._offer.row].link_load
+        return step._replace(accepted=True, cost=float(placement.request.demand.sum()) + link_load)
 
     def _info(self) -> Info:
         row = self._offer.row
         nodes = self._trial.workload.nodes_of(row)
         number, node = self._trial.number_of(row), nodes[self._placement.node]
-        return {"request": number, "node": node, "action_mask": self.action_masks()}
+        return {
+            "request": number,
+            "node": node,
+            "occasion": self._step.occasion,
+            # A vector environment would cast the values of a plain dict to the first one's type.
+            "attrs": UserDict(self._step.attrs),
+            "action_mask": self.action_masks(),
+        }

@@ -19,7 +19,13 @@ from cana._model.network import Floats
 Value = bool | int | float | str
 Columns = Mapping[str, Sequence[Value | None]]  # by name; None in a row that lacks the attribute
 
-CLASS, VALUE, PATIENCE = "class", "value", "patience"
+TERMS = CLASS, VALUE, PATIENCE = "class", "value", "patience"
+# A file's reader would take `latency` for a delay. So where cana wrote the file, a graph, node or
+# link has its further attributes in a dictionary under this key, which no rule looks into.
+VERBATIM = "cana_verbatim"
+# This graph attribute marks a caller's graph that went through a file. Its further attributes are
+# only the verbatim ones, and none that the reader renamed or derived.
+FROM_CALLER = "cana_from_caller"
 _PLAIN_TYPES = frozenset({bool, int, float, str, type(None)})
 _LONGEST_CLASS = 60  # bytes; the name becomes part of a file's name
 
@@ -55,6 +61,10 @@ def columns_of(
         if column.count(None) < len(column):
             columns[key] = column
     return columns
+
+
+def verbatim_of(row: Mapping[Any, Any]) -> Mapping[str, Any]:
+    return found if isinstance(found := row.get(VERBATIM), dict) else {}
 
 
 def _plain(value: object) -> Value | None:

@@ -24,7 +24,16 @@ from cana._model.attributes import (
     read_columns,
 )
 from cana._model.errors import InputError
-from cana._model.further import CLASS, PATIENCE, VALUE, Attributes, check_request_terms, columns_of
+from cana._model.further import (
+    FROM_CALLER,
+    TERMS,
+    VERBATIM,
+    Attributes,
+    Columns,
+    check_request_terms,
+    columns_of,
+    verbatim_of,
+)
 from cana._model.jit import jit
 from cana._model.network import ALL_HOSTING, ANY_HOST, Floats, Mask, Request, Substrate
 from cana._model.resizing import CHANGES, Resizing, resizings_from
@@ -150,16 +159,27 @@ def _further(
     table: Table, graphs: Rows, keys: Collection[object], resources: Sequence[str]
 ) -> Attributes:
     of_graph, of_node, of_link = _KNOWN[table.role]
+    terms = TERMS if table.role == "request" else ()
+
+    def columns(rows: Rows, own_keys: Collection[object], known: Collection[str]) -> Columns:
+        if FROM_CALLER in keys:
+            rows = [{**{term: row.get(term) for term in terms}, **verbatim_of(row)} for row in rows]
+        elif VERBATIM in own_keys:
+            rows = [{**verbatim_of(row), **row} for row in rows]
+        else:
+            return columns_of(rows, own_keys, known)
+        return columns_of(rows, keys_of(rows), known)
+
     return Attributes(
-        columns_of(graphs, keys, of_graph),
-        columns_of(table.nodes, table.keys, (*of_node, *resources)),
-        columns_of(table.links, keys_of(table.links), of_link),
+        columns(graphs, keys, of_graph),
+        columns(table.nodes, table.keys, (*of_node, *resources)),
+        columns(table.links, keys_of(table.links), of_link),
     )
 
 
 def _checked_terms(graphs: Rows, keys: Keys, lifetime: Floats) -> list[tuple[Resizing, ...]] | None:
     """Check each request's class, value and patience. Returns their changes of size, if any."""
-    if keys.isdisjoint((CLASS, VALUE, PATIENCE, CHANGES)):
+    if keys.isdisjoint((*TERMS, CHANGES)):
         return None
     found = []
     for number, graph in enumerate(graphs):

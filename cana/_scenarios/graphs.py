@@ -23,8 +23,8 @@ def exported_files(trial: Trial, rate: float | None, number: int) -> dict[str, b
     if trial.host_ids:
         substrate.graph[PYTHON_IDS] = ids_as_text(trial.host_ids)
     return {
-        EXPORT_FILES["substrate"]: substrate_json(substrate),
-        EXPORT_FILES["workload"]: workload_json(requests),
+        EXPORT_FILES["substrate"]: substrate_json(substrate, trial.attributes),
+        EXPORT_FILES["workload"]: workload_json(requests, trial.workload.attributes),
     }
 
 

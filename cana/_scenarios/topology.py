@@ -28,11 +28,14 @@ class Topology:
     hosting: Mask | None = None  # None if all nodes are hosts
     failures: tuple[Failure, ...] = ()
     python_ids: tuple[Hashable, ...] | None = None  # if the file was written from a caller's graph
-    attributes: Attributes = NO_ATTRIBUTES
+    attributes: Attributes = NO_ATTRIBUTES  # with the file's resources: a trial may not count all
 
     def annotate(self, trial: Trial) -> Trial:
         """A trial on this network, with the ids and attributes that users' functions see."""
-        return trial._replace(host_ids=self.python_ids, attributes=self.attributes)
+        columns = self.attributes.nodes
+        uncounted = {name: columns[name] for name in columns if name not in trial.resources}
+        attributes = self.attributes._replace(nodes=uncounted)
+        return trial._replace(host_ids=self.python_ids, attributes=attributes)
 
     def fitted(self, plane: float) -> Floats:
         """The positions, centred on a square plane and as large as their proportions allow."""
@@ -63,7 +66,7 @@ def topology_of(graph: nx.Graph) -> Topology:
         substrate.hosting if len(substrate.hosting) else None,
         failures_from(graph.graph.get("failures"), rows_by_name(ids, names), substrate.ends),
         _python_ids(graph),
-        further_attributes(graph, "substrate", resources),
+        further_attributes(graph, "substrate", [name for name in resources if name in drawn]),
     )
 
 

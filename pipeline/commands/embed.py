@@ -114,7 +114,7 @@ def _read(arguments: argparse.Namespace) -> tuple[Any, Any]:
         raise InputError(f"--index must be from 0 to {count - 1} for {arguments.request}.")
     if arguments.index is None and count > 1:
         _report("note", f"this is the first of {count:,} requests. Choose another with --index.")
-    return network.substrate, workload.requests[index]
+    return network.for_user().substrate, workload.for_user().requests[index]
 
 
 def _as_json(result: Result, algorithm: str) -> dict[str, Any]:

@@ -2,10 +2,24 @@
 
 import argparse
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from reprlib import repr as brief
 from typing import Any
 
 Facts = Iterator[tuple[str, str | None]]  # labels and values; a value of None is not printed
+
+_EXAMPLES = 4
+# cana's own attributes of a graph, a node and a link, which are not listed as further ones.
+_OF_SUBSTRATE = (
+    ("geographic",),
+    ("x", "y", "longitude", "latitude", "hosting"),
+    ("bandwidth", "delay", "distance"),
+)
+_OF_REQUEST = (
+    ("arrival", "lifetime", "departs_after", "max_delay"),
+    ("x", "y", "radius", "processing_delay"),
+    ("bandwidth", "max_delay"),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,13 +70,19 @@ def _inspect(arguments: argparse.Namespace) -> int:
     from cana._seam import printable, read_file, require_used
 
     use = dict(arguments.use)
-    contents = read_file(arguments.file, arguments.role, delays=arguments.delays, use=use)
+    contents = read_file(
+        arguments.file, arguments.role, delays=arguments.delays, use=use
+    ).for_user()
     require_used(use, {arguments.file: contents})
     lines = [f"{arguments.file}: {contents.format}"]
     if contents.substrate is not None:
         lines += _section("Substrate", _substrate_facts(contents.substrate, contents.resources))
+        facts = _further_facts([contents.substrate], _OF_SUBSTRATE, contents.resources)
+        lines += _section("Further attributes of the substrate", facts)
     if contents.requests:
         lines += _section("Workload", _workload_facts(contents.requests, contents.resources))
+        facts = _further_facts(contents.requests, _OF_REQUEST, contents.resources)
+        lines += _section("Further attributes of the requests", facts)
     for title, remarks in (("Notes", contents.notes), ("Warnings", contents.warnings)):
         if remarks:
             lines += ["", title, *(f"  - {remark}" for remark in remarks)]
@@ -71,7 +91,8 @@ def _inspect(arguments: argparse.Namespace) -> int:
 
 
 def _section(title: str, facts: Facts) -> list[str]:
-    return ["", title, *(f"  {name:<13} {value}" for name, value in facts if value is not None)]
+    lines = [f"  {name:<13} {value}" for name, value in facts if value is not None]
+    return ["", title, *lines] if lines else []
 
 
 def _substrate_facts(graph: Any, resources: Sequence[str]) -> Facts:
@@ -111,11 +132,40 @@ def _workload_facts(requests: Sequence[Any], resources: Sequence[str]) -> Facts:
         yield name, _range_and_mean(node.get(name) for node in nodes)
     if pinned := sum(node.get("hosts") is not None for node in nodes):
         yield "hosts", f"listed for {pinned:,} of {len(nodes):,} nodes"
-    for name, keys in (("chains", ("chains", "max_delay")), ("apart", ("apart",))):
+    for name in ("chains", "apart", "changes"):
+        keys = (name, "max_delay") if name == "chains" else (name,)
         if having := sum(any(request.graph.get(key) for key in keys) for request in requests):
             yield name, f"in {having:,} of {len(requests):,} requests"
     for name in ("bandwidth", "max_delay"):
         yield name, _range_and_mean(link.get(name) for link in links)
+
+
+def _further_facts(
+    graphs: Sequence[Any], known: Sequence[Collection[str]], resources: Sequence[str]
+) -> Facts:
+    from cana._seam import columns_of
+
+    of_graph, of_node, of_link = known
+    nodes = [node for graph in graphs for _, node in graph.nodes(data=True)]
+    links = [link for graph in graphs for _, _, link in graph.edges(data=True)]
+    for kind, rows, own in (
+        ("graph", [graph.graph for graph in graphs], of_graph),
+        ("node", nodes, (*of_node, *resources)),
+        ("link", links, of_link),
+    ):
+        for name, column in columns_of(rows, set().union(*rows), own).items():
+            values = [value for value in column if value is not None]
+            share = f" (on {len(values):,} of {len(rows):,})" * (len(values) < len(rows))
+            yield f"{kind} {name if name.isidentifier() else brief(name)}", _summary(values) + share
+
+
+def _summary(values: Sequence[Any]) -> str:
+    """The range of finite numbers, or else the first few values. Text is quoted."""
+    if all(type(value) in (int, float) and abs(value) < 1e300 for value in values):
+        return str(_range_and_mean(values))
+    distinct = list(dict.fromkeys(map(brief, values)))
+    more = f" and {len(distinct) - _EXAMPLES:,} more" * (len(distinct) > _EXAMPLES)
+    return ", ".join(distinct[:_EXAMPLES]) + more
 
 
 def _range_and_mean(values: Iterable[Any]) -> str | None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.rules.attributes import identifier
+from cana._formats.rules.further import typed
 from cana._formats.syntax import counting, limits
 from cana._formats.syntax.source import Role, Source
 from cana._formats.syntax.text import parse_number, quoted
@@ -17,6 +18,7 @@ _COLUMNS = {
     "nodes": "id x y indegree outdegree as_id type",
     "edges": "id from to length delay bandwidth as_from as_to type",
 }
+_FURTHER = frozenset({"indegree", "outdegree", "as_id", "type", "length", "as_from", "as_to"})
 _NO_DELAY = -1  # what BRITE writes where it computed none
 
 
@@ -37,15 +39,15 @@ def read(source: Source, role: Role | None) -> Parsed:
     network = RawNetwork(file)
     for words, line in _rows(sections, "nodes", file):
         x, y = (parse_number(word, f"{file}, line {line}") for word in words[1:3])
-        network.nodes.append(RawNode(identifier(words[0]), {"x": x, "y": y}, f"line {line}"))
+        attributes = {"x": x, "y": y} | _further(words, "nodes")
+        network.nodes.append(RawNode(identifier(words[0]), attributes, f"line {line}"))
     edges = _rows(sections, "edges", file)
     network.links = [_link(words, line, file) for words, line in edges]
     network.directed = _is_directed(edges, file)
     notes = ["Delays and bandwidths are kept as written, since BRITE files state no units."]
-    notes.append("Link lengths, AS numbers and element types are left out.")
     if unset := sum("delay" not in link.attributes for link in network.links):
         notes.append(f"Links with a delay of -1, taken as not given: {unset}.")
-    return Parsed("BRITE", network, notes=notes)
+    return Parsed("BRITE", network, notes=notes, ignored=_FURTHER)
 
 
 def _sections(text: str, file: str) -> dict[str, _Section]:
@@ -84,7 +86,13 @@ def _rows(sections: dict[str, _Section], name: str, file: str) -> list[tuple[lis
 def _link(words: list[str], line: int, file: str) -> RawLink:
     delay, bandwidth = (parse_number(word, f"{file}, line {line}") for word in words[4:6])
     attributes = {"bandwidth": bandwidth} | ({} if delay == _NO_DELAY else {"delay": delay})
-    return RawLink(identifier(words[1]), identifier(words[2]), attributes, f"line {line}")
+    ends = identifier(words[1]), identifier(words[2])
+    return RawLink(*ends, attributes | _further(words, "edges"), f"line {line}")
+
+
+def _further(words: list[str], section: str) -> dict[str, str]:
+    cells = zip(_COLUMNS[section].split(), words, strict=False)
+    return {name: typed(word) for name, word in cells if name in _FURTHER}
 
 
 def _is_directed(edges: list[tuple[list[str], int]], file: str) -> bool:

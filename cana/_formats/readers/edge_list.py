@@ -10,6 +10,7 @@ from cana._formats.readers.tables.rows import find_header
 from cana._formats.readers.weights import assign_weight
 from cana._formats.rules import side_constraints
 from cana._formats.rules.attributes import identifier
+from cana._formats.rules.further import typed
 from cana._formats.syntax import counting, limits
 from cana._formats.syntax.delimited import Line, is_number, lines_of
 from cana._formats.syntax.source import Role, Source
@@ -142,8 +143,8 @@ def _attributes(line: Line, first: Line, file: str) -> dict[str, Any]:
             raise InputError(f"{where}: expected attributes, such as {{'bandwidth': 5}}.")
         return _with_text_keys(found)
     if len(rest) == 1:
-        return {"weight": rest[0]}
-    return {f"column{place}": cell for place, cell in enumerate(rest, 3)}
+        return {"weight": typed(rest[0])}
+    return {f"column{place}": typed(cell) for place, cell in enumerate(rest, 3)}
 
 
 def _with_text_keys(values: dict[Any, Any]) -> dict[str, Any]:

@@ -81,7 +81,7 @@ def read(source: Source, role: Role | None) -> Parsed:
                 f"{files[0].network.file} is in the {dialect.name} dialect."
             )
     parsed = Parsed(f"{dialect.name} text", resources=dialect.resources, notes=notes)
-    parsed.ignored = frozenset({"splittable"})
+    parsed.ignored = frozenset({"splittable", "shape"})
     substrates = [file.network for file in files if not file.is_request]
     if len(substrates) > 1 and role != "workload":
         raise InputError(f"{source.path}: it has {len(substrates)} substrate files. Name one.")
@@ -218,6 +218,8 @@ def _request_attributes(header: dict[str, Any], dialect: _Dialect, where: str) -
         if not header.get(name, 0) >= 0:
             raise InputError(f"{where}: the {name} must be 0 or more, not {header[name]:g}.")
     attributes = {"arrival": header["arrival"], "lifetime": header["lifetime"]}
+    if "shape" in header:
+        attributes["shape"] = header["shape"]
     if "split" in header:
         attributes["splittable"] = header["split"] == dialect.may_split
     return attributes

@@ -8,6 +8,7 @@ from typing import Any
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.readers.xml_graph import Key, Keys, all_directed, only_graph
 from cana._formats.rules.attributes import identifier
+from cana._formats.rules.further import typed
 from cana._formats.syntax.source import Role, Source
 from cana._formats.syntax.xml_tree import Element, parse_xml, root_tag
 from cana._model.errors import InputError
@@ -33,9 +34,13 @@ def read(source: Source, _role: Role | None) -> Parsed:
             for one in element.find_all("attvalues/attvalue")
         ]
         values, place, lines = keys[owner].contents(element, owner, given)
-        own = {k: v for k, v in element.attributes.items() if k not in ("source", "target", "type")}
+        own: dict[str, Any] = {
+            key: text if key == "label" else typed(text)
+            for key, text in element.attributes.items()
+            if key not in ("id", "source", "target", "type")
+        }
         if element.find("spells"):
-            own["spells"] = "the times at which it exists"
+            own["spells"] = ["the times at which it exists"]  # a list, so it is not kept
         return own | values, place, lines
 
     network = RawNetwork(graph.file, attributes={"name": graph.get("name")})

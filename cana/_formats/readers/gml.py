@@ -177,7 +177,7 @@ def _values(entries: list[Entry]) -> dict[str, Any]:
 
 
 def _graph_attributes(entries: list[Entry], file: str) -> dict[str, Any]:
-    header = _values([entry for entry in entries if entry.key not in ("network", "label", "name")])
+    header = _values([entry for entry in entries if entry.key != "name"])
     for key, line in _lines(entries).items():
         where, name = f"{file}, line {line}", key.lower()
         if name == "failures" and isinstance(header[key], dict):

@@ -21,7 +21,8 @@ def read(source: Source, _role: Role | None) -> Parsed:
         owner, kind = (key.get("for") or "all").lower(), key.get("attr.type") or ""
         keys.declare(key, Key(key.get("attr.name"), owner, kind, key.find("default")))
     about, place, lines = keys.contents(graph, "graph", _data(graph))
-    titles = {key.lower(): about.pop(key) for key in list(about) if key.lower() in _TITLES}
+    titles = {key.lower(): value for key, value in about.items() if key.lower() in _TITLES}
+    about = {key: value for key, value in about.items() if key.lower() != "name"}
     about["name"] = next((titles[key] for key in _TITLES if key in titles), None)
     network = RawNetwork(root.file, attributes=about, place=place, lines=lines)
     for node in graph.find_all("node"):

@@ -4,6 +4,7 @@ import re
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.rules.attributes import identifier
+from cana._formats.rules.further import typed
 from cana._formats.syntax import counting
 from cana._formats.syntax.source import Role, Source
 from cana._model.errors import InputError
@@ -32,7 +33,8 @@ def read(source: Source, _role: Role | None) -> Parsed:
     for (index, name, x, y, *_), place in sections["VERTICES"]:
         network.nodes.append(RawNode(identifier(index), {"label": name, "x": x, "y": y}, place))
     for (tail, head, length, *_), place in sections["EDGES"]:
-        network.links.append(RawLink(identifier(tail), identifier(head), {"length": length}, place))
+        ends = identifier(tail), identifier(head)
+        network.links.append(RawLink(*ends, {"length": typed(length)}, place))
     ((nodes, arcs, *_), place), links = sections["GRAPH"][0], len(network.links)
     if nodes != str(len(network.nodes)) or arcs not in (str(links), str(2 * links)):
         raise InputError(

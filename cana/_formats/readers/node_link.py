@@ -14,9 +14,10 @@ from cana._formats.syntax import limits
 from cana._formats.syntax.json_counting import check_lists
 from cana._formats.syntax.json_tree import JsonObject, parse_json, plain_copy
 from cana._formats.syntax.source import Role, Source
-from cana._formats.writing import VERSION
+from cana._formats.writing import DECLARATION, ESCAPE, NOT_FINITE, PARTS, VERSION
 from cana._model.aliases import canonical, plain
 from cana._model.errors import InputError
+from cana._model.further import VERBATIM, verbatim_of
 
 _START = re.compile(r"\s*+(?:\{|\[\s*+[\[\]{])")
 _NODES = ("nodes", "vertices", "entity")
@@ -45,6 +46,7 @@ def read(source: Source, _role: Role | None) -> Parsed:
     top = {"requests": tree} if isinstance(tree, list) else reader.values(tree)
     if _take(top, "cana_version") not in (None, *range(1, VERSION + 1)):
         raise InputError(f"{file}: a later release of cana wrote this. Upgrade to read it.")
+    reader.declare(top)
     if _keys(top, "requests", "substrate"):
         requests, substrate = _take(top, "requests"), _take(top, "substrate")
         for request in reader.objects(requests, "requests", 1, limits.MAX_REQUESTS):
@@ -72,13 +74,38 @@ def _take(values: dict[str, Any], *names: str) -> Any:
 class _Reader:
     def __init__(self, file: str) -> None:
         self.file = file
-        self.parsed = Parsed("node-link JSON", resources=(), keeps_unknown=True)
+        self.parsed = Parsed("node-link JSON", resources=(), keeps_all=True)
+        self._declared: dict[str, list[str]] = {}
+
+    def declare(self, top: dict[str, Any]) -> None:
+        """Note which attributes an export wants kept as they are."""
+        if not isinstance(declared := top.get(DECLARATION), JsonObject):
+            return
+        for part, keys in top.pop(DECLARATION).items():
+            if not (part in PARTS and isinstance(keys, list) and all(type(k) is str for k in keys)):
+                cause = f"{DECLARATION!r} must list names under {', '.join(map(repr, PARTS))}"
+                raise InputError(f"{self.file}, line {declared.line}: {cause}.")
+            self._declared[part] = keys
+
+    def _set_aside(self, tree: JsonObject, part: str) -> JsonObject:
+        """Move the declared attributes to where no rule reads them."""
+        for key in self._declared.get(part, ()):
+            value = tree.pop(key, None)
+            if isinstance(value, dict) and value.get(NOT_FINITE) in ("nan", "inf", "-inf"):
+                value = float(value[NOT_FINITE])
+            if value is not None:
+                tree[VERBATIM] = {**verbatim_of(tree), key.removeprefix(ESCAPE): value}
+        return tree
 
     def network(self, tree: Any, outer: dict[str, Any]) -> RawNetwork:
         """`outer` holds the attributes of the enclosing object, which this network inherits."""
         top, where = self.values(tree), f"{self.file}, line {tree.line}"
         for key in ("cana_version", "role"):
             _take(top, key)
+        if self._declared:
+            top.pop(DECLARATION, None)
+            if isinstance(top.get("graph"), JsonObject):
+                top["graph"] = self._set_aside(top["graph"], "graph")
         wrapped = [k for k, part in top.items() if isinstance(part, dict) and _keys(part, *_NODES)]
         if len(wrapped) == 1 and not _keys(top, *_NODES):  # as in Cytoscape's "elements"
             return self.network(top.pop(wrapped[0]), outer | top)
@@ -137,7 +164,7 @@ class _Reader:
         return RawNetwork(self.file, [], [], directed, plain_copy(top), f"line {line}")
 
     def _node(self, tree: JsonObject) -> RawNode:
-        values = _record(tree)
+        values = _record(self._set_aside(tree, "nodes"))
         node = self._take_id(values, ("id", "name", "label"), tree.line)
         if values.keys() >= {"value", "name"} and str(values["value"]) == node:  # Cytoscape's
             node = self._id(values.pop("value"), "value", tree.line)
@@ -147,7 +174,7 @@ class _Reader:
         return RawNode(node, values, f"line {tree.line}")
 
     def _link(self, tree: JsonObject) -> RawLink:
-        values = _record(tree)
+        values = _record(self._set_aside(tree, "edges"))
         source, target = (self._take_id(values, names, tree.line) for names in _ENDS.values())
         return RawLink(source, target, values, f"line {tree.line}")
 

@@ -3,12 +3,14 @@
 from typing import Any, NamedTuple
 
 from cana._formats.rules.attributes import identifier
+from cana._formats.rules.further import TypedText
 from cana._formats.syntax.limits import MAX_COLUMNS, check_count
 from cana._formats.syntax.text import parse_number, quoted
 from cana._formats.syntax.xml_tree import Element
 from cana._model.errors import InputError
 
 _NUMERIC = ("int", "integer", "long", "short", "float", "double")
+_BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 
 
 class Key(NamedTuple):
@@ -68,6 +70,8 @@ class Keys:
         return values, f"line {element.line}", lines
 
     def _value(self, key: Key, text: str, element: Element) -> Any:
+        if key.type.lower() == "boolean" and text.lower() in _BOOLEANS:
+            return TypedText(text, _BOOLEANS[text.lower()])
         if key.type.lower() not in _NUMERIC:
             return text
         value = identifier(text)

@@ -181,7 +181,7 @@ class AmountReader:
         name = plain(key.partition(".")[0])
         # Virne repeats each capacity, as in max_cpu.
         repeats = name.startswith("max_") and canonical(name[4:], self._kind) in used
-        is_number = _holds_number(value)
+        is_number = holds_number(value)
         describes = name in names.DESCRIPTIVE and (not is_number or name.startswith("link"))
         if not (name in self._ignored or repeats or describes):
             self.unused[key] = is_number or self.unused.get(key, False)
@@ -201,9 +201,9 @@ def flattened(values: dict[str, Any], kind: Kind, path: str = "") -> Iterator[tu
             yield path + key, value
 
 
-def _holds_number(value: Any) -> bool:
+def holds_number(value: Any) -> bool:
     if isinstance(value, list | tuple | dict):
-        return any(map(_holds_number, value.values() if isinstance(value, dict) else value))
+        return any(map(holds_number, value.values() if isinstance(value, dict) else value))
     if isinstance(value, str):
         return _NUMERIC.fullmatch(value[:80]) is not None
     return isinstance(value, int | float)

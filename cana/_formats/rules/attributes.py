@@ -1,4 +1,4 @@
-"""Interpret a file's attributes: each is used, ignored as descriptive, or named in a warning."""
+"""Interpret a file's attributes: each is used or kept, and a warning names what does not bind."""
 
 import json
 import re
@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
-from cana._formats.rules import names, side_constraints
+from cana._formats.rules import further, names, side_constraints
 from cana._formats.rules.amounts import AmountReader, Location, flattened, how_to_use
 from cana._formats.rules.names import Kind
 from cana._formats.rules.records import LARGEST, shown
@@ -17,6 +17,7 @@ from cana._formats.syntax.source import Role
 from cana._formats.syntax.text import quoted
 from cana._model.aliases import canonical, plain
 from cana._model.errors import InputError
+from cana._model.further import FROM_CALLER
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _REQUEST_KEYS = {"arrival", "lifetime", "radius", "hosts", "max_delay", "apart", "chains"}
@@ -28,6 +29,8 @@ _ZOO_NODES = {
 }
 _RESERVED = {*names.AMOUNTS["node"], *names.NON_AMOUNTS["node"], *names.IGNORED}
 _MAX_LISTED = 20
+# As a number or a text, these graph attributes describe a file, or are lists that it cannot hold.
+_NOT_KEPT = ("directed", "multigraph", "schedule", "python_ids")
 
 
 class AttributeIndex(NamedTuple):
@@ -152,7 +155,12 @@ class _Interpreter:
         units, place = dict(_units(raw.attributes)), Location(raw.file, raw.place, raw.lines)
         for amounts in self.amounts.values():
             amounts.units, amounts.are_demands = units, are_demands
-        raw.attributes = self._graph_attributes(raw.attributes, place)
+        if FROM_CALLER in raw.attributes:
+            further.hide_false_amounts(raw, self._chosen, are_demands)
+        terms = (
+            further.take_terms(raw.attributes, self.amounts["graph"], place) if are_demands else {}
+        )
+        raw.attributes = self._graph_attributes(raw.attributes, place) | terms
         resources = self._resource_names(raw.attributes.pop("resources", None), place)
         self.amounts["node"].resources = resources
         raw.nodes = [self._node(node, raw.file) for node in raw.nodes]
@@ -193,7 +201,9 @@ class _Interpreter:
             if isinstance(chain, dict) and "max_delay" in chain:
                 bound = chain["max_delay"], "", place, "chains"
                 chain["max_delay"] = self.amounts["graph"].number("max_delay", *bound)
-        return self._final_attributes(used, rest, ("id", "splittable"))
+        if not self._parsed.keeps_all:
+            rest = {key: value for key, value in rest.items() if key.lower() not in _NOT_KEPT}
+        return self._final_attributes(used, rest)
 
     def _node(self, node: RawNode, file: str) -> RawNode:
         place, amounts = Location(file, node.place, node.lines), self.amounts["node"]
@@ -206,7 +216,7 @@ class _Interpreter:
             used["hosts"] = [identifier(host) for host in items_of(used["hosts"])]
         if "hosting" in used:
             used["hosting"] = side_constraints.parse_bool(used["hosting"], place.of("hosting"))
-        if not self._parsed.keeps_unknown:
+        if not self._parsed.keeps_all:
             used.pop("pos", None)
             if (label := used.pop("label", str(node.id))) != str(node.id):
                 used["label"] = str(label)
@@ -219,15 +229,17 @@ class _Interpreter:
         parts = self.amounts["link"].read(link.attributes, Location(file, link.place, link.lines))
         return RawLink(link.source, link.target, self._final_attributes(*parts), link.place)
 
-    def _final_attributes(
-        self, used: dict[str, Any], rest: dict[str, Any], always: tuple[str, ...] = ()
-    ) -> dict[str, Any]:
-        """The final attributes: the used ones, as floats, and any unknown ones that stay."""
-        if self._parsed.keeps_unknown:  # except one whose name `use` gave to another attribute
-            return used | {k: v for k, v in rest.items() if k not in (*used, *self._chosen)}
-        whole = {k: v for k, v in used.items() if type(v) is int and abs(v) <= LARGEST}
-        floats = {key: float(value) for key, value in whole.items() if key != "departs_after"}
-        return used | floats | {key: rest[key] for key in always if key in rest}
+    def _final_attributes(self, used: dict[str, Any], rest: dict[str, Any]) -> dict[str, Any]:
+        """The used attributes and the rest, except one whose name `use` gave to another."""
+        rest = {k: v for k, v in rest.items() if k not in used and k not in self._chosen}
+        if self._parsed.keeps_all:
+            return used | rest
+        for key, value in used.items():
+            if isinstance(value, further.TypedText):
+                used[key] = str(value)
+            elif type(value) is int and abs(value) <= LARGEST and key != "departs_after":
+                used[key] = float(value)
+        return used | further.scalars(rest) if rest else used
 
 
 def _units(attributes: dict[str, Any]) -> Iterator[tuple[str, str]]:

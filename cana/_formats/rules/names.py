@@ -10,6 +10,7 @@ from cana._formats.rules.records import LINK_RANGES, NODE_RANGES, shown
 from cana._formats.rules.units import name_and_unit
 from cana._model.aliases import canonical, plain
 from cana._model.errors import InputError
+from cana._model.further import FROM_CALLER, VERBATIM
 
 Kind = Literal["node", "link", "graph"]
 
@@ -34,7 +35,7 @@ def _words(text: str) -> frozenset[str]:
 IGNORED = _words(
     "id key index networkx_key label name directed multigraph creator version internal hyperedge "
     "geocode_id graphics labelgraphics viz style color colour drawn geographic schedule "
-    "python_ids"
+    f"python_ids {VERBATIM} {FROM_CALLER}"
 )
 # These get no warning either, unless they hold a number.
 DESCRIPTIVE = _words(

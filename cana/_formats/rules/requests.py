@@ -11,6 +11,7 @@ from cana._formats.rules import records
 from cana._formats.rules.links import merged, without_loops
 from cana._formats.rules.records import Messages, count, shown
 from cana._model.errors import InputError
+from cana._model.resizing import CHANGES, resizings_from
 from cana._model.side_constraints import side_constraints_of
 
 _TIMES = (("arrival", 0.0, records.AMOUNT), ("lifetime", math.inf, records.BOUND))
@@ -109,6 +110,10 @@ def _set_times(raws: list[RawNetwork], requests: list[nx.Graph], messages: Messa
         for key, default, limits in _TIMES:
             if cause := records.range_error(times.setdefault(key, default), limits):
                 raise InputError(f"{start}: {key!r} {cause}.")
+        try:
+            resizings_from(times.get(CHANGES), times["lifetime"])
+        except InputError as error:
+            raise InputError(f"{start}: {error}") from None
         last = times.get("departs_after", index)
         if isinstance(last, float) and last.is_integer():  # as a spreadsheet or jq writes it
             last = times["departs_after"] = int(last)

@@ -37,7 +37,7 @@ UNITS = {  # cana's unit for each amount that has one
     "bandwidth": "Mbit/s",
     "distance": "km",
     **dict.fromkeys(("delay", "max_delay", "processing_delay"), "ms"),
-    **dict.fromkeys(("arrival", "lifetime"), "s"),
+    **dict.fromkeys(("arrival", "lifetime", "patience"), "s"),
     **dict.fromkeys(_SIZES, "GB"),
 }
 
@@ -46,7 +46,7 @@ def name_and_unit(key: str) -> tuple[str, str]:
     """Split a key such as `bw (Gbit/s)`, `latency_ms` or `delayMs`. `delay_min` has no unit."""
     match = _BRACKETED.fullmatch(key) or _SUFFIXED.fullmatch(key)
     is_minimum = match and match.re is _SUFFIXED and match[2].lower() == "min"
-    if not match or (is_minimum and canonical(match[1]) not in ("arrival", "lifetime")):
+    if not match or (is_minimum and canonical(match[1]) not in ("arrival", "lifetime", "patience")):
         return key, ""
     return match[1], match[2].strip()
 

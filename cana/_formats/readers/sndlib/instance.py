@@ -8,6 +8,11 @@ from cana._formats.rules.attributes import identifier
 from cana._formats.syntax.text import quoted
 
 _MEGABITS = {"BITPERSEC": 1e-6, "KBITPERSEC": 1e-3, "MBITPERSEC": 1.0, "GBITPERSEC": 1e3}
+_COSTS = {
+    "pre_installed_capacity_cost": "costs of pre-installed capacity",
+    "routing_cost": "routing costs",
+    "setup_cost": "setup costs",
+}
 
 
 @dataclass
@@ -21,20 +26,30 @@ class Instance:
         attributes = dict(zip("xy", position, strict=False))
         self.network.nodes.append(RawNode(identifier(name), attributes, f"line {line}"))
 
-    def add_link(self, source: str, target: str, installed: float, line: int) -> None:
+    def add_link(
+        self, source: str, target: str, installed: float, costs: list[float], line: int
+    ) -> None:
+        """`costs` are in the order of `_COSTS`. One of 0 counts as not given."""
         # SNDlib poses design problems, where 0 means that the capacity is yet to be chosen.
         attributes = {"bandwidth": installed} if installed else {}
+        for (name, what), cost in zip(_COSTS.items(), costs, strict=True):
+            if cost:
+                attributes[name] = cost
+                self.unmodelled[what] += 1
         link = RawLink(identifier(source), identifier(target), attributes, f"line {line}")
         self.network.links.append(link)
 
     def parsed(self, format_name: str) -> Parsed:
         notes = [*self._place_nodes(), *self._convert_capacities(), *self._pair_links()]
         warnings = [
-            f"SNDlib {what} ({count}) are not modelled, and are ignored."
+            f"SNDlib {what} ({count}) are not modelled, and "
+            + ("do not bind." if what in _COSTS.values() else "are ignored.")
             for what, count in sorted(self.unmodelled.items())
             if count
         ]
-        return Parsed(format_name, self.network, notes=notes, warnings=warnings)
+        return Parsed(
+            format_name, self.network, notes=notes, warnings=warnings, ignored=frozenset(_COSTS)
+        )
 
     def _place_nodes(self) -> list[str]:
         placed = [node.attributes for node in self.network.nodes if node.attributes]
@@ -51,7 +66,9 @@ class Instance:
         return ["Some coordinates cannot be degrees, so all are read as positions on a plane."]
 
     def _convert_capacities(self) -> list[str]:
-        installed = [link.attributes for link in self.network.links if link.attributes]
+        installed = [
+            link.attributes for link in self.network.links if "bandwidth" in link.attributes
+        ]
         factor = _MEGABITS.get(self.unit.upper())
         for attributes in installed:
             attributes["bandwidth"] *= factor or 1.0

@@ -104,10 +104,7 @@ def _add_link(instance: Instance, row: _Row) -> None:
     where = f"{instance.network.file}, line {row.line}"
     if not re.fullmatch(r"w\(ww\)wwww(?:\((?:ww)*+\))?", row.shape):
         raise InputError(f"{where}: expected a link, as '{_LINK}'.")
-    capacity, cost, routing, setup = (parse_number(word, where) for word in row.words[5:9])
+    capacity, *costs = (parse_number(word, where) for word in row.words[5:9])
     modules = [parse_number(word, where) for word in row.words[10:-1]]
-    instance.add_link(row.words[2], row.words[3], capacity, row.line)
+    instance.add_link(row.words[2], row.words[3], capacity, costs, row.line)
     instance.unmodelled["capacity modules"] += len(modules) // 2
-    instance.unmodelled["costs of pre-installed capacity"] += cost != 0
-    instance.unmodelled["routing costs"] += routing != 0
-    instance.unmodelled["setup costs"] += setup != 0

@@ -13,11 +13,7 @@ _UNMODELLED = {
     "admissible paths": "demands/demand/admissiblePaths/admissiblePath",
     "capacity modules": "networkStructure/links/link/additionalModules/addModule",
 }
-_COSTS = {
-    "costs of pre-installed capacity": "preInstalledModule/cost",
-    "routing costs": "routingCost",
-    "setup costs": "setupCost",
-}
+_COSTS = ("preInstalledModule/cost", "routingCost", "setupCost")
 
 
 def recognises(source: Source) -> bool:
@@ -47,10 +43,8 @@ def _add_link(instance: Instance, link: Element) -> None:
     source, target = (_one(link, end).text for end in ("source", "target"))
     installed = link.find("preInstalledModule")
     capacity = _number(link, "preInstalledModule/capacity") if installed else 0.0
-    instance.add_link(source, target, capacity, link.line)
-    for what, path in _COSTS.items():
-        if link.find(path):
-            instance.unmodelled[what] += _number(link, path) != 0
+    costs = [_number(link, path) if link.find(path) else 0.0 for path in _COSTS]
+    instance.add_link(source, target, capacity, costs, link.line)
 
 
 def _one(parent: Element, path: str) -> Element:

@@ -10,6 +10,7 @@ from cana._formats.readers import matrix
 from cana._formats.readers.tables.columns import LISTS, NUMBERS, RESOURCES, TIMES
 from cana._formats.readers.tables.files import SUFFIXES, gather_tables, table_files
 from cana._formats.readers.tables.rows import Row, Table, find_header
+from cana._formats.readers.tables.terms import lift_terms
 from cana._formats.readers.tables.values import RowReader, decimal_marks
 from cana._formats.syntax import limits
 from cana._formats.syntax.source import Role, Source
@@ -62,6 +63,7 @@ def read(source: Source, role: Role | None) -> Parsed:
         parsed.substrate = networks[0]
     else:
         parsed.requests = networks
+        lift_terms(networks, parsed)
     parsed.notes = list(dict.fromkeys(parsed.notes))
     return parsed
 
@@ -191,6 +193,7 @@ def _add_row(network: RawNetwork, table: Table, row: Row, values: dict[str, Any]
         network.links.append(RawLink(values.pop("source"), values.pop("target"), values, place))
     else:
         network.attributes |= values
+        network.place = place
 
 
 def _join_group(network: RawNetwork, group: Hashable, node: Hashable) -> None:

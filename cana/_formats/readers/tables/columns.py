@@ -3,6 +3,7 @@
 import unicodedata
 from typing import NamedTuple
 
+from cana._formats.rules.further import term_of
 from cana._formats.rules.names import USUAL_RESOURCES, match_amount
 from cana._formats.rules.units import name_and_unit
 from cana._model.aliases import canonical, plain
@@ -67,7 +68,8 @@ def read_header(cells: list[str]) -> tuple[str, list[Column]] | None:
 
 def _is_header_of(kind: str, names: set[str | None], cells: list[str]) -> bool:
     if kind == "request":
-        return "request" in names and not names.isdisjoint(("arrival", "max_delay", *LISTS))
+        has_own = not names.isdisjoint(("arrival", "max_delay", *LISTS)) or any(map(term_of, cells))
+        return "request" in names and has_own
     ends = {"source", "target"} <= {_column(cell, "link").name for cell in cells}
     if kind == "link" or ends:
         return kind == "link" and ends

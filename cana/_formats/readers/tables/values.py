@@ -9,9 +9,11 @@ from cana._formats.raw import Parsed
 from cana._formats.readers.tables.columns import DEGREES, LISTS, Column
 from cana._formats.readers.tables.rows import Row, Table
 from cana._formats.rules import side_constraints
+from cana._formats.rules.further import TypedText, term_of, value_of
 from cana._formats.rules.units import UNITS, conversion, number_and_unit
 from cana._formats.syntax.text import is_ambiguous, parse_number, quoted, to_ascii
 from cana._model.errors import InputError
+from cana._model.further import PATIENCE, VALUE
 
 _EMPTY = frozenset(("", "-", "\u2013", "\u2014", "n/a", "na", "null", "none"))
 _UNBOUNDED = frozenset(("unlimited", "infinite", "forever", "never"))
@@ -48,6 +50,11 @@ def _decimal_mark(word: str) -> str:
     return match[1] if match and word.count(match[1]) == 1 and not is_ambiguous(word) else ""
 
 
+def _is_number(cell: str, value: object) -> bool:
+    """`value` is what the cell spells if its decimal mark is a point."""
+    return type(value) in (int, float) or bool(_decimal_mark(cell)) or is_ambiguous(cell)
+
+
 class RowReader:
     """Reads one table's rows, and reports each kind of decision once."""
 
@@ -57,6 +64,7 @@ class RowReader:
         self._explained: set[str] = set()
 
     def __iter__(self) -> Iterator[tuple[Row, dict[str, Any]]]:
+        typed = [self._typed_cells(index) for index in range(len(self._table.columns))]
         for row in self._table.rows:
             where, values = self._table.where(row), dict[str, Any]()
             cells = zip(self._table.columns, row.cells, strict=False)
@@ -66,13 +74,43 @@ class RowReader:
                         values[column.name] = value
                 elif cell.casefold() not in _EMPTY and not (index == 0 and column.may_be_index):
                     key = column.heading or f"column{index + 1}"
-                    values[key] = self._as_text(column, cell, where) if column.is_deferred else cell
+                    if column.is_deferred:
+                        values[key] = self._as_text(column, cell, where)
+                    else:
+                        values[key] = typed[index].get(cell, cell)
             yield row, values
+
+    def _typed_cells(self, index: int) -> dict[str, TypedText]:
+        """A further column is of numbers, or of booleans, if all of its cells are. Else of text."""
+        column, table = self._table.columns[index], self._table
+        rows = () if column.name else reversed(table.rows)
+        first_row = {cell: row for row in rows for cell in row.cells[index : index + 1]}
+        cells = {cell: value_of(cell) for cell in first_row if cell.casefold() not in _EMPTY}
+        is_price_or_time = term_of(column.heading) in (VALUE, PATIENCE)
+        if all(isinstance(value, bool) for value in cells.values()):
+            return {cell: TypedText(cell, bool(value)) for cell, value in cells.items()}
+        numbers = {cell: value for cell, value in cells.items() if _is_number(cell, value)}
+        if len(numbers) < len(cells) and term_of(column.heading) != PATIENCE:
+            return {}
+        marks, found = self._marks or set(map(_decimal_mark, numbers)) - {""}, {}
+        for cell, value in reversed(numbers.items()):
+            if not isinstance(value, int):
+                where = f"{table.where(first_row[cell])}, column {quoted(column.heading)}"
+                try:
+                    value = self._number(cell, "", where, marks)
+                except InputError as error:
+                    if is_price_or_time and table.has("request"):
+                        raise
+                    self._parsed.warnings.append(f"{error} The column is kept as text.")
+                    return {}
+            found[cell] = TypedText(cell, value)
+        return found
 
     def _as_text(self, column: Column, cell: str, where: str) -> str:
         """A deferred column's number as text for `rules`, with a decimal point and its unit."""
         word, unit = number_and_unit(to_ascii(cell))
-        number = self._number(word, str(column.name), f"{where}, column {quoted(column.heading)}")
+        where = f"{where}, column {quoted(column.heading)}"
+        number = self._number(word, str(column.name), where, self._marks)
         return f"{number!r} {unit or column.unit * (column.name in UNITS)}".rstrip()
 
     def _value(self, column: Column, cell: str, where: str) -> object:
@@ -91,7 +129,7 @@ class RowReader:
             return None if cell.casefold() in ("any", "all", "*") else _parse_hosts(cell)
         name, where = str(column.name), f"{where}, column {quoted(column.heading)}"
         word, unit = number_and_unit("inf" if cell.casefold() in _UNBOUNDED else to_ascii(cell))
-        number = self._number(word, name, where)
+        number = self._number(word, name, where, self._marks)
         if name in DEGREES and unit.upper() in ("N", "E", "S", "W"):
             return -number if unit.upper() in "SW" else number
         factor = self._factor(name, unit, column, where)
@@ -109,7 +147,7 @@ class RowReader:
             self._factors[name, own_unit] = factor
         return factor
 
-    def _number(self, word: str, name: str, where: str) -> float:
+    def _number(self, word: str, name: str, where: str, marks: set[str]) -> float:
         """Parse a number. An ambiguous one, such as 1.234, follows the file's decimal mark."""
         if not is_ambiguous(word):
             return parse_number(word, where, decimal_comma=_decimal_mark(word) == ",")
@@ -117,10 +155,10 @@ class RowReader:
         if name in DEGREES:  # never in the thousands
             return float(word.replace(",", "."))
         whole, fraction = word.replace(mark, ""), word.replace(",", ".")
-        if len(self._marks) == 1:
-            meant = fraction if mark in self._marks else whole
-            reason = f"other numbers have {min(self._marks)!r} as their decimal mark"
-        elif not self._marks and mark == "." and self._table.delimiter == ",":
+        if len(marks) == 1:
+            meant = fraction if mark in marks else whole
+            reason = f"other numbers have {min(marks)!r} as their decimal mark"
+        elif not marks and mark == "." and self._table.delimiter == ",":
             meant, reason = fraction, "commas separate the cells"
         else:
             raise InputError(
