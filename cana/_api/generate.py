@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass, replace
-from typing import Any
+from typing import Any, get_args
 
 import networkx as nx
 
 from cana._api.arguments import check_whole
 from cana._model.errors import InputError, unknown_name, warn
 from cana._model.interrupts import interruptible
+from cana._scenarios.distributions import Distribution, is_distribution
 from cana._scenarios.graphs import request_graphs, substrate_graph
 from cana._scenarios.inputs import FileInputs, InputReader, as_file
 from cana._scenarios.scenario import SCENARIOS, Scenario
@@ -26,7 +27,7 @@ def generate(
     figures of that trial in a sweep.
 
     Args:
-        scenario: `medium`, `small`, `literal`, `virne`, `sfc` or `datacenter`.
+        scenario: `medium`, `small`, `literal`, `virne`, `sfc`, `datacenter` or `slices`.
         rate: Arrivals in 100 time units.
         trial: Which trial of that rate and seed, from 0.
         **settings: The scenario's, such as `horizon=2000` or `request={"shape": "ring"}`.
@@ -69,30 +70,45 @@ def _with_settings(group: Any, settings: Iterable[tuple[str, Any]], place: str) 
 
     Each dataclass is built once, from all its changes, since it checks its values together.
     """
-    known = [field.name for field in fields(group)]
+    names = {field.name.removesuffix("_"): field.name for field in fields(group)}  # for `class_`
+    known = list(names)
     changes: dict[str, Any] = {}
     within: dict[str, list[tuple[str, Any]]] = {}  # the settings of each part that is a group
     for dotted, value in settings:
         key, _, rest = str(dotted).partition(".")
         if key not in known:
             raise _unknown(group, key, place, known)
-        old, value = getattr(group, key), {rest: value} if rest else value
-        is_group = is_dataclass(old) or isinstance(old, dict)
-        if is_group != isinstance(value, Mapping):
-            wanted = "a dictionary" if is_group else "a single setting"
-            raise InputError(f"{place}.{key} must be {wanted}, not {value!r}.")
+        old, value = getattr(group, names[key]), {rest: value} if rest else value
+        is_group = is_dataclass(old) or key in ("resources", "classes")
+        if is_group and not isinstance(value, Mapping):
+            raise InputError(f"{place}.{key} must be a dictionary, not {value!r}.")
+        if isinstance(value, Mapping) and not is_group and key not in _drawn(type(group)):
+            raise InputError(f"{place}.{key} must be a single setting, not {value!r}.")
         if isinstance(old, bool) and not isinstance(value, bool):
             raise InputError(f"{place}.{key} must be True or False, not {value!r}.")
-        if is_group:
+        if is_dataclass(old):
             within.setdefault(key, []).extend(value.items())
         else:
-            changes[key] = value
+            changes[names[key]] = _merged(changes.get(names[key], old), value, whole=not rest)
     for key, inner in within.items():
-        if isinstance(old := getattr(group, key), dict):
-            changes[key] = old | dict(inner)
-        else:
-            changes[key] = _with_settings(old, inner, f"{place}.{key}")
+        changes[key] = _with_settings(getattr(group, key), inner, f"{place}.{key}")
     return replace(group, **changes)
+
+
+def _merged(old: Any, new: Any, *, whole: bool) -> Any:
+    """A dictionary adds to the old one. A distribution that is given `whole` replaces it."""
+    if not isinstance(new, Mapping):
+        return new
+    merged = dict(old) if isinstance(old, Mapping) and not (whole and is_distribution(new)) else {}
+    for dotted, value in new.items():
+        key, _, rest = str(dotted).partition(".")
+        merged[key] = _merged(merged.get(key), {rest: value} if rest else value, whole=not rest)
+    return merged
+
+
+def _drawn(group: type) -> list[str]:
+    """The settings that take a distribution."""
+    return [field.name for field in fields(group) if Distribution in get_args(field.type)]
 
 
 def _unknown(group: Any, key: str, place: str, known: list[str]) -> InputError:

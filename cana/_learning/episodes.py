@@ -44,7 +44,7 @@ class Episodes:
             starts = first.workload.node_start, first.workload.link_start
             nodes, virtual_links = (int(np.diff(start).max(initial=1)) for start in starts)
         else:
-            nodes = self._scenario.request.nodes[1]
+            nodes = self._scenario.most_nodes
             virtual_links = math.comb(nodes, 2)
         has_fixed_links = self._fixed or self._given.topology or self._scenario.substrate.fat_tree
         if not has_fixed_links:  # leave room for the most links that a trial is likely to draw

@@ -1,11 +1,12 @@
 """Notes on how a given network or workload is used, and warnings where they do not match."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from cana._model.network import Floats, Substrate
 from cana._model.trial import Workload
+from cana._scenarios.distributions import Quantity
 from cana._scenarios.scenario import DISTANCE, Scenario
 from cana._scenarios.topology import Topology
 from cana._scenarios.trace import Trace
@@ -35,7 +36,7 @@ def substrate_notes(scenario: Scenario, topology: Topology, trace: Trace | None)
         yield f"Its {_listed(drawn)} will be drawn from the scenario for each trial."
     if idle := [name for name in topology.capacity if name not in resources]:
         yield f"No request demands {_listed(idle)}, which the trials leave out."
-    if isinstance(settings.delay, tuple | list):
+    if isinstance(settings.delay, tuple | list | Mapping):
         yield "Its link delays will be drawn from the scenario for each trial."
     elif settings.delay == DISTANCE and not topology.measured:
         yield f"It is not geographic, so a link's delay is its length / {settings.speed:g}."
@@ -69,28 +70,36 @@ def replay_note(trace: Trace) -> str:
 
 def scale_warnings(scenario: Scenario, topology: Topology, substrate: Substrate) -> Iterator[str]:
     """Warn if the generated requests and the file's network are on different scales."""
-    request, resources = scenario.request, resources_of(scenario)
+    resources = resources_of(scenario)
     drawn = drawn_capacities(scenario, topology, resources)
     capacities = dict(zip(resources, substrate.free.T, strict=True))
-    demands = {"cpu": request.cpu, **request.resources, "bandwidth": request.bandwidth}
-    for name, capacity in (capacities | {"bandwidth": substrate.free_bandwidth}).items():
-        low, high = demands[name]
-        typical = _median(capacity[capacity > 0])  # few hosts may have a GPU
-        if name not in drawn and (effect := _mismatch(typical, (low + high) / 2)):
-            key = f"resources.{name}" if name in request.resources else name
-            yield (
-                f"Its median {name} is {typical:g}, on another scale than the demands of {low} to "
-                f"{high}, so {effect}. Set scenario.request.{key}, or "
-                "scenario.substrate.redraw=true."
-            )
-    if request.max_delay and topology.delay is not None:
-        shortest, longest = request.max_delay
-        typical = _median(substrate.delay)
-        if effect := _mismatch((shortest + longest) / 2, typical):
-            yield (
-                f"Its median link delay is {typical:.3g}, on another scale than the delay bounds "
-                f"of {shortest:g} to {longest:g}, so {effect}. Set scenario.request.max_delay."
-            )
+    for _, request, _ in scenario.request_classes:
+        keys = {"cpu": "cpu", "bandwidth": "bandwidth"}
+        keys |= {name: f"resources.{name}" for name in request.resources}
+        for name, capacity in (capacities | {"bandwidth": substrate.free_bandwidth}).items():
+            if name in drawn or name not in keys:
+                continue
+            demand = request.quantity(keys[name])
+            typical = _median(capacity[capacity > 0])  # few hosts may have a GPU
+            if effect := _mismatch(typical, demand.quantile(0.5)):
+                yield (
+                    f"Its median {name} is {typical:g}, on another scale than the demands of "
+                    f"{_span(demand)}, so {effect}. Set {request.name_of(keys[name])}, or "
+                    "scenario.substrate.redraw=true."
+                )
+        if request.max_delay and topology.delay is not None:
+            bound, typical = request.quantity("max_delay"), _median(substrate.delay)
+            if effect := _mismatch(bound.quantile(0.5), typical):
+                yield (
+                    f"Its median link delay is {typical:.3g}, on another scale than the delay "
+                    f"bounds of {_span(bound)}, so {effect}. Set {request.name_of('max_delay')}."
+                )
+
+
+def _span(quantity: Quantity) -> str:
+    if isinstance(quantity.given, Mapping):
+        return f"about {quantity.quantile(0.5):.3g}"
+    return "{:.15g} to {:.15g}".format(*quantity.given)
 
 
 def replay_warnings(substrate: Substrate, workload: Workload) -> Iterator[str]:

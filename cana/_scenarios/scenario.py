@@ -1,33 +1,40 @@
 """The settings from which trials are drawn. A pair is an inclusive range of whole numbers."""
 
+import math
 import re
-from dataclasses import dataclass, field
-from typing import Any, Literal, get_args
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, get_args
 
 from cana._model.checks import is_amount, is_whole
 from cana._model.errors import InputError, unknown_name
+from cana._model.further import CLASS, PATIENCE, VALUE, check_request_terms, class_name
 from cana._model.network import USUAL_CAPACITY, USUAL_PLANE
+from cana._model.resizing import resizings_from
 from cana._model.trial import Order
+from cana._scenarios.distributions import Drawn, Quantity, Range, WholeRange, invalid
 from cana._scenarios.large_waxman import linked_share
 from cana._scenarios.waxman import MAX_PAIRWISE_NODES
 
 MAX_HOSTS, MAX_LINKS = 1_000_000, 5_000_000
-MAX_AMOUNT = 10**15  # whole numbers up to here are exact as floats
 DISTANCE = "distance"
+UNLIMITED = "inf"  # an infinite patience is kept as text, since JSON has no infinity
 
 Shape = Literal["waxman", "ring", "star", "chain", "tree", "random", "service"]
-Ranges = dict[str, tuple[int, int]]  # for each resource other than `cpu`
+Ranges = dict[str, WholeRange]  # for each resource other than `cpu`
 
 _NODE_ATTRIBUTES = ("cpu", "id", "label", "x", "y", "longitude", "latitude", "radius", "hosts")
+_REAL = ("delay", "max_delay", "chain_delay", "processing_delay", VALUE, PATIENCE)
 _LARGEST_FAT_TREE = 24  # 4,176 nodes
 
 
 @dataclass(frozen=True)
 class SubstrateSettings:
     nodes: int = 40
-    cpu: tuple[int, int] = USUAL_CAPACITY
-    bandwidth: tuple[int, int] = USUAL_CAPACITY
-    delay: float | str | tuple[float, float] = 1.0  # or DISTANCE, or a range to draw from
+    cpu: WholeRange = USUAL_CAPACITY
+    bandwidth: WholeRange = USUAL_CAPACITY
+    delay: Drawn | str = 1.0  # or DISTANCE
     waxman_alpha: float = 0.4
     waxman_beta: float = 0.3
     speed: float = 40.0  # the length on a plane that has delay 1
@@ -38,27 +45,29 @@ class SubstrateSettings:
 
     def __post_init__(self) -> None:
         if not is_whole(self.nodes, 1, MAX_HOSTS):
-            raise _invalid("substrate.nodes", f"a whole number from 1 to {MAX_HOSTS}", self.nodes)
-        _check_range("substrate.cpu", self.cpu)
-        _check_range("substrate.bandwidth", self.bandwidth)
+            raise invalid("substrate.nodes", f"a whole number from 1 to {MAX_HOSTS}", self.nodes)
+        self.quantity("cpu").check()
+        self.quantity("bandwidth").check()
         if self.network is not None and not (isinstance(self.network, str) and self.network):
-            raise _invalid("substrate.network", "a name such as sndlib/germany50", self.network)
+            raise invalid("substrate.network", "a name such as sndlib/germany50", self.network)
         if (ports := self.fat_tree) is not None:
             if not is_whole(ports, 2, _LARGEST_FAT_TREE) or ports % 2:
-                raise _invalid("substrate.fat_tree", f"even, from 2 to {_LARGEST_FAT_TREE}", ports)
+                raise invalid("substrate.fat_tree", f"even, from 2 to {_LARGEST_FAT_TREE}", ports)
             if self.network:
-                raise _invalid("substrate.fat_tree", "null beside substrate.network", ports)
-        if isinstance(self.delay, tuple | list):
-            _check_range("substrate.delay", self.delay, real=True)
-        elif not isinstance(self.delay, str):
-            check_number("scenario.substrate.delay", self.delay)
+                raise invalid("substrate.fat_tree", "null beside substrate.network", ports)
+        if not isinstance(self.delay, str):
+            self.quantity("delay").check()
         elif self.delay != DISTANCE:
-            raise _invalid("substrate.delay", f"a number, [low, high] or {DISTANCE!r}", self.delay)
+            raise invalid("substrate.delay", f"a number, [low, high] or {DISTANCE!r}", self.delay)
         check_number("scenario.substrate.speed", self.speed, positive=True)
-        _check_resources("substrate", self.resources)
+        _check_resources("substrate", self)
         _check_waxman("substrate", self.waxman_alpha, self.waxman_beta)
         if self.nodes > MAX_PAIRWISE_NODES:
             self._check_links()
+
+    def quantity(self, key: str) -> Quantity:
+        """A setting that is drawn, such as `cpu` or `resources.gpu`."""
+        return _quantity("substrate", self, key)
 
     def _check_links(self) -> None:
         links_at_alpha_1 = linked_share(self.waxman_beta) * self.nodes * (self.nodes - 1) / 2
@@ -72,11 +81,11 @@ class SubstrateSettings:
 
 @dataclass(frozen=True)
 class RequestSettings:
-    nodes: tuple[int, int] = (2, 8)
-    cpu: tuple[int, int] = (1, 20)
-    bandwidth: tuple[int, int] = (1, 20)
-    max_delay: tuple[float, float] | None = (1, 4)  # with a fractional end, any real between
-    radius: tuple[int, int] | None = (3, 8)
+    nodes: WholeRange = (2, 8)
+    cpu: WholeRange = (1, 20)
+    bandwidth: WholeRange = (1, 20)
+    max_delay: Range | None = (1, 4)  # with a fractional end, any real between
+    radius: WholeRange | None = (3, 8)
     radius_scale: float = 10.0  # multiplies each radius that is drawn
     waxman_alpha: float = 0.4
     waxman_beta: float = 0.3
@@ -84,37 +93,88 @@ class RequestSettings:
     link_probability: float = 0.5  # of the shape `random`
     resources: Ranges = field(default_factory=dict)
     restricted: float = 0.0  # the share of virtual nodes that list their allowed hosts
-    hosts: tuple[int, int] = (1, 3)  # how many such a node lists
+    hosts: WholeRange = (1, 3)  # how many such a node lists
     # Of the shape `service`: a chain of functions between a pinned ingress and egress.
-    chain_delay: tuple[float, float] | None = None  # its end-to-end bound
-    processing_delay: tuple[float, float] = (0, 0)  # of each function
+    chain_delay: Range | None = None  # its end-to-end bound
+    processing_delay: Range = (0, 0)  # of each function
     round_trip: float = 0.0  # the share of chains that end where they start
+    ends: str | None = None  # the host attribute that marks where a chain may start and end
+    class_: str | int | None = None  # the setting `class`, which is a keyword in Python
+    value: Drawn | None = None  # None for the request's revenue
+    patience: Drawn | Any = None  # or infinity, which a config's schema allows in no float
+    changes: tuple[dict[str, Any], ...] = ()  # of size, as `simulate` takes them
+
+    @property
+    def place(self) -> str:
+        """Where the user sets these, after `scenario.`."""
+        return "request"
 
     def __post_init__(self) -> None:
-        _check_range("request.nodes", self.nodes, 1, MAX_PAIRWISE_NODES)
-        _check_range("request.cpu", self.cpu)
-        _check_range("request.bandwidth", self.bandwidth)
-        if self.max_delay is not None:
-            _check_range("request.max_delay", self.max_delay, real=True)
-        if self.radius is not None:
-            _check_range("request.radius", self.radius)
-        check_number("scenario.request.radius_scale", self.radius_scale, positive=True)
-        _check_waxman("request", self.waxman_alpha, self.waxman_beta)
+        place = self.place
+        for key in ("nodes", "cpu", "bandwidth", "hosts", "processing_delay"):
+            self.quantity(key).check()
+        for key in ("max_delay", "radius", "chain_delay", VALUE):
+            if getattr(self, key) is not None:
+                self.quantity(key).check()
+        check_number(f"scenario.{place}.radius_scale", self.radius_scale, positive=True)
+        _check_waxman(place, self.waxman_alpha, self.waxman_beta)
         if self.shape not in get_args(Shape):
-            raise unknown_name("scenario.request.shape", self.shape, get_args(Shape))
-        _check_probability("request.link_probability", self.link_probability, positive=True)
-        _check_resources("request", self.resources)
-        _check_probability("request.restricted", self.restricted)
-        _check_range("request.hosts", self.hosts, 1)
-        if self.chain_delay is not None:
-            _check_range("request.chain_delay", self.chain_delay, real=True)
-        _check_range("request.processing_delay", self.processing_delay, real=True)
-        _check_probability("request.round_trip", self.round_trip)
-        if self.shape == "service" and self.nodes[0] < 2:
-            raise _invalid("request.nodes", "2 or more, for the ingress and egress", self.nodes)
+            raise unknown_name(f"scenario.{place}.shape", self.shape, get_args(Shape))
+        _check_probability(f"{place}.link_probability", self.link_probability, positive=True)
+        _check_resources(place, self)
+        _check_probability(f"{place}.restricted", self.restricted)
+        _check_probability(f"{place}.round_trip", self.round_trip)
         if self.chain_delay is not None and self.shape not in ("service", "chain"):
             wanted = "null unless the shape is service or chain"
-            raise _invalid("request.chain_delay", wanted, self.chain_delay)
+            raise invalid(f"{place}.chain_delay", wanted, self.chain_delay)
+        if self.ends is not None and not (self.shape == "service" and isinstance(self.ends, str)):
+            wanted = "the name of a host attribute, and null unless the shape is service"
+            raise invalid(f"{place}.ends", wanted, self.ends)
+        self._check_terms(place)
+
+    def _check_terms(self, place: str) -> None:
+        if _plain(self.patience) == UNLIMITED:
+            object.__setattr__(self, PATIENCE, UNLIMITED)
+        elif self.patience is not None:
+            self.quantity(PATIENCE).check()
+        try:
+            check_request_terms({CLASS: self.class_})
+        except InputError as error:
+            raise InputError(f"scenario.{place}: {error}") from None
+        object.__setattr__(self, "class_", class_name(self.class_))
+        self.check_changes(math.inf)
+
+    def check_changes(self, longest_lifetime: float) -> None:
+        try:
+            resizings_from(self.changes, longest_lifetime)
+        except InputError as error:
+            raise InputError(f"{self.name_of('changes')}: {error}") from None
+
+    def name_of(self, key: str) -> str:
+        """A setting's full name, which for a class is not under `scenario.request`."""
+        return f"scenario.{self.place}.{key}"
+
+    def quantity(self, key: str) -> Quantity:
+        """A setting that is drawn, such as `cpu` or `resources.gpu`."""
+        quantity = _quantity(self.place, self, key)
+        if key == "nodes":  # A service has an ingress and an egress.
+            least = 2 if self.shape == "service" else 1
+            return replace(quantity, least=least, most=MAX_PAIRWISE_NODES)
+        return replace(quantity, least=1) if key == "hosts" else quantity
+
+
+class _ClassSettings(RequestSettings):
+    @property
+    def place(self) -> str:
+        return f"classes.{self.class_}"
+
+
+class RequestClass(NamedTuple):
+    """All the settings of one class: the scenario's, with those that the class replaces."""
+
+    share: float
+    request: RequestSettings
+    lifetime: Quantity
 
 
 @dataclass(frozen=True)
@@ -144,23 +204,112 @@ class Scenario:
     warm_up: float = 0.1  # the share of the horizon that no metric counts
     timetable: float = 100.0  # its length; 0 embeds each request on arrival
     order: Order = "smallest-first"
-    lifetime: float = 1000.0  # the mean
+    lifetime: Drawn = 1000.0  # a number is the mean of an exponential distribution
     rate_period: float = 100.0  # a rate counts the arrivals in this much time
     burstiness: float = 1.0  # the coefficient of variation of the times between arrivals
     failures: FailureSettings = field(default_factory=FailureSettings)
+    rate_profile: tuple[float, ...] | None = None  # multiplies the rate in equal parts of a cycle
+    rate_cycle: float | None = None  # the length of that cycle; None for the horizon
+    common_substrate: bool = False  # a trial has the same substrate and failures at every rate
+    # By name: a `share`, and the settings of `request` and the `lifetime` that differ.
+    classes: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in ("plane", "horizon", "lifetime", "rate_period"):
+        for name in ("plane", "horizon", "rate_period"):
             check_number(f"scenario.{name}", getattr(self, name), positive=True)
         check_number("scenario.burstiness", self.burstiness)
         if not 0.1 <= self.burstiness <= 30:
-            raise _invalid("burstiness", "from 0.1 to 30, where 1 is Poisson", self.burstiness)
+            raise invalid("burstiness", "from 0.1 to 30, where 1 is Poisson", self.burstiness)
         check_number("scenario.timetable", self.timetable)
         check_number("scenario.warm_up", self.warm_up)
         if self.warm_up >= 1:
-            raise _invalid("warm_up", "a share of the horizon, below 1", self.warm_up)
+            raise invalid("warm_up", "a share of the horizon, below 1", self.warm_up)
         if self.order not in get_args(Order):
             raise unknown_name("scenario.order", self.order, get_args(Order))
+        self._check_profile()
+        _lifetime("lifetime", self.lifetime)
+        classes = {str(name): _flat_class(name, own) for name, own in self.classes.items()}
+        object.__setattr__(self, "classes", classes)
+        if classes and self.request.class_ is not None:
+            raise invalid("request.class", "null beside scenario.classes", self.request.class_)
+        if not self.request_classes:
+            raise InputError("scenario.classes needs a class whose share is above 0.")
+        for _, request, lifetime in self.request_classes:
+            if request.changes and not is_amount(lifetime.given):
+                request.check_changes(lifetime.quantile(1))
+
+    @cached_property
+    def request_classes(self) -> tuple[RequestClass, ...]:
+        """Those with a share above 0, by name. A scenario without classes has one for all."""
+        if not self.classes:
+            return (RequestClass(1.0, self.request, _lifetime("lifetime", self.lifetime)),)
+        classes = [self._request_class(name) for name in sorted(self.classes)]
+        return tuple(one for one in classes if one.share > 0)
+
+    @property
+    def most_nodes(self) -> int:
+        """Of a request. A distribution exceeds this once in a billion draws at most."""
+        sizes = [one.request.quantity("nodes") for one in self.request_classes]
+        return max(math.ceil(min(size.most, size.quantile(1 - 1e-9))) for size in sizes)
+
+    def _request_class(self, name: str) -> RequestClass:
+        place, own = f"classes.{name}", dict(self.classes[name])
+        if "share" not in own:
+            raise InputError(f"scenario.{place} needs a share, as in scenario.{place}.share=0.2.")
+        check_number(f"scenario.{place}.share", share := own.pop("share"))
+        lifetime = _lifetime("lifetime", self.lifetime)
+        if "lifetime" in own:
+            lifetime = _lifetime(f"{place}.lifetime", own.pop("lifetime"))
+        if not isinstance(resources := own.get("resources", {}), Mapping):
+            raise invalid(f"{place}.resources", "a range for each resource's name", resources)
+        own["resources"] = {**self.request.resources, **resources}
+        request = _ClassSettings(**vars(self.request) | own | {"class_": name})
+        return RequestClass(share, request, lifetime)
+
+    def _check_profile(self) -> None:
+        if self.rate_cycle is not None:
+            check_number("scenario.rate_cycle", self.rate_cycle, positive=True)
+        if (profile := self.rate_profile) is not None and not (
+            isinstance(profile, tuple | list) and all(map(is_amount, profile)) and any(profile)
+        ):
+            raise invalid("rate_profile", "a list of factors of 0 or more, not all 0", profile)
+
+
+def _flat_class(name: object, given: object) -> dict[str, Any]:
+    """A class's settings. Those of `request` may be given with that prefix or without it."""
+    place = f"classes.{name}"
+    if not (isinstance(given, Mapping) and isinstance(given.get("request", {}), Mapping)):
+        raise invalid(place, "a group of settings, such as {share: 0.2, value: 100}", given)
+    flat = {**given, **given.get("request", {})}
+    flat.pop("request", None)
+    known = ["share", "lifetime", *(f.name for f in fields(RequestSettings) if f.name != "class_")]
+    for key in flat:
+        if key not in known:
+            raise InputError(f"scenario.{place}.{key}: {unknown_name('key', key, known)}")
+    if PATIENCE in flat:
+        flat[PATIENCE] = _plain(flat[PATIENCE])
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in flat.items()}
+
+
+def _plain(patience: object) -> object:
+    return UNLIMITED if isinstance(patience, float) and patience == math.inf else patience
+
+
+def _lifetime(name: str, given: Drawn) -> Quantity:
+    lifetime = Quantity(name, given, single=True)
+    if isinstance(given, tuple | list | Mapping):
+        lifetime.check()
+    else:
+        check_number(f"scenario.{name}", given, positive=True)
+    return lifetime
+
+
+def _quantity(place: str, settings: SubstrateSettings | RequestSettings, key: str) -> Quantity:
+    _, is_resource, resource = key.partition("resources.")
+    given = settings.resources[resource] if is_resource else getattr(settings, key)
+    # Elsewhere one number is refused, since `-m KEY=1,20` is more likely meant as a range.
+    single = key in ("delay", VALUE, PATIENCE)
+    return Quantity(f"{place}.{key}", given, whole=key not in _REAL, single=single)
 
 
 def check_number(name: str, value: object, *, positive: bool = False) -> None:
@@ -169,41 +318,23 @@ def check_number(name: str, value: object, *, positive: bool = False) -> None:
         raise InputError(f"{name} must be a finite number {wanted}, not {value!r}.")
 
 
-def _check_range(
-    name: str, pair: object, least: int = 0, most: int = MAX_AMOUNT, *, real: bool = False
-) -> None:
-    if not (
-        isinstance(pair, tuple | list)
-        and len(pair) == 2
-        and all(is_amount(end) if real else is_whole(end, least) for end in pair)
-        and pair[0] <= pair[1] <= most
-    ):
-        kind = "numbers" if real else "whole numbers"
-        raise _invalid(name, f"[low, high], {kind} with {least} <= low <= high <= {most:g}", pair)
-
-
-def _check_resources(part: str, ranges: Ranges) -> None:
-    for name, pair in ranges.items():
+def _check_resources(part: str, settings: SubstrateSettings | RequestSettings) -> None:
+    for name in settings.resources:
         if name in _NODE_ATTRIBUTES or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
             wanted = f"named in lower case, and other than {', '.join(_NODE_ATTRIBUTES)}"
-            raise _invalid(f"{part}.resources", wanted, name)
-        _check_range(f"{part}.resources.{name}", pair)
+            raise invalid(f"{part}.resources", wanted, name)
+        settings.quantity(f"resources.{name}").check()
 
 
 def _check_probability(name: str, value: float, *, positive: bool = False) -> None:
     check_number(f"scenario.{name}", value, positive=positive)
     if value > 1:
-        raise _invalid(name, "a probability, from 0 to 1", value)
+        raise invalid(name, "a probability, from 0 to 1", value)
 
 
 def _check_waxman(part: str, alpha: float, beta: float) -> None:
     _check_probability(f"{part}.waxman_alpha", alpha)
     check_number(f"scenario.{part}.waxman_beta", beta, positive=True)
-
-
-def _invalid(name: str, wanted: str, value: object) -> InputError:
-    shown = list(value) if isinstance(value, tuple) else value  # as a config writes it
-    return InputError(f"scenario.{name} must be {wanted}, not {shown!r}.")
 
 
 SCENARIOS = {
@@ -234,5 +365,18 @@ SCENARIOS = {
         SubstrateSettings(cpu=(100, 100), bandwidth=(100, 100), fat_tree=4),
         RequestSettings((2, 4), bandwidth=(1, 10), max_delay=(2, 6), radius=None, shape="tree"),
         timetable=0.0,
+    ),
+    "slices": Scenario(
+        SubstrateSettings(delay=DISTANCE, network="sndlib/germany50"),
+        RequestSettings((3, 6), shape="tree"),
+        timetable=0.0,
+        rate_profile=(0.4, 0.4, 1.0, 1.4, 1.2, 1.6),
+        rate_cycle=2400.0,
+        common_substrate=True,
+        classes={
+            "gold": {"share": 0.2, "max_delay": (0.5, 1.5), "value": (400, 600), "patience": 0},
+            "silver": {"share": 0.3, "max_delay": (1.5, 3), "value": (150, 250), "patience": 50},
+            "bronze": {"share": 0.5, "max_delay": (3.5, 6), "value": (50, 100), "patience": 200},
+        },
     ),
 }

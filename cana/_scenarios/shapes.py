@@ -41,12 +41,12 @@ def _links(settings: RequestSettings, nodes: int, rng: np.random.Generator) -> _
         return [(0, node) for node in range(1, nodes)]
     if settings.shape == "tree":  # each labelled tree is equally likely
         return list(nx.from_prufer_sequence(rng.integers(nodes, size=nodes - 2).tolist()).edges)
-    return _connected_random(nodes, settings.link_probability, rng)
+    return _connected_random(settings, nodes, rng)
 
 
-def _connected_random(nodes: int, probability: float, rng: np.random.Generator) -> _Links:
+def _connected_random(settings: RequestSettings, nodes: int, rng: np.random.Generator) -> _Links:
     """G(n, p), drawn again until it is connected: adding links would favour some graphs."""
-    pairs = list(combinations(range(nodes), 2))
+    pairs, probability = list(combinations(range(nodes), 2)), settings.link_probability
     for _ in range(MAX_DRAWS):
         links = [pairs[pair] for pair in np.flatnonzero(rng.random(len(pairs)) < probability)]
         if len(links) >= nodes - 1:
@@ -54,6 +54,6 @@ def _connected_random(nodes: int, probability: float, rng: np.random.Generator) 
             if len(graph) == nodes and nx.is_connected(graph):
                 return links
     raise InputError(
-        f"scenario.request.link_probability {probability:g} gave no connected request of {nodes} "
-        f"nodes in {MAX_DRAWS:,} draws. Raise it, or use scenario.request.shape=tree."
+        f"{settings.name_of('link_probability')} {probability:g} gave no connected request of "
+        f"{nodes} nodes in {MAX_DRAWS:,} draws. Raise it, or use {settings.name_of('shape')}=tree."
     )

@@ -1,6 +1,6 @@
 """A trial's substrate: a Waxman graph, or a given network whose missing values are drawn."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from cana._model.errors import InputError
 from cana._model.graphs import rows_by_name
 from cana._model.network import Floats, Ints, Substrate, make_substrate
+from cana._scenarios.chains import end_hosts
 from cana._scenarios.scenario import Scenario, SubstrateSettings
-from cana._scenarios.streams import Streams, draw
+from cana._scenarios.streams import Streams
 from cana._scenarios.topology import Topology
 from cana._scenarios.waxman import waxman_links
 
@@ -29,10 +30,10 @@ def draw_substrate(
         ends = topology.ends
     else:
         position, ends = _waxman(scenario, next(streams))
-    capacity = {"cpu": draw(settings.cpu, len(position), next(streams))}
-    bandwidth = draw(settings.bandwidth, len(ends), next(streams))
+    capacity = {"cpu": settings.quantity("cpu").draw(len(position), next(streams))}
+    bandwidth = settings.quantity("bandwidth").draw(len(ends), next(streams))
     for name in sorted(settings.resources):
-        capacity[name] = draw(settings.resources[name], len(position), next(streams))
+        capacity[name] = settings.quantity(f"resources.{name}").draw(len(position), next(streams))
     if topology and settings.redraw:
         capacity = topology.capacity | capacity
     elif topology:
@@ -47,7 +48,11 @@ def draw_substrate(
     free = np.column_stack([capacity[name] for name in resources])
     delay = _delay(settings, topology, position, ends, next(streams))
     hosting = topology.hosting if topology else None
-    return make_substrate(free, position, ends, bandwidth, delay, hosting)
+    substrate = make_substrate(free, position, ends, bandwidth, delay, hosting)
+    for one in scenario.request_classes if fit else ():
+        if one.request.ends:  # A sweep draws a substrate before it starts, so it fails early.
+            end_hosts(one.request, substrate, topology)
+    return substrate
 
 
 def host_names_of(scenario: Scenario, topology: Topology | None) -> tuple[str, ...]:
@@ -75,8 +80,8 @@ def _delay(
     rng: np.random.Generator,
 ) -> Floats:
     own = topology.delay if topology else None
-    if isinstance(settings.delay, tuple | list):
-        return draw(settings.delay, len(ends), rng)
+    if isinstance(settings.delay, tuple | list | Mapping):
+        return settings.quantity("delay").draw(len(ends), rng)
     if not isinstance(settings.delay, str):
         return np.full(len(ends), settings.delay) if own is None else own
     if topology and topology.measured and own is not None:  # the reader derived them from km

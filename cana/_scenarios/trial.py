@@ -1,29 +1,39 @@
 """Draw a trial from (seed, rate, trial) alone, so that all algorithms face the same one."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from cana._model.checks import is_amount
 from cana._model.errors import InputError
 from cana._model.network import TOLERANCE, Floats, Substrate
 from cana._model.trial import AllowedHosts, Schedule, Trial, Workload, allowed_hosts
+from cana._scenarios.arrivals import draw_arrivals, operational_horizon
 from cana._scenarios.chains import with_chains
+from cana._scenarios.classes import draw_classes, mixed, with_terms
 from cana._scenarios.failures import with_failures
-from cana._scenarios.scenario import RequestSettings, Scenario, check_number
+from cana._scenarios.scenario import RequestClass, RequestSettings, Scenario, check_number
 from cana._scenarios.shapes import request_links
 from cana._scenarios.streams import (
     ALGORITHM,
+    CLASS_WORKLOAD,
+    CLASSES,
     FAILURES,
+    NO_RATE,
     SUBSTRATE,
+    TERMS,
     WORKLOAD,
     Streams,
-    draw,
     streams_of,
 )
 from cana._scenarios.substrate import draw_substrate, host_names_of
 from cana._scenarios.topology import Topology
 
 MAX_REQUESTS = 10_000_000  # in one trial, which is held in memory
+# The settings of a class that change neither its graphs nor their lifetimes.
+_TERMS = {"share", "value", "patience", "changes"}
 
 
 def generate_trial(
@@ -32,9 +42,12 @@ def generate_trial(
     """A topology takes the place of the Waxman substrate."""
     check_rate(scenario, rate)
     resources = resources_of(scenario)
-    streams = streams_of(seed, rate, trial, SUBSTRATE)
+    substrate_rate = NO_RATE if scenario.common_substrate else rate
+    streams = streams_of(seed, substrate_rate, trial, SUBSTRATE)
     substrate = draw_substrate(scenario, topology, resources, streams, fit=True)
-    workload = _workload(scenario, rate, substrate, streams_of(seed, rate, trial, WORKLOAD))
+    workload = _workload(
+        scenario, rate, substrate, topology, partial(streams_of, seed, rate, trial)
+    )
     horizon = float(scenario.horizon)
     schedule = Schedule(
         float(scenario.timetable), scenario.order, scenario.warm_up * horizon, horizon
@@ -42,12 +55,15 @@ def generate_trial(
     names = host_names_of(scenario, topology)
     drawn = Trial(substrate, names, resources, workload, schedule)
     drawn = topology.annotate(drawn) if topology else drawn
-    return with_failures(drawn, scenario, topology, streams_of(seed, rate, trial, FAILURES))
+    return with_failures(
+        drawn, scenario, topology, streams_of(seed, substrate_rate, trial, FAILURES)
+    )
 
 
 def resources_of(scenario: Scenario) -> tuple[str, ...]:
     """The resources that requests demand. Any other would only dilute the node utilization."""
-    return ("cpu", *sorted(scenario.request.resources))
+    demanded = {name for one in scenario.request_classes for name in one.request.resources}
+    return ("cpu", *sorted(demanded))
 
 
 def algorithm_rng(seed: int, rate: float, trial: int) -> np.random.Generator:
@@ -58,7 +74,7 @@ def algorithm_rng(seed: int, rate: float, trial: int) -> np.random.Generator:
 def check_rate(scenario: Scenario, rate: float) -> None:
     """Refuse a rate from which no trial of this scenario can be drawn."""
     check_number("a rate", rate, positive=True)
-    requests = rate * scenario.horizon / scenario.rate_period
+    requests = rate * operational_horizon(scenario) / scenario.rate_period
     if requests > MAX_REQUESTS:
         raise InputError(
             f"rate {rate:g} and scenario.horizon {scenario.horizon:g} give {requests:.3g} requests "
@@ -73,33 +89,68 @@ def hosts_within(substrate: Substrate, position: Floats, radius: float) -> list[
     return list(np.flatnonzero(near).tolist())
 
 
-def _workload(scenario: Scenario, rate: float, substrate: Substrate, streams: Streams) -> Workload:
-    settings, plane = scenario.request, scenario.plane
-    arrival = _arrivals(scenario, rate, next(streams))
-    sizes = draw(settings.nodes, len(arrival), next(streams))
+def _workload(
+    scenario: Scenario,
+    rate: float,
+    substrate: Substrate,
+    topology: Topology | None,
+    streams_for: Callable[..., Streams],
+) -> Workload:
+    """Every class draws a request for every arrival, so that other shares give paired trials."""
+    arrival, workloads = draw_arrivals(scenario, rate, next(streams_for(WORKLOAD))), []
+    for kind in scenario.request_classes:
+        name = str(kind.request.class_) if scenario.classes else ""
+        # Classes that read one stream in different ways would repeat each other's numbers.
+        is_plain = scenario.classes.get(name, {}).keys() <= _TERMS
+        streams = streams_for(WORKLOAD) if is_plain else streams_for(CLASS_WORKLOAD, name)
+        next(streams)  # The first is that of the arrivals.
+        workload = _requests(scenario, kind, arrival, substrate, streams)
+        workload = with_chains(kind.request, substrate, topology, workload, streams)
+        workloads.append(with_terms(workload, kind, streams_for(TERMS, name)))
+    if len(workloads) == 1:
+        return workloads[0]
+    chosen = draw_classes(scenario.request_classes, len(arrival), next(streams_for(CLASSES)))
+    return mixed(workloads, chosen, len(substrate.free))
+
+
+def _requests(
+    scenario: Scenario, kind: RequestClass, arrival: Floats, substrate: Substrate, streams: Streams
+) -> Workload:
+    settings, plane = kind.request, scenario.plane
+
+    def draw(key: str, count: int) -> Floats:
+        return settings.quantity(key).draw(count, next(streams))
+
+    sizes = draw("nodes", len(arrival))
     node_start = np.concatenate(([0], sizes.cumsum())).astype(np.int64)
     position = next(streams).uniform(0, plane, (node_start[-1], 2))
     link_start, ends = request_links(settings, position, node_start, plane, next(streams))
     workload = Workload(
         arrival=arrival,
-        lifetime=next(streams).exponential(scenario.lifetime, len(arrival)),
+        lifetime=_lifetimes(kind, len(arrival), next(streams)),
         node_start=node_start,
-        demand=draw(settings.cpu, len(position), next(streams)).reshape(-1, 1),
+        demand=draw("cpu", len(position)).reshape(-1, 1),
         position=position,
-        radius=settings.radius_scale * draw(settings.radius, len(position), next(streams)),
+        radius=settings.radius_scale * draw("radius", len(position)),
         link_start=link_start,
         ends=ends,
-        bandwidth=draw(settings.bandwidth, len(ends), next(streams)),
-        max_delay=draw(settings.max_delay, len(ends), next(streams)),
+        bandwidth=draw("bandwidth", len(ends)),
+        max_delay=draw("max_delay", len(ends)),
     )
     allowed = _allowed(settings, substrate, workload, next(streams))
     further = [
-        draw(settings.resources[name], len(position), next(streams))
+        draw(f"resources.{name}", len(position))
+        if name in settings.resources
+        else np.zeros(len(position))
         for name in resources_of(scenario)[1:]
     ]
-    demand = np.column_stack([workload.demand, *further])
-    workload = replace(workload, allowed=allowed, demand=demand)
-    return with_chains(settings, substrate, workload, streams)
+    return replace(workload, allowed=allowed, demand=np.column_stack([workload.demand, *further]))
+
+
+def _lifetimes(kind: RequestClass, count: int, rng: np.random.Generator) -> Floats:
+    if is_amount(mean := kind.lifetime.given):
+        return rng.exponential(mean, count)
+    return kind.lifetime.draw(count, rng)
 
 
 def _allowed(
@@ -109,21 +160,16 @@ def _allowed(
     if not settings.restricted:
         return None
     lists: list[list[int] | None] = []
+    hosts, nodes = settings.hosts, len(workload.radius)
+    if isinstance(hosts, Mapping):
+        counts = iter(settings.quantity("hosts").draw(nodes, rng.spawn(1)[0]).tolist())
+    else:  # Each is drawn only when it is needed, between the other draws from this stream.
+        counts = (rng.integers(*hosts, endpoint=True) for _ in range(nodes))
     for position, radius in zip(workload.position, workload.radius.tolist(), strict=True):
         if rng.random() < settings.restricted:
-            count = rng.integers(*settings.hosts, endpoint=True)
+            count = int(next(counts))
             near = rng.permutation(hosts_within(substrate, position, radius))
             lists.append(sorted(near[:count].tolist()))
         else:
             lists.append(None)
     return allowed_hosts(lists, len(substrate.free))
-
-
-def _arrivals(scenario: Scenario, rate: float, rng: np.random.Generator) -> Floats:
-    """The times before the horizon. Gaps have a gamma distribution: by default, the exponential."""
-    mean, variation, horizon = scenario.rate_period / rate, scenario.burstiness**2, scenario.horizon
-    blocks = [rng.gamma(1 / variation, mean * variation, 1024).cumsum()]
-    while blocks[-1][-1] < horizon:
-        blocks.append(blocks[-1][-1] + rng.gamma(1 / variation, mean * variation, 1024).cumsum())
-    times = np.concatenate(blocks)
-    return times[times < horizon]

@@ -1,4 +1,5 @@
 # The paper's medium network. A pair is an inclusive range of whole numbers.
+# A SciPy distribution, such as {dist: lognorm, s: 1, scale: 8}, may replace a range or the lifetime.
 substrate:
   nodes: 40
   cpu: [50, 100]
@@ -28,14 +29,23 @@ request:
   chain_delay: null  # the end-to-end bound of the shapes service and chain
   processing_delay: [0, 0]  # of each function in such a chain
   round_trip: 0  # the share of services that end where they start; they need share_hosts
+  ends: null  # the host attribute that marks where a service may start and end; null for anywhere
+  class: null  # one name for all requests; for several, see `classes`
+  value: null  # what a request pays: a number or a range; null for its revenue
+  patience: null  # how long a refused request waits: a number, a range or inf
+  changes: []  # of size, such as {after: 50, scale: 2}
+classes: {}  # such as {gold: {share: 1, value: 500}, bronze: {share: 4, lifetime: 200}}
 plane: 100  # the side of the square on which all nodes lie
 horizon: 50000
 warm_up: 0.1  # the share of the horizon that no metric counts
 timetable: 100  # its length; 0 embeds each request on arrival
 order: smallest-first  # by revenue, within a timetable; or largest-first, or arrival
-lifetime: 1000  # the mean
+lifetime: 1000  # the mean of an exponential distribution; or a range
 rate_period: 100  # a rate counts the arrivals in this much time
 burstiness: 1  # the standard deviation of the gaps between arrivals over their mean; 1 is Poisson
+rate_profile: null  # factors on the rate in equal parts of a cycle, such as [0.5, 1.5]
+rate_cycle: null  # the length of that cycle; null for the horizon
+common_substrate: false  # true gives a trial the same substrate and failures at every rate
 failures:
   link_mttf: null  # each link's mean time to fail; null for never
   link_mttr: 100  # its mean time to repair

@@ -1,6 +1,6 @@
 """Hydra composes conf/ and the command line's overrides into plain data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, cast
 
@@ -31,7 +31,7 @@ def options_of(group: str) -> list[str]:
 
 def compose_config(overrides: Sequence[str]) -> dict[str, Any]:
     """The resolved config. Its keys and values are still unchecked."""
-    checked = [_for_hydra(text) for text in overrides]
+    checked = [one for text in overrides for one in (*_resets(text), _for_hydra(text))]
     # Hydra has one global instance. The caller may be using it, so it is restored afterwards.
     callers = GlobalHydra.instance()
     in_use, callers.hydra = callers.hydra, None
@@ -46,6 +46,21 @@ def compose_config(overrides: Sequence[str]) -> dict[str, Any]:
         callers.hydra = in_use
         GlobalHydra.set_instance(callers)
     return cast(dict[str, Any], data)
+
+
+def _resets(text: str) -> Iterator[str]:
+    """Overrides that clear what a range or a distribution replaces. Hydra would merge the two."""
+
+    def clear(key: str, value: object) -> Iterator[str]:
+        if isinstance(value, list) or (isinstance(value, dict) and "dist" in value):
+            yield f"++{key}=null"
+        elif isinstance(value, dict):
+            for name, inner in value.items():
+                yield from clear(f"{key}.{name}", inner)
+
+    override = parse_override(text)
+    if override.key_or_group.startswith("scenario.") and not override.is_sweep_override():
+        yield from clear(override.key_or_group, override.value())
 
 
 def _for_hydra(text: str) -> str:

@@ -17,7 +17,22 @@ from .compose import GROUPS
 
 Schema = TypeVar("Schema")
 
-_RULES = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+def _key_of(field: str) -> str:
+    """A key that is a keyword in Python, such as `class`, has a field with an underscore."""
+    return field.removesuffix("_")
+
+
+_RULES = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, alias_generator=_key_of)
+# For a union, pydantic adds the name of each type that it tried to an error's path.
+_ALTERNATIVES = {
+    "float": "a number",
+    "int": "a number",
+    "tuple[int, int]": "[low, high] in whole numbers",
+    "tuple[float, float]": "[low, high]",
+    "dict[str,any]": "a distribution such as {dist: expon, scale: 8}",
+    "str": "a word",
+}
 
 
 def validate(schema: type[Schema], data: Mapping[str, Any]) -> Schema:
@@ -27,7 +42,8 @@ def validate(schema: type[Schema], data: Mapping[str, Any]) -> Schema:
         # On JSON, strict mode accepts a list for a tuple and 2 for 2.0, but not true or "2" for 2.
         return cast(Schema, adapter.validate_json(json.dumps([data], default=repr))[0])
     except ValidationError as error:
-        lines = dict.fromkeys(_explain(schema, problem) for problem in error.errors())
+        problems = error.errors()
+        lines = dict.fromkeys(_explain(schema, problem, problems) for problem in problems)
         raise InputError("\n".join(lines)) from error
 
 
@@ -37,12 +53,18 @@ def _adapter(schema: Any) -> TypeAdapter[Any]:
     return TypeAdapter(cast(Any, list)[schema], config=_RULES)
 
 
-def _explain(schema: type, problem: ErrorDetails) -> str:
-    path = [part for part in problem["loc"] if isinstance(part, str)]
+def _path(problem: ErrorDetails) -> list[str]:
+    return [part for part in problem["loc"] if isinstance(part, str)]
+
+
+def _explain(schema: type, problem: ErrorDetails, problems: list[ErrorDetails]) -> str:
+    path = _path(problem)
     key = ".".join(path)
-    if path and (path[-1] in ("float", "str") or path[-1].startswith("tuple[")):
-        # For a union, pydantic adds the name of each type that it tried to the path.
-        return f"{'.'.join(path[:-1])}: should be a number, [low, high] or a word."
+    if len(path) > 1 and path[-1] in _ALTERNATIVES:
+        tried = {_path(one)[-1]: one for one in problems if _path(one)[:-1] == path[:-1]}
+        wanted = " or ".join(_ALTERNATIVES[name] for name in tried if name in _ALTERNATIVES)
+        given = next(one["input"] for one in tried.values() if one["loc"][-1] in _ALTERNATIVES)
+        return f"{'.'.join(path[:-1])}: should be {wanted}, not {json.dumps(given)}."
     if problem["type"] in ("unexpected_keyword_argument", "extra_forbidden"):
         return _unknown_key(schema, key)
     if problem["type"] == "value_error":
@@ -87,4 +109,5 @@ def _keys(schema: Any) -> Iterator[str]:
 def field_types(schema: Any) -> dict[str, Any]:
     """The fields of a dataclass or a TypedDict. Any other type has none."""
     is_group = is_dataclass(schema) or hasattr(schema, "__required_keys__")
-    return get_type_hints(schema) if is_group else {}
+    hints = get_type_hints(schema) if is_group else {}
+    return {_key_of(name): hint for name, hint in hints.items()}
