@@ -213,7 +213,8 @@ def _draw_dots(axes: Axes, curves: Sequence[Curve], measure: Measure) -> float:
     axes.tick_params(axis="y", length=0)
     scale_values(axes, "x", measure, values)
     tallest = max(label.count("\n") + 1 for label in labels)
-    return 0.6 + len(curves) * (tallest + 0.5) * LINE_HEIGHT
+    lines = len(curves) * (tallest + 0.5) + axes.get_xlabel().count("\n")
+    return 0.6 + lines * LINE_HEIGHT
 
 
 def _values(curves: Sequence[Curve], measure: Measure) -> Floats:

@@ -52,6 +52,7 @@ def made_up(folder, series=SERIES, rates=(2.0, 5.0), trials=3, edit=None, config
         "state": "complete",
         "started": "2026-01-01T00:00:00+00:00",
         "series": [one._asdict() for one in series],
+        "metrics": list(METRICS),
         "rates": list(rates),
         "trials": {"each": trials, "planned": len(rows), "finished": len(table)},
     }
