@@ -1,7 +1,7 @@
 """Trials whose substrate or workload comes from a user's function, called with a seeded stream."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,7 +9,6 @@ import networkx as nx
 
 from cana._model.errors import InputError, InputWarning
 from cana._model.graphs import rows_by_name, workload_from_graphs
-from cana._model.network import Substrate
 from cana._model.trial import Schedule, Trial
 from cana._scenarios import notes
 from cana._scenarios.graphs import substrate_graph
@@ -19,7 +18,7 @@ from cana._scenarios.streams import NO_RATE, SUBSTRATE, WORKLOAD, streams_of
 from cana._scenarios.substrate import draw_substrate, host_names_of
 from cana._scenarios.topology import Topology
 from cana._scenarios.trace import Trace, on_arrival, replayed_trial, trace_of
-from cana._scenarios.trial import generate_trial, resources_of
+from cana._scenarios.trial import generate_trial
 
 
 class Generators(NamedTuple):
@@ -56,11 +55,10 @@ class TrialGenerator:
             self._report("workload", (), notes.replay_warnings(trial.substrate, trial.workload))
         else:
             assert rate is not None and topology is not None
-            trial = generate_trial(scenario, seed, rate, number, topology)
             # What the generator left to the scenario must not depend on the rate either.
-            substrate = self._substrate(topology, resources_of(scenario), fit=True)
-            trial = trial._replace(substrate=substrate)
-            self._report("substrate", (), notes.scale_warnings(scenario, topology, substrate))
+            common = replace(scenario, common_substrate=True)
+            trial = generate_trial(common, seed, rate, number, topology)
+            self._report("substrate", (), notes.scale_warnings(scenario, topology, trial.substrate))
         if topology:
             self._report("substrate", notes.substrate_notes(scenario, topology, trace))
         # Unlike a replay, it has a rate, from which the algorithm's stream follows.
@@ -76,10 +74,7 @@ class TrialGenerator:
                 topology = reader.network(self._scenario, file)
         except InputError as error:
             raise InputError(f"generator.substrate returned a bad graph: {error}") from None
-        facts, problems = (
-            [text.partition(": ")[2] for text in texts] for texts in (reader.notes, reader.warnings)
-        )
-        self._report("substrate", facts, problems)
+        self._report("substrate", _of_a_graph(reader.notes), _of_a_graph(reader.warnings))
         assert topology is not None
         return topology
 
@@ -91,7 +86,8 @@ class TrialGenerator:
         ids = (topology and topology.python_ids) or names
         offered = ["cpu", *(topology.capacity if topology else ()), *scenario.substrate.resources]
         offered = list(dict.fromkeys(offered))
-        substrate = self._substrate(topology, offered, fit=False)
+        streams = streams_of(self._seed, NO_RATE, self._number, SUBSTRATE)  # as in a replay
+        substrate = draw_substrate(scenario, topology, offered, streams, fit=False)
         # Only the substrate's part of this trial is read.
         empty = workload_from_graphs([], substrate, names, names.index, offered)[0]
         bare = Trial(substrate, names, tuple(offered), empty, on_arrival(empty))
@@ -119,11 +115,15 @@ class TrialGenerator:
             warm_up_end=plain.start + scenario.warm_up * (plain.horizon - plain.start),
         )
 
-    def _substrate(
-        self, topology: Topology | None, resources: Sequence[str], *, fit: bool
-    ) -> Substrate:
-        streams = streams_of(self._seed, NO_RATE, self._number, SUBSTRATE)
-        return draw_substrate(self._scenario, topology, resources, streams, fit=fit)
-
     def _report(self, role: str, facts: Iterable[str], problems: Iterable[str] = ()) -> None:
         self._reader.report(f"The {role} of trial {self._number}", facts, problems)
+
+
+def _of_a_graph(messages: Iterable[str]) -> Iterator[str]:
+    """A reader's messages, without the file's name and the advice on `--use`, which is for files.
+
+    A function sets further attributes on purpose, so they need no warning.
+    """
+    for text in messages:
+        if "attributes are not modelled" not in text:
+            yield text.partition(": ")[2].partition(" To choose, ")[0]

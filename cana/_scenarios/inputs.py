@@ -20,6 +20,7 @@ from cana._model.errors import InputError
 from cana._model.ids import PYTHON_IDS, ids_as_text
 from cana._model.trial import Trial
 from cana._scenarios import notes
+from cana._scenarios.arrivals import operational_horizon
 from cana._scenarios.failures import draw_failures
 from cana._scenarios.fat_tree import fat_tree
 from cana._scenarios.scenario import DISTANCE, Scenario
@@ -60,14 +61,14 @@ class FileInputs(NamedTuple):
             return self.sample.requests_per_rate * (rate or 1.0)
         if self.trace:
             return len(self.trace.workload)
-        return (rate or 0.0) * scenario.horizon / scenario.rate_period
+        return (rate or 0.0) * operational_horizon(scenario) / scenario.rate_period
 
     def has_chains(self, scenario: Scenario) -> bool:
         if self.sample:
             return self.sample.has_chains
         if self.trace:
             return self.trace.workload.has_chains
-        return scenario.request.chain_delay is not None
+        return any(one.request.chain_delay is not None for one in scenario.request_classes)
 
     def same_in_every_trial(self, scenario: Scenario) -> bool:
         """Whether nothing is left to chance: no request, capacity, delay or failure."""
@@ -77,7 +78,10 @@ class FileInputs(NamedTuple):
         ranges = {**settings.resources, "cpu": settings.cpu, "bandwidth": settings.bandwidth}
         names = notes.drawn_capacities(scenario, self.topology, self.trace.resources)
         drawn = [settings.delay, *(ranges[name] for name in names)]
-        varies = any(isinstance(one, tuple | list) and one[0] != one[1] for one in drawn)
+        varies = any(
+            isinstance(one, Mapping) or (isinstance(one, tuple | list) and one[0] != one[1])
+            for one in drawn
+        )
         return not varies and failures.link_mttf is None and failures.host_mttf is None
 
     def trial(self, scenario: Scenario, seed: int, rate: float | None, number: int) -> Trial:

@@ -16,6 +16,7 @@ import pyarrow as pa
 from cana import InputError
 
 from ..running.worker import Result
+from ..settings.study import not_repeatable, values_digest
 from ..storage.layout import (
     FORMAT_VERSION,
     INPUT_TABLES,
@@ -26,7 +27,7 @@ from ..storage.layout import (
     requests_path,
     write_atomically,
 )
-from ..storage.parts import inputs_intact, read_row, stamped
+from ..storage.parts import inputs_intact, read_input, read_row, stamped
 from ..storage.stored import LOCK, in_threads, lock_folder, origin_of, read_manifest
 from ..storage.tables import csv_bytes, parquet_bytes
 
@@ -87,6 +88,7 @@ class SweepFolder:
         self.damaged: list[Path] = []
         self._series = {(one.algorithm, one.variant): one for one in series}
         self._inputs: set[tuple[str, float | None, int]] = set()
+        self._generated: dict[tuple[str, float | None, int], str] = {}  # digests of inputs
 
     def survey(self, cells: Iterable[Cell], shown: Shown) -> None:
         """Read every stored file of these cells, and remove what would mislead."""
@@ -153,6 +155,8 @@ class SweepFolder:
     def write_result(self, result: Result) -> None:
         """The inputs go first, so that every stored result can be audited."""
         cell = result.cell
+        if result.generated:
+            self._check_generated(cell, result.generated)
         if self.needs_inputs(cell):
             for table in INPUT_TABLES:
                 name = inputs_path(self._series_of(cell), cell, table)
@@ -181,6 +185,15 @@ class SweepFolder:
         write_atomically(self.path / "trials.parquet", parquet_bytes(trials))
         write_atomically(self.path / "summary.parquet", parquet_bytes(summary))
         write_atomically(self.path / "summary.csv", csv_bytes(summary))
+
+    def _check_generated(self, cell: Cell, digest: str) -> None:
+        """A generator may repeat itself within a process, and still differ in another."""
+        key, series = self._inputs_key(cell), self._series_of(cell)
+        if key in self._inputs and key not in self._generated:
+            stored = (read_input(self.path, series, cell, name) for name in INPUT_TABLES)
+            self._generated[key] = values_digest(stored)
+        if self._generated.setdefault(key, digest) != digest:
+            raise not_repeatable(f"{cell} was not kept: a generator")
 
     def _read_row(self, cell: Cell) -> dict[str, Any] | None:
         return read_row(self.path, self._series_of(cell), cell)

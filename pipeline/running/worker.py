@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from cana import AlgorithmError, InputError
 from cana._seam import FileUse, PluginLoader, load, run_trial
 
-from ..settings.study import Study
-from ..storage.layout import Cell
+from ..settings.study import Study, values_digest
+from ..storage.layout import INPUT_TABLES, Cell
 from ..storage.parts import stamped
 from ..storage.tables import input_tables, parquet_bytes, requests_table, with_metadata
 
@@ -28,6 +28,7 @@ class Result(NamedTuple):
     inputs: dict[str, bytes]  # by table; empty if they are stored already
     seconds: float
     file_use: dict[tuple[str, str], FileUse]  # by the kind and name of a user's function
+    generated: str | None  # a digest of the inputs, if a user's function made them
 
 
 class Running(NamedTuple):
@@ -85,7 +86,7 @@ def _run(study: Study, task: Task, on_start: Callable[[], object]) -> Result:
     # The partition carries its own row of trials.parquet, which a killed sweep never writes.
     requests = with_metadata(requests_table(records), "trial", row)
     (series,) = (one for one in study.plan.series if one[:2] == cell[:2])
-    inputs = input_tables(trial) if task.with_inputs else {}
+    inputs = input_tables(trial) if task.with_inputs or config.generator else {}
     return Result(
         cell,
         row,
@@ -93,7 +94,9 @@ def _run(study: Study, task: Task, on_start: Callable[[], object]) -> Result:
         {
             name: parquet_bytes(stamped(table, series.inputs_origin, cell))
             for name, table in inputs.items()
+            if task.with_inputs
         },
         time.perf_counter() - start,
         file_use,
+        values_digest(inputs[name] for name in INPUT_TABLES) if config.generator else None,
     )

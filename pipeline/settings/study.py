@@ -1,6 +1,10 @@
 """What all tasks of a sweep share: its plan, and its input files, read once by the driver."""
 
+import hashlib
+from collections.abc import Iterable
 from typing import NamedTuple
+
+import pyarrow as pa
 
 from cana import InputError
 from cana._seam import (
@@ -19,7 +23,7 @@ from cana._seam import (
 )
 
 from ..storage.layout import Cell
-from ..storage.tables import input_tables, parquet_bytes
+from ..storage.tables import input_tables
 from .config import SweepConfig
 from .plan import Plan
 
@@ -65,6 +69,20 @@ def study_of(plan: Plan) -> Study:
     return Study(plan, given, tuple(reader.notes), tuple(reader.warnings))
 
 
+def values_digest(tables: Iterable[pa.Table]) -> str:
+    """Of the values alone, which unlike a file's bytes do not depend on the version of Arrow."""
+    return hashlib.sha256(ascii([table.to_pydict() for table in tables]).encode()).hexdigest()
+
+
+def not_repeatable(generator: str) -> InputError:
+    return InputError(
+        f"{generator} gave two different results for one seed, so algorithms would not face the "
+        "same trials. Draw every random number from its argument `rng`: pass seed=rng to networkx "
+        "and random_state=rng to SciPy. Sort any set of texts, whose order differs between "
+        "processes."
+    )
+
+
 def _inputs(config: SweepConfig, reader: InputReader) -> FileInputs:
     scenario, substrate, workload = config.scenario, config.substrate, config.workload
     if not config.generator:
@@ -87,14 +105,10 @@ def _sample(config: SweepConfig, given: FileInputs, reader: InputReader) -> Samp
     # Each algorithm's worker generates the trial anew, and only one copy of it is stored.
     tables, again = input_tables(first), input_tables(generate(lowest))
     for name, table in tables.items():
-        if parquet_bytes(table) != parquet_bytes(again[name]):
+        if values_digest([table]) != values_digest([again[name]]):
             is_workload = name == "requests" and "workload" in config.generator
             role = "workload" if is_workload or "substrate" not in config.generator else "substrate"
-            raise InputError(
-                f"generator.{role} gave two different results for one seed, so algorithms would "
-                "not face the same trials. Draw every random number from its argument `rng`, and "
-                "pass seed=rng to networkx and random_state=rng to SciPy."
-            )
+            raise not_repeatable(f"generator.{role}")
     last = first if highest == lowest else generate(highest)
     has_chains = first.workload.has_chains or last.workload.has_chains
     return Sample(len(last.host_names), has_chains, len(last.workload) / (highest or 1.0))

@@ -43,10 +43,10 @@ def _may_be_hard(study: Study, cell: Cell) -> bool:
     config = study.config_of(cell)
     if config.solver != "auto" or not isinstance(config.algorithm[cell.algorithm], SearchSettings):
         return False
-    request = config.scenario.request
-    is_bounded = request.max_delay is not None or request.chain_delay is not None
+    requests = [one.request for one in config.scenario.request_classes]
+    is_bounded = all(one.max_delay is not None or one.chain_delay is not None for one in requests)
     is_users = bool(config.workload) or "workload" in config.generator
-    return is_users or not is_bounded or request.nodes[1] > 8
+    return is_users or not is_bounded or config.scenario.most_nodes > 8
 
 
 def _requests(study: Study, cell: Cell) -> float:

@@ -233,13 +233,35 @@ def test_a_bad_generator_is_refused_before_the_sweep(tmp_path, monkeypatch, word
     assert not (tmp_path / "out").exists()
 
 
+def test_a_generator_that_differs_between_processes_stops_the_sweep(study, tmp_path, monkeypatch):
+    (tmp_path / "mine.py").write_text(STUDY.replace("=200", "=int(os.environ['LIFETIME'])"))
+    monkeypatch.setenv("LIFETIME", "200")
+    assert sweep_here(*study, "--out", "out").code == 0
+    assert sweep_here(*study, "algorithms=[nr-sp]", "--out", "out").code == 0
+    before = partitions(tmp_path / "out")
+    monkeypatch.setenv("LIFETIME", "300")
+    done = sweep_here(*study, "algorithms=[grc-sp]", "--out", "out")
+    assert done.code == 2 and "two different results" in done.err
+    assert partitions(tmp_path / "out") == before
+
+
+def test_a_capacity_from_a_distribution_makes_replays_differ(tmp_path):
+    request = nx.Graph(arrival=1, lifetime=5)
+    request.add_node(0, cpu=1)
+    drawn = ["scenario.substrate.cpu={dist:uniform,loc:9,scale:90}"]
+    drawn.append("scenario.substrate.bandwidth=[5,5]")
+    run(tmp_path, overrides=drawn, substrate=nx.path_graph(2), workload=[request], rates=None)
+    assert not series_of(read_manifest(tmp_path))[0].same_inputs
+
+
 def test_the_guide_shows_the_example_and_its_command_runs(tmp_path, monkeypatch):
     page = (ROOT / "docs/own-inputs.md").read_text()
     assert (ROOT / "examples/daily.py").read_text().partition("\n")[2].strip() in page
     monkeypatch.chdir(ROOT)
     words = re.search(r"cana sweep (.*?)```", page, re.S)[1].replace("\\", "").split()
     done = sweep_here(*words, *WORDS, "--out", tmp_path)
-    assert done.code == 0 and audit_sweep(tmp_path).faults == []
+    assert done.code == 0 and "Warning" not in done.out + done.err, done.out
+    assert audit_sweep(tmp_path).faults == []
     few, many = (stored(tmp_path, series=one).workload for one in (0, 1))
     assert few.arrival.tolist() == many.arrival.tolist()
     counts = [one.attributes.graphs["class"].count("gold") for one in (few, many)]
