@@ -263,8 +263,8 @@ class Scenario:
         if not isinstance(resources := own.get("resources", {}), Mapping):
             raise invalid(f"{place}.resources", "a range for each resource's name", resources)
         own["resources"] = {**self.request.resources, **resources}
-        request = _ClassSettings(**vars(self.request) | own | {"class_": name})
-        return RequestClass(share, request, lifetime)
+        own["class_"] = name
+        return RequestClass(share, _ClassSettings(**vars(self.request) | own), lifetime)
 
     def _check_profile(self) -> None:
         if self.rate_cycle is not None:

@@ -1,5 +1,6 @@
 """Hydra composes conf/ and the command line's overrides into plain data."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, cast
@@ -18,6 +19,12 @@ from cana._seam import unknown_name
 # Hydra's config groups: each is a folder of conf/, from which `GROUP=NAME` picks a file.
 GROUPS = ("experiment", "reading", "scenario", "solver", "ray", "tracking")
 
+# The key of a distribution's parameter. Its first group is the setting that has the distribution.
+_PARAMETER = re.compile(
+    r"(scenario\.(substrate|request|classes\.[^.]+(\.request)?)"
+    r"\.(resources\.[^.]+|(?!resources\.|request\.)[^.]+)|scenario\.lifetime)\.[^.]+"
+)
+
 
 def config_folder() -> Path:
     """conf/ lies inside the package in a wheel, and beside it in a checkout."""
@@ -31,7 +38,11 @@ def options_of(group: str) -> list[str]:
 
 def compose_config(overrides: Sequence[str]) -> dict[str, Any]:
     """The resolved config. Its keys and values are still unchecked."""
-    checked = [one for text in overrides for one in (*_resets(text), _for_hydra(text))]
+    # Hydra would merge a distribution with the range or the distribution that it replaces.
+    checked = [f"++{key}=null" for text in overrides for key in parameters_set_by(text)]
+    for text in overrides:
+        replaced = [key for key, value in scenario_values(text) if isinstance(value, list | dict)]
+        checked += [*(f"++{key}=null" for key in replaced), _for_hydra(text)]
     # Hydra has one global instance. The caller may be using it, so it is restored afterwards.
     callers = GlobalHydra.instance()
     in_use, callers.hydra = callers.hydra, None
@@ -48,19 +59,24 @@ def compose_config(overrides: Sequence[str]) -> dict[str, Any]:
     return cast(dict[str, Any], data)
 
 
-def _resets(text: str) -> Iterator[str]:
-    """Overrides that clear what a range or a distribution replaces. Hydra would merge the two."""
+def scenario_values(text: str) -> Iterator[tuple[str, Any]]:
+    """Each setting of the scenario that an override gives. A distribution is one value."""
 
-    def clear(key: str, value: object) -> Iterator[str]:
-        if isinstance(value, list) or (isinstance(value, dict) and "dist" in value):
-            yield f"++{key}=null"
-        elif isinstance(value, dict):
+    def values(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+        if isinstance(value, dict) and "dist" not in value:
             for name, inner in value.items():
-                yield from clear(f"{key}.{name}", inner)
+                yield from values(f"{key}.{name}", inner)
+        else:
+            yield key, value
 
     override = parse_override(text)
     if override.key_or_group.startswith("scenario.") and not override.is_sweep_override():
-        yield from clear(override.key_or_group, override.value())
+        yield from values(override.key_or_group, override.value())
+
+
+def parameters_set_by(text: str) -> list[str]:
+    """The settings whose distributions an override changes, as `scenario.lifetime.s=2` does."""
+    return [found[1] for key, _ in scenario_values(text) if (found := _PARAMETER.fullmatch(key))]
 
 
 def _for_hydra(text: str) -> str:

@@ -114,7 +114,7 @@ def test_a_common_substrate_differs_between_trials_but_not_between_rates(common)
 
 def test_services_end_on_marked_hosts():
     network = nx.cycle_graph("abcdef")
-    nx.set_node_attributes(network, {"a": True, "b": False, "d": True}, "gateway")
+    nx.set_node_attributes(network, {"a": "yes", "b": "no", "d": "yes"}, "gateway")
     nx.set_node_attributes(network, 50, "cpu")
     workload = requests(
         substrate=network, request={"shape": "service", "ends": "gateway"}, horizon=1000
@@ -130,7 +130,8 @@ def test_python_overrides_and_a_stored_config_give_one_scenario(tmp_path):
         "scenario.classes.gold.share=0.7",
         "scenario.classes.gold.value={dist: expon, scale: 3}",
         "scenario.classes.new={share: 1, request: {patience: inf}}",
-        "scenario.request.cpu={dist: poisson, mu: 4}",
+        "scenario.request.cpu.dist=poisson",
+        "scenario.request.cpu.mu=4",
         "scenario.lifetime={dist: lognorm, s: 1, scale: 8}",
     ]
     settings = {
