@@ -49,11 +49,11 @@ def test_graph_files_keep_names_and_types(kind, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::cana.InputWarning")
 def test_a_column_has_one_type(tmp_path):
-    text = "id;cpu;price;rack;zip;green\na;1;2,5;7;007;TRUE\nb;1;1,234;7b;100;false\nc;1;3\n"
+    text = "id;cpu;price;rack;zip;green\na;1;2,5;7;007;TRUE\nb;1;1,234;7b;100;false\nc;1;3 000\n"
     nodes = cana.read_substrate(file_with(text, tmp_path)).nodes
     found = [[nodes[n].get(key) for n in "abc"] for key in ("price", "rack", "zip", "green")]
     assert repr(found) == repr(
-        [[2.5, 1.234, 3], ["7", "7b", None], ["007", "100", None], [True, False, None]]
+        [[2.5, 1.234, 3000.0], ["7", "7b", None], ["007", "100", None], [True, False, None]]
     )
 
 
@@ -86,7 +86,8 @@ def test_a_requests_terms_are_read_without_a_warning(kind, tmp_path):
 
 def test_patience_takes_a_unit_and_nodes_keep_a_class_of_their_own(tmp_path):
     text = NODES.format("patience (min),class", "2,web", "2,db") + LINKS
-    (request,) = cana.read_workload(file_with(text, tmp_path))
+    with pytest.warns(cana.InputWarning, match="'class' differs within a request, as in line 3"):
+        (request,) = cana.read_workload(file_with(text, tmp_path))
     assert request.graph["patience"] == 120 and "class" not in request.graph
     assert dict(request.nodes(data="class")) == {"a": "web", "b": "db"}
 

@@ -28,7 +28,10 @@ def lift_terms(requests: Sequence[RawNetwork], parsed: Parsed) -> None:
             ]
             odd = _first_to_differ(holders, key)
             if term_of(key) in (CLASS, VALUE) and odd:
-                parsed.notes.append(f"{key!r} differs within a request, so it describes {kind}.")
+                parsed.warnings.append(
+                    f"{key!r} differs within a request, as in {odd.place}, so it was read as an "
+                    f"attribute of {kind}, and not of requests."
+                )
             elif odd:
                 cause = f"{key!r} differs from an earlier row of the same request"
                 raise InputError(f"{describe(requests[0].file, odd)}: {cause}.")

@@ -19,6 +19,7 @@ _EMPTY = frozenset(("", "-", "\u2013", "\u2014", "n/a", "na", "null", "none"))
 _UNBOUNDED = frozenset(("unlimited", "infinite", "forever", "never"))
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(?:\.0)?", re.ASCII)
 _DECIMALS = re.compile(r"[-+\u2212]?\d*(?:[ '.,\xa0\u202f]\d{3})*([.,])\d+(?:[eE][-+]?\d+)?")
+_SPACED = re.compile(r"-?[1-9]\d{0,2}(?:[ '\xa0\u202f]\d{3})+")
 _SHORT_ID = re.compile(r"\w|\w*\d")
 
 
@@ -52,7 +53,8 @@ def _decimal_mark(word: str) -> str:
 
 def _is_number(cell: str, value: object) -> bool:
     """`value` is what the cell spells if its decimal mark is a point."""
-    return type(value) in (int, float) or bool(_decimal_mark(cell)) or is_ambiguous(cell)
+    has_marks = _decimal_mark(cell) or is_ambiguous(cell) or _SPACED.fullmatch(cell)
+    return type(value) in (int, float) or bool(has_marks)
 
 
 class RowReader:
@@ -85,7 +87,9 @@ class RowReader:
         column, table = self._table.columns[index], self._table
         rows = () if column.name else reversed(table.rows)
         first_row = {cell: row for row in rows for cell in row.cells[index : index + 1]}
-        cells = {cell: value_of(cell) for cell in first_row if cell.casefold() not in _EMPTY}
+        cells = {
+            cell: value_of(to_ascii(cell)) for cell in first_row if cell.casefold() not in _EMPTY
+        }
         is_price_or_time = term_of(column.heading) in (VALUE, PATIENCE)
         if all(isinstance(value, bool) for value in cells.values()):
             return {cell: TypedText(cell, bool(value)) for cell, value in cells.items()}
@@ -97,7 +101,7 @@ class RowReader:
             if not isinstance(value, int):
                 where = f"{table.where(first_row[cell])}, column {quoted(column.heading)}"
                 try:
-                    value = self._number(cell, "", where, marks)
+                    value = self._number(to_ascii(cell), "", where, marks)
                 except InputError as error:
                     if is_price_or_time and table.has("request"):
                         raise
