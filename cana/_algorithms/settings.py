@@ -134,6 +134,14 @@ class CanaSettings(ExactSettings):
 @dataclass(frozen=True)
 class CostSettings(CanaSettings):
     beta: float = 1.0
+    host_price: str | None = None  # the attribute that holds a host's price for a unit of demand
+    link_price: str | None = None  # and a link's for a unit of bandwidth
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key, name in (("host_price", self.host_price), ("link_price", self.link_price)):
+            if name is not None and not (isinstance(name, str) and name):
+                raise InputError(f"{key} must be the name of an attribute, not {name!r}")
 
     def objective(self) -> Objective:
         """Equation 22."""

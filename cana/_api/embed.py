@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cana._algorithms.unit_prices import with_unit_prices
 from cana._api.arguments import algorithm_of, check_whole, resources_of
 from cana._api.explain import Rejection
 from cana._api.result import Result, result_of, substrate_layout
@@ -55,7 +56,7 @@ def embed(
             request's graph attribute `resources` if it has one, or else `("cpu",)`. Any other
             amount that the nodes of both graphs have gives an `InputWarning`.
         **settings: The algorithm's own, such as `alpha`, `beta`, `gamma`, `max_hops`,
-            `share_hosts` or `ignore_delay`.
+            `host_price`, `link_price`, `share_hosts` or `ignore_delay`.
 
     Raises:
         InputError: A graph or setting cannot be used.
@@ -79,6 +80,9 @@ def embed(
         attributes = further_attributes(request, "request", resources)
         info = RequestInfo(node_names, offer.time, side_constraints, attributes)
         chosen = with_ids(chosen, hosts, lambda _: info, timed=False)
+    elif any(chosen.price_attributes):
+        attributes = further_attributes(substrate, "substrate", resources)
+        chosen = with_unit_prices(chosen, attributes, host_names, free.ends)
     label = _Label(request)
     try:
         outcome = chosen.run(free, demands, generator, offer)

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from cana._algorithms.unit_prices import with_unit_prices
 from cana._api.run import Graphs, Run
 from cana._model.embedding import Algorithm, Offer, Outcome
 from cana._model.network import Request, Substrate
@@ -45,6 +46,8 @@ def run_trial(
         request_info = partial(request_info_of, trial.workload)
         algorithm = with_ids(algorithm, substrate_info_of(trial), request_info, timed=True)
     else:
+        hosts, ends = trial.host_names, trial.substrate.ends
+        algorithm = with_unit_prices(algorithm, trial.attributes, hosts, ends)
         algorithm = algorithm._replace(run=partial(_timed_fairly, algorithm))
     rng = algorithm_rng(seed, rate or NO_RATE, number)
     with young_garbage_only():

@@ -125,6 +125,7 @@ class Algorithm(NamedTuple):
     share_hosts: bool = False
     # It supports every feature but these. Each comes with the setting that rules it out, if any.
     unsupported: tuple[tuple[Feature, str], ...] = ()
+    price_attributes: tuple[str | None, str | None] = (None, None)  # of the hosts and the links
 
     def check_support(self, *, chains: bool = False) -> None:
         """Raise unless it supports all that its own settings and a trial's requests ask for."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cana._algorithms.unit_prices import UnitPrices, unit_prices
 from cana._model.embedding import Algorithm, Embedding, Offer, Outcome, Status
 from cana._model.errors import AlgorithmError
 from cana._model.network import Substrate
@@ -56,6 +57,7 @@ def replay(
     simulation = start(trial, rules)
     objective = Objective._make(weights) if weights else None
 
+    units = unit_prices(rules, trial.attributes, trial.host_names, trial.substrate.ends)
     patience, offered = trial.workload.patience(), np.zeros(len(trial.workload), np.bool_)
 
     def stored_policy(ledger: Ledger, pending: Iterable[Offer]) -> Iterator[Decision]:
@@ -74,7 +76,7 @@ def replay(
                     f"{len(moves)} requests move for one, but migration is {migration}"
                 )
             if objective and not moves:
-                outcome = _priced(outcome, objective, ledger.substrate, offer)
+                outcome = _priced(outcome, objective, units, ledger.substrate, offer)
             seconds = 0.0 if offered[offer.row] else stored.seconds[offer.row]
             offered[offer.row] = True
             yield Decision(offer, outcome, seconds, moves if outcome.embedding else ())
@@ -100,12 +102,13 @@ def _next_placement(
     return history[step].embedding, moves
 
 
-def _priced(outcome: Outcome, objective: Objective, substrate: Substrate, offer: Offer) -> Outcome:
+def _priced(outcome: Outcome, objective: Objective, units: UnitPrices | None, substrate: Substrate, offer: Offer) -> Outcome:
     """Only a valid embedding is safe to price. The simulation will report an invalid one."""
     embedding = outcome.embedding
     if embedding is None or violations(substrate, offer.request, embedding, splittable=True):
         return outcome
     prices = prices_of(objective, substrate, offer.request)
+    prices = units.applied_to(prices) if units else prices
     return outcome._replace(objective=price_of(embedding, prices, substrate))
 
 

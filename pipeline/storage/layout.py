@@ -47,6 +47,7 @@ class Series(NamedTuple):
     objective: Sequence[Any] | None = None  # an exact algorithm's `Objective`, for the audit
     share_hosts: bool = False
     migration: int = 0
+    price_attributes: Sequence[str | None] = (None, None)  # of hosts and links, in its objective
     same_inputs: bool = False  # all its trials replay one input, with nothing drawn
     origin: str | None = None  # a digest of all that decides its results; see `parts.py`
     inputs_origin: str | None = None  # likewise of its inputs
