@@ -49,7 +49,8 @@ def test_the_stages_rebuild_the_built_in_heuristics(name, rules):
         for algorithm in (make_algorithm(name, **rules), own_algorithm("mine", mine, "auto", rules))
     )
     assert ours.accepted.any()
-    for column in ("status", "hosts", "cost", "delay_violations"):
+    assert np.array_equal(ours.log.embeddings.hosts, theirs.log.embeddings.hosts)
+    for column in ("status", "cost", "delay_violations"):
         assert np.array_equal(getattr(ours, column), getattr(theirs, column))
 
 

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 import yaml
 
+from cana._model.trial import Schedule
 from cana._scenarios.trial import generate_trial
 from cana._simulation import METRICS
 from pipeline.resuming.folder import new_folder
@@ -114,7 +115,7 @@ def test_the_inputs_are_the_generated_trial(sweep):
             zip(*request.ends.T, request.bandwidth, request.max_delay, strict=True)
         )
     schedule = pq.read_schema(inputs / "requests.parquet").metadata[b"cana.schedule"]
-    assert json.loads(schedule) == trial.schedule._asdict()
+    assert Schedule(**json.loads(schedule)) == trial.schedule
 
 
 def test_the_metrics_follow_from_the_stored_embeddings(sweep):
@@ -200,6 +201,7 @@ def test_fallbacks_and_limits_are_reported(tmp_path):
 HAND_OVER = """
 import sys, time
 from cana._api import trials
+from cana._model.trial import Schedule
 from cana._scenarios.trial import generate_trial
 from pipeline.settings import plan
 
