@@ -7,6 +7,7 @@ None of this is public. Before adding a name, ask whether the code that wants it
 from cana._algorithms.baselines.methods import ONE_STAGE
 from cana._algorithms.registry import SETTINGS, make_algorithm
 from cana._algorithms.settings import CanaSettings, ExactSettings, SearchSettings
+from cana._algorithms.unit_prices import unit_prices
 from cana._model.errors import unknown_name
 from cana._scenarios.scenario import SCENARIOS, Scenario
 from cana._scenarios.trial import check_rate

@@ -90,7 +90,9 @@ def _algorithm(name: str, solver: str, steps: int | None, settings: Settings) ->
     if isinstance(settings, ExactSettings):
         exact = Exact(settings, partial(priced_candidates, settings.objective()), solver, steps)
         unsupported = tuple(_unsupported(settings))
-        algorithm = Algorithm(name, exact, settings.splittable, max_hops=hops, unsupported=unsupported)
+        algorithm = Algorithm(
+            name, exact, settings.splittable, max_hops=hops, unsupported=unsupported
+        )
         if isinstance(settings, CostSettings):
             return algorithm._replace(price_attributes=(settings.host_price, settings.link_price))
         return algorithm

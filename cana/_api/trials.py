@@ -69,6 +69,7 @@ def measured_run(
     run = Run(rules, values | counts, records, graphs)
     for one in metrics:
         if one.is_of_run:
+            values.pop(one.name, None)  # it takes the place of a built-in metric of its name
             values |= one.of_run(run, taken={*values, *counts, *(other.name for other in metrics)})
     run.metrics = values | counts
     return run

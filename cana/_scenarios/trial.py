@@ -85,7 +85,7 @@ def check_rate(scenario: Scenario, rate: float) -> None:
 def hosts_within(substrate: Substrate, position: Floats, radius: float) -> list[int]:
     near = substrate.hosting if len(substrate.hosting) else np.ones(len(substrate.free), np.bool_)
     if radius < np.inf:
-        near = near & (np.hypot(*(substrate.position - position).T) <= radius + TOLERANCE)
+        near = near & (np.hypot(*(substrate.position - position).T) <= radius * (1 + TOLERANCE))
     return list(np.flatnonzero(near).tolist())
 
 

@@ -102,7 +102,13 @@ def _next_placement(
     return history[step].embedding, moves
 
 
-def _priced(outcome: Outcome, objective: Objective, units: UnitPrices | None, substrate: Substrate, offer: Offer) -> Outcome:
+def _priced(
+    outcome: Outcome,
+    objective: Objective,
+    units: UnitPrices | None,
+    substrate: Substrate,
+    offer: Offer,
+) -> Outcome:
     """Only a valid embedding is safe to price. The simulation will report an invalid one."""
     embedding = outcome.embedding
     if embedding is None or violations(substrate, offer.request, embedding, splittable=True):

@@ -85,7 +85,9 @@ def _figure(
     note: str = "",
 ) -> PaperFigure:
     curves = curves_of(summary, sweep.series, rates_of(sweep), measure.metric)
-    figure = draw(curves, measure, rate_label(sweep), [note, *footnotes(sweep.series)])
+    figure = draw(
+        curves, measure, rate_label(sweep), [note, *footnotes(sweep.series, sweep.manifest)]
+    )
     nodes = sweep.config["scenario"]["substrate"]["nodes"]
     caption = f"Figure {number}: {measure.title.lower()}, {nodes} nodes"
     return PaperFigure(f"figure-{number:02}{suffix}", caption, render(figure))

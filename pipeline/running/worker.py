@@ -11,7 +11,7 @@ from cana._seam import FileUse, PluginLoader, load, run_trial
 from ..settings.study import Study, values_digest
 from ..storage.layout import INPUT_TABLES, Cell
 from ..storage.parts import stamped
-from ..storage.tables import input_tables, parquet_bytes, requests_table, with_metadata
+from ..storage.tables import class_sizes, input_tables, parquet_bytes, requests_table, with_metadata
 
 
 class Task(NamedTuple):
@@ -82,7 +82,7 @@ def _run(study: Study, task: Task, on_start: Callable[[], object]) -> Result:
             migration=config.migration,
         )
         file_use = loader.file_use()
-    row = {**cell._asdict(), **run.metrics}
+    row = {**cell._asdict(), **run.metrics, **class_sizes(trial)}
     # The partition carries its own row of trials.parquet, which a killed sweep never writes.
     requests = with_metadata(requests_table(records), "trial", row)
     (series,) = (one for one in study.plan.series if one[:2] == cell[:2])

@@ -127,6 +127,7 @@ def _series(name: str, settings: dict[str, Any], config: SweepConfig) -> Series:
         max_hops=algorithm.max_hops,
         share_hosts=algorithm.share_hosts,
         migration=config.migration,
+        price_attributes=list(algorithm.price_attributes),
         exact=exact,
         objective=list(own.objective()) if exact else None,
     )

@@ -20,6 +20,7 @@ from cana._seam import (
     Trial,
     TrialGenerator,
     own_generator,
+    unit_prices,
 )
 
 from ..storage.layout import Cell
@@ -38,7 +39,7 @@ class Study(NamedTuple):
         return self.plan.configs[cell.algorithm, cell.variant]
 
     def code_of(self, name: str, variant: str) -> tuple[Algorithm, CompiledParts]:
-        """A series' algorithm and the features that it parts, which decide what is compiled."""
+        """A series' algorithm and the features that it uses, which decide what is compiled."""
         config, given = self.plan.configs[name, variant], self.given[name, variant]
         searches = isinstance(config.algorithm[name], SearchSettings)
         hosts = given.hosts(config.scenario)
@@ -66,7 +67,20 @@ def study_of(plan: Plan) -> Study:
         algorithm = config.make_algorithm(series.algorithm)
         algorithm.check_support(chains=given[key].has_chains(config.scenario))
     reader.finish()
-    return Study(plan, given, tuple(reader.notes), tuple(reader.warnings))
+    study = Study(plan, given, tuple(reader.notes), tuple(reader.warnings))
+    for series in plan.series:
+        if any(series.price_attributes):
+            _check_prices(
+                study, Cell(series.algorithm, series.variant, plan.config.grid_rates[0], 0)
+            )
+    return study
+
+
+def _check_prices(study: Study, cell: Cell) -> None:
+    with PluginLoader() as loader:
+        trial = study.trial_of(cell, loader)
+    algorithm = study.config_of(cell).make_algorithm(cell.algorithm)
+    unit_prices(algorithm, trial.attributes, trial.host_names, trial.substrate.ends)
 
 
 def values_digest(tables: Iterable[pa.Table]) -> str:

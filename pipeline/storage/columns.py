@@ -73,7 +73,7 @@ def metric_columns(manifest: dict[str, Any], names: Collection[str]) -> list[Col
             keys[owner].append(name.removeprefix(f"{owner}_"))
     columns = []
     for metric in (*built_in, *own):
-        # If a dictionary has taken a built-in metric's name, that name's value is not the user's.
+        # The trials' table has a null column for a built-in metric that a dictionary replaces.
         is_replaced = metric in METRICS and keys.get(metric)
         if metric not in of_run or (metric in names and not is_replaced):
             columns.append(Column(metric, metric in own))

@@ -103,7 +103,9 @@ def _row(records: Records, manifest: dict[str, Any], stored: Mapping[str, Any]) 
 
 def rules_of(series: Series) -> Algorithm:
     rules = series.splittable, series.ignore_delay, series.max_hops
-    return Algorithm(series.algorithm, _NEVER_RUN, *rules, share_hosts=series.share_hosts)
+    algorithm = Algorithm(series.algorithm, _NEVER_RUN, *rules, share_hosts=series.share_hosts)
+    of_hosts, of_links = series.price_attributes
+    return algorithm._replace(price_attributes=(of_hosts, of_links))
 
 
 def stored_trial(folder: Path, series: Series, cell: Cell) -> Trial:
