@@ -1,8 +1,8 @@
 """Classes of requests: which arrival has which, and one workload from those of all classes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
@@ -22,15 +22,15 @@ def draw_classes(classes: Sequence[RequestClass], count: int, rng: np.random.Gen
     return np.searchsorted(bounds / bounds[-1], rng.random(count), side="right")
 
 
-def with_terms(workload: Workload, kind: RequestClass, streams: Streams) -> Workload:
+def with_terms(workload: Workload, kind: RequestClass, streams: Callable[[], Streams]) -> Workload:
     """The requests with their class, value, patience and changes of size."""
     settings, count = kind.request, len(workload)
     columns: dict[str, list[Any]] = {}
     if settings.class_ is not None:
         columns[CLASS] = [settings.class_] * count
-    for name in (PATIENCE, VALUE):
-        rng = next(streams)
+    for place, name in enumerate((PATIENCE, VALUE)):
         if getattr(settings, name) is not None:
+            rng = next(islice(streams(), place, None))
             columns[name] = settings.quantity(name).draw(count, rng).tolist()
     resizings = None
     if listed := resizings_from(settings.changes):

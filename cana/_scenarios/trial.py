@@ -106,7 +106,7 @@ def _workload(
         next(streams)  # The first is that of the arrivals.
         workload = _requests(scenario, kind, arrival, substrate, streams)
         workload = with_chains(kind.request, substrate, topology, workload, streams)
-        workloads.append(with_terms(workload, kind, streams_for(TERMS, name)))
+        workloads.append(with_terms(workload, kind, partial(streams_for, TERMS, name)))
     if len(workloads) == 1:
         return workloads[0]
     chosen = draw_classes(scenario.request_classes, len(arrival), next(streams_for(CLASSES)))
