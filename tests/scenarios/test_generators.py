@@ -66,7 +66,7 @@ def test_values_cover_their_ranges(name, hosts, most, scale):
     assert workload.lifetime.mean() == pytest.approx(1000, rel=0.08)
     gaps = np.diff(workload.arrival)
     assert gaps.min() > 0 and gaps.std() == pytest.approx(20, rel=0.1)
-    assert schedule == (100, "smallest-first", 5000, 50_000)
+    assert schedule == (100, "smallest-first", 5000, 50_000, 0, math.inf)
 
 
 def test_graphs_are_connected_and_have_the_expected_number_of_links():
@@ -92,6 +92,8 @@ def test_isolated_nodes_are_joined_by_their_minimum_spanning_tree():
 # These are off by default, or count only with another setting; they have their own tests.
 OPTIONAL = {"speed", "resources", "redraw", "shape", "link_probability", "restricted", "hosts"}
 OPTIONAL |= {"network", "fat_tree", "chain_delay", "processing_delay", "round_trip", "failures"}
+OPTIONAL |= {"ends", "class_", "value", "patience", "changes", "classes", "request_classes"}
+OPTIONAL |= {"rate_profile", "rate_cycle", "common_substrate"}
 
 
 def changed(value):
