@@ -27,6 +27,7 @@ _PROVENANCE = (
     "code",
     "own_algorithms",
     "own_metrics",
+    "own_generators",
     "undeclared",
     "machine",
     "libraries",

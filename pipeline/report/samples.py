@@ -60,10 +60,14 @@ def review_of(sweep: StoredSweep) -> Review:
     rates = [rate for rate in rates_of(sweep) if rate in present] or [None]
     samples = _samples(sweep, sweep.series[:MOST_SERIES], rates[-1], explains=True)
     shown = [sample.series for sample in samples]
-    unsettled = _unsettled(samples, rates[-1])
+    is_generated = "workload" in sweep.manifest.get("own_generators", ())
+    horizon = "your generator's span of time" if is_generated else "scenario.horizon"
+    unsettled = _unsettled(samples, rates[-1], horizon)
     if len(rates) > 1 and not unsettled:
         filling = [sample.series for sample in samples if _is_still_filling(sample.trial)]
-        unsettled = _unsettled(_samples(sweep, filling, rates[0], explains=False), rates[0])
+        unsettled = _unsettled(
+            _samples(sweep, filling, rates[0], explains=False), rates[0], horizon
+        )
     left_out = [label_of(one) for one in sweep.series if one not in shown]
     return Review(rates[-1], samples, left_out, unsettled)
 
@@ -125,7 +129,7 @@ def _is_still_filling(trial: Trial) -> bool:
     return len(lifetime) >= _FEWEST_TO_JUDGE and bool(reached < _SETTLED * lifetime.sum())
 
 
-def _unsettled(samples: Sequence[Sample], rate: float | None) -> str | None:
+def _unsettled(samples: Sequence[Sample], rate: float | None, horizon: str) -> str | None:
     """A warning, if the measured load is still rising too: a full substrate settles sooner."""
     for series, trial, trials in samples:
         load = np.mean([one.node_utilization for one in trials], axis=0)
@@ -141,7 +145,7 @@ def _unsettled(samples: Sequence[Sample], rate: float | None) -> str | None:
             way_out = (
                 "The means therefore include the time in which the substrate fills."
                 if rate is None
-                else "Raise scenario.warm_up or scenario.horizon to measure the steady state."
+                else f"Raise scenario.warm_up or {horizon} to measure the steady state."
             )
             return (
                 f"The trials have not settled when the measurement starts, at time "

@@ -53,7 +53,10 @@ def _show_plan(
         console.print(wrapped(f"{trials} of a replayed workload: {names}{solver}."))
     else:
         rates = ", ".join(f"{rate:g}" for rate in sorted(plan.config.rates))
-        console.print(wrapped(f"{trials} to time {until}: {names} at rate {rates}{solver}."))
+        span = (
+            "of generated requests" if "workload" in plan.config.generator else f"to time {until}"
+        )
+        console.print(wrapped(f"{trials} {span}: {names} at rate {rates}{solver}."))
     for key, values in plan.values.items():
         console.print(wrapped(f"Swept: {key} = {', '.join(map(format_value, values))}"))
     for note in notes:

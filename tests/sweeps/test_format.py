@@ -51,6 +51,19 @@ def test_version_2_opens_with_its_history(tmp_path):
     assert cana.read_workload(tmp_path / "out")[0].graph["chains"]
 
 
+def test_version_3_opens_with_its_classes_waits_and_resizings(tmp_path):
+    folder = shutil.copytree(VERSION_1.with_name("version-3"), tmp_path / "sweep")
+    assert main(["verify", str(folder)]) == main(["report", str(folder)]) == 0
+    sweep = load_sweep(folder)
+    requests = sweep.requests()
+    causes = [change["cause"] for changes in requests.history for change in changes]
+    assert causes.count("resized") == sweep.trials.n_resized.sum() > 0
+    assert set(requests["class"]) == {"gold", "bronze"} and sweep.trials.waiting_time.max() > 0
+    assert {"acceptance_ratio_gold", "paid_gold", "value"} <= set(sweep.summary.metric)
+    assert main(["export", str(folder), str(tmp_path / "out")]) == 0
+    assert any("changes" in one.graph for one in cana.read_workload(tmp_path / "out"))
+
+
 @pytest.mark.parametrize("command", ["verify", "report"])
 def test_a_newer_version_is_refused_by_name(folder, capsys, command):
     (folder / "manifest.json").write_text(json.dumps({"format_version": 99}))
