@@ -9,8 +9,9 @@ from cana._algorithms.registry import SETTINGS, make_algorithm
 from cana._algorithms.settings import CanaSettings, ExactSettings, SearchSettings
 from cana._algorithms.unit_prices import unit_prices
 from cana._model.errors import unknown_name
+from cana._scenarios.distributions import is_distribution
 from cana._scenarios.scenario import SCENARIOS, Scenario
-from cana._scenarios.trial import check_rate
+from cana._scenarios.trial import check_rate, resources_of
 
 # isort: split
 # Users' files and code, and text for the screen.

@@ -14,7 +14,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from cana import InputError
-from cana._seam import unknown_name
+from cana._seam import is_distribution, unknown_name
 
 # Hydra's config groups: each is a folder of conf/, from which `GROUP=NAME` picks a file.
 GROUPS = ("experiment", "reading", "scenario", "solver", "ray", "tracking")
@@ -63,7 +63,7 @@ def scenario_values(text: str) -> Iterator[tuple[str, Any]]:
     """Each setting of the scenario that an override gives. A distribution is one value."""
 
     def values(key: str, value: Any) -> Iterator[tuple[str, Any]]:
-        if isinstance(value, dict) and "dist" not in value:
+        if isinstance(value, dict) and not is_distribution(value):
             for name, inner in value.items():
                 yield from values(f"{key}.{name}", inner)
         else:

@@ -24,6 +24,7 @@ from cana._seam import (
     check_metric_names,
     check_rate,
     make_algorithm,
+    resources_of,
     unknown_name,
 )
 
@@ -86,7 +87,7 @@ class SweepConfig:
             _require_distinct("rates", self.rates)
         for rate in self.rates:
             check_rate(self.scenario, rate)
-        for name in (*self.scenario.substrate.resources, *self.scenario.request.resources):
+        for name in (*self.scenario.substrate.resources, *resources_of(self.scenario)):
             if (usual := canonical(name, "node")) != name:  # An export would rename it.
                 raise InputError(
                     f"a resource cannot be named {name!r}: files mean {usual!r} by it."
@@ -127,6 +128,7 @@ class SweepConfig:
         """What config.yaml holds: every setting, but only of the algorithms that run."""
         without_sections: dict[str, Any] = {kind: {} for kind in KINDS}
         data: dict[str, Any] = json.loads(json.dumps(asdict(replace(self, **without_sections))))
+        data["scenario"]["request"]["class"] = data["scenario"]["request"].pop("class_")
         del data["also"]  # Each further experiment has its own folder and config.yaml.
         for kind in KINDS:
             for name, entry in self._running(kind).items():

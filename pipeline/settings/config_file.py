@@ -1,5 +1,6 @@
 """A user's own YAML file of settings, or the config.yaml of an earlier sweep."""
 
+import json
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
@@ -144,7 +145,12 @@ def _drop_presets(scenario: Tree, presets: list[Tree]) -> None:
     """Drop each value that some built-in scenarios have and others do not."""
     for key in scenario.keys() & presets[0].keys():
         value, theirs = scenario[key], [preset[key] for preset in presets]
-        if isinstance(value, dict) and isinstance(theirs[0], dict):
+        if key == "classes" and isinstance(value, dict):
+            if json.dumps(value, sort_keys=True, default=repr) in [
+                json.dumps(one, sort_keys=True) for one in theirs
+            ]:
+                del scenario[key]
+        elif isinstance(value, dict) and isinstance(theirs[0], dict):
             _drop_presets(value, theirs)
         elif 0 < theirs.count(tuple(value) if isinstance(value, list) else value) < len(theirs):
             del scenario[key]

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from cana import InputError
-from cana._seam import PluginReader, unknown_name
+from cana._seam import PluginReader, is_distribution, unknown_name
 
 from .axes import Axes, affects, key_of, key_path, split_overrides
-from .compose import GROUPS, compose_config, options_of
+from .compose import GROUPS, compose_config, options_of, parameters_set_by, scenario_values
 from .config import SweepConfig, check_config
 from .config_file import ConfigFile, read_config_file
 from .nested import merge, put, section
@@ -94,6 +94,8 @@ class Layers:
         if composed not in self._cache:
             data = compose_config([*self.file.choices, *self.fixed, *composed])
             fixed = {*map(key_of, self.fixed)}
+            for text in self.fixed:
+                fixed.update(dict(scenario_values(text)), parameters_set_by(text))
             with without_baseline_defaults(data, fixed):
                 merge(data, self.file.settings, protected=fixed)
                 data |= deepcopy(self._flags)
@@ -136,7 +138,9 @@ class Layers:
         if self.axes and (referring := [text for text in self.fixed if "${" in text]):
             raise InputError(f"{referring[0]}: where settings are swept, write the value itself.")
         for key, values in self.axes.items():
-            if key.startswith("scenario.") and any(isinstance(v, dict) for v in values):
+            if key.startswith("scenario.") and any(
+                isinstance(value, dict) and not is_distribution(value) for value in values
+            ):
                 raise InputError(f"{key}: sweep the settings of a group one by one.")
             if key.startswith(KINDS) and key.count(".") == 1:
                 raise InputError(f"{key}: sweep its settings as {key}.KEY.")

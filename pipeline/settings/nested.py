@@ -5,6 +5,7 @@ from copy import deepcopy
 from typing import Any
 
 from cana import InputError
+from cana._seam import is_distribution
 
 Tree = dict[Any, Any]
 
@@ -27,6 +28,8 @@ def put(tree: Tree, path: Sequence[str], value: Any) -> None:
 def merge(tree: Tree, other: Tree, protected: Collection[str] = (), prefix: str = "") -> None:
     """Copy `other` into `tree`, except at the dotted keys in `protected`."""
     for key, value in other.items():
+        if f"{prefix}{key}" in protected and is_distribution(tree.get(key)):
+            continue  # The parameters of one distribution mean nothing to another.
         if isinstance(value, dict) and isinstance(tree.get(key), dict):
             merge(tree[key], value, protected, f"{prefix}{key}.")
         elif f"{prefix}{key}" not in protected:

@@ -195,3 +195,24 @@ def test_one_class_for_all_requests(tmp_path):
 def test_a_bad_setting_is_named_before_any_trial_is_drawn(settings, message):
     with pytest.raises(cana.InputError, match=re.escape(message)):
         open_scenario("small", 5, settings, None, 0)
+
+
+@pytest.mark.parametrize(
+    ("override", "lifetimes"),
+    [
+        ("scenario.lifetime={dist: expon}", [{"dist": "expon"}]),
+        ("scenario.lifetime.dist=expon", [{"dist": "expon"}]),
+        ("scenario.lifetime.s=2", [LOGNORMAL | {"s": 2}]),
+        ("scenario.lifetime={dist: expon},5", [{"dist": "expon"}, 5]),
+    ],
+)
+def test_an_override_replaces_or_changes_a_file_s_distribution(override, lifetimes, tmp_path):
+    (file := tmp_path / "mine.yaml").write_text(f"scenario: {{lifetime: {LOGNORMAL}}}")
+    plan = load_plan(["algorithms=[g-sp]", override], file=file, multirun=True)
+    assert [config.scenario.lifetime for config in plan.configs.values()] == lifetimes
+
+
+def test_another_scenario_drops_the_classes_of_a_stored_config(tmp_path):
+    (file := tmp_path / "config.yaml").write_text(load_plan(["scenario=slices"]).as_yaml())
+    assert "class_" not in file.read_text()
+    assert load_plan(["scenario=small"], file=file).config.scenario.classes == {}
