@@ -4,8 +4,7 @@ None of this is public. Before adding a name, ask whether the code that wants it
 """
 
 # Settings, which a sweep checks before it starts.
-from cana._algorithms.baselines.methods import ONE_STAGE
-from cana._algorithms.registry import SETTINGS, make_algorithm
+from cana._algorithms.registry import NEWER, SETTINGS, make_algorithm
 from cana._algorithms.settings import CanaSettings, ExactSettings, SearchSettings
 from cana._algorithms.unit_prices import unit_prices
 from cana._model.errors import unknown_name

@@ -22,6 +22,8 @@ defaults:
       - mcts
       - pso
       - ga
+      - cana-bid
+      - ga-bid
   - scenario: medium
   - solver: auto
   - ray: local

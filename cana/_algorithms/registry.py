@@ -6,30 +6,41 @@ from functools import lru_cache, partial
 from typing import Any
 
 from cana._algorithms.baselines.methods import ONE_STAGE, one_stage
+from cana._algorithms.bidding import AtOfferedPrices
 from cana._algorithms.exact import Exact
 from cana._algorithms.options import StageOptions
 from cana._algorithms.scarcity import scarcity
 from cana._algorithms.settings import (
     BalanceSettings,
+    BidSettings,
     CanaSettings,
     CostDelaySettings,
     CostSettings,
     DelaySettings,
     ExactSettings,
+    GeneticBidSettings,
+    GeneticSettings,
     HeuristicSettings,
     MipSettings,
     ScarcitySettings,
+    SearchBidSettings,
     Settings,
     VineSettings,
     check_count,
 )
 from cana._algorithms.two_stage import LINK_STAGES, NODE_STAGES, TwoStage
-from cana._model.embedding import Algorithm, Feature
+from cana._model.embedding import Algorithm, Bidding, Feature
 from cana._model.errors import InputError, unknown_name
 from cana._solvers.candidates import priced_candidates
 from cana._solvers.paths.labels import NO_HOP_CAP
 
 SOLVERS = ("auto", "search", "highs", "cbc")
+# These run no Pyomo model, and a user's function may take one of their names.
+NEWER: dict[str, type[Settings]] = {
+    **ONE_STAGE,
+    "cana-bid": SearchBidSettings,
+    "ga-bid": GeneticBidSettings,
+}
 SETTINGS: dict[str, type[Settings]] = {
     "cana-cf": CostSettings,
     "cana-ldf": DelaySettings,
@@ -42,7 +53,7 @@ SETTINGS: dict[str, type[Settings]] = {
         for route in LINK_STAGES
     },
     "scarcity": ScarcitySettings,
-    **ONE_STAGE,
+    **NEWER,
 }
 
 
@@ -85,6 +96,12 @@ def _make_algorithm(name: str, solver: str, budget: int | None, /, **values: Any
 
 def _algorithm(name: str, solver: str, steps: int | None, settings: Settings) -> Algorithm:
     hops = settings.max_hops
+    if isinstance(settings, BidSettings):
+        inner = Algorithm(name, AtOfferedPrices(hops, steps), max_hops=hops)
+        if isinstance(settings, GeneticSettings):
+            genetic = {one.name: getattr(settings, one.name) for one in fields(GeneticSettings)}
+            inner = one_stage("ga", GeneticSettings(**genetic))
+        return inner._replace(name=name, bidding=Bidding(settings.goal, settings.use_lifetime))
     if isinstance(settings, ScarcitySettings):
         return Algorithm(name, scarcity(settings, solver, steps), max_hops=hops)
     if isinstance(settings, ExactSettings):

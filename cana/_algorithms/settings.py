@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 from cana._model.checks import is_amount, is_whole
 from cana._model.errors import InputError, unknown_name
 from cana._model.objective import Objective
+from cana._model.trial import GOALS
 
 _FORMULATIONS = ("path", "flow", "columns")
 _MAX_COUNT = 1_000_000  # memory grows with a count, and Ctrl-C cannot interrupt compiled code
@@ -97,6 +98,27 @@ class SearchSettings(Settings):
 class ScarcitySettings(SearchSettings):
     scarcity: float = 33.0
     reserve: float = 25.0
+
+
+@dataclass(frozen=True)
+class BidSettings(Settings):
+    goal: str = "acceptance_ratio"
+    use_lifetime: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.goal not in GOALS:
+            raise unknown_name("goal", self.goal, GOALS)
+
+
+@dataclass(frozen=True)
+class SearchBidSettings(BidSettings, SearchSettings):
+    pass
+
+
+@dataclass(frozen=True)
+class GeneticBidSettings(BidSettings, GeneticSettings):
+    pass
 
 
 @dataclass(frozen=True)

@@ -82,10 +82,11 @@ class Offer(NamedTuple):
     time: float
     lifetime: float  # how long it would hold its resources, from `time`
     is_new: bool = True  # false if it was accepted earlier, and is being embedded again
+    prices: Floats | None = None  # under bid-price control: of a unit of each column of the ledger
 
 
 class Embedder(Protocol):
-    """An algorithm for one request. It changes no input, and only users' functions need `offer`."""
+    """An algorithm for one request. It changes no input, and few have a use for `offer`."""
 
     def __call__(
         self,
@@ -113,6 +114,13 @@ _REFUSALS = {
 }
 
 
+class Bidding(NamedTuple):
+    """The settings of bid-price control around an algorithm."""
+
+    goal: str
+    use_lifetime: bool
+
+
 class Algorithm(NamedTuple):
     """A configured algorithm, the rules that the validator holds it to, and what it supports."""
 
@@ -126,6 +134,7 @@ class Algorithm(NamedTuple):
     # It supports every feature but these. Each comes with the setting that rules it out, if any.
     unsupported: tuple[tuple[Feature, str], ...] = ()
     price_attributes: tuple[str | None, str | None] = (None, None)  # of the hosts and the links
+    bidding: Bidding | None = None
 
     def check_support(self, *, chains: bool = False) -> None:
         """Raise unless it supports all that its own settings and a trial's requests ask for."""

@@ -23,6 +23,7 @@ from cana._model.resizing import Resizing
 from cana._model.side_constraints import NO_SIDE_CONSTRAINTS, SideConstraints, with_side_constraints
 
 Order = Literal["smallest-first", "largest-first", "arrival"]  # by revenue, within a timetable
+GOALS = ("acceptance_ratio", "revenue", "value")  # the metrics that a whole run may aim at
 
 
 class AllowedHosts(NamedTuple):
@@ -140,6 +141,12 @@ class Workload:
     def value(self) -> Floats:
         """What each request pays if it is served in full."""
         return numbers_of(self.attributes.graphs, VALUE, self.revenue())
+
+    def worth(self, goal: str) -> Floats:
+        """What each request adds to one of the `GOALS` if it is accepted."""
+        if goal == "acceptance_ratio":
+            return np.ones(len(self))
+        return self.revenue() if goal == "revenue" else self.value()
 
     def patience(self) -> Floats:
         """How long each request waits after a refusal."""

@@ -15,29 +15,29 @@ from itertools import chain, compress, islice
 import numpy as np
 
 from cana._model.embedding import Embedding, Offer, Outcome, Status
-from cana._model.network import TOLERANCE, Floats, Ints, Mask, Request, Substrate
-from cana._model.objective import Prices
-from cana._model.side_constraints import without_delay_bounds
+from cana._model.network import Floats, Ints, Mask, Request
 from cana._model.trial import Workload
 from cana._model.validator import as_arrays
 from cana._simulation.clock import cpu_seconds
-from cana._simulation.ledger import Lease, Ledger, free_amounts
+from cana._simulation.ledger import Ledger
 from cana._simulation.policy import Decision, Move, Policy
+from cana._simulation.probing import lack_of, probe
 from cana._simulation.simulation import Simulation
-from cana._solvers.candidates import candidate_hosts
-from cana._solvers.search.driver import search
 
 _MAX_PROBES = 20
 _MAX_CALLS = 40  # of the inner policy; no probe starts after this many
 _MAX_HOLDERS = 32  # only this many of a column's newest leases are considered for lifting
-_SHORTAGE_PRICE = 3.0  # what a probe pays for a resource that is not free, in hops
-_HISTORY_PRICE = 0.5  # what it pays for a link, for each earlier probe that lacked it
 _HEAVY = 2.5  # a request is heavy above this multiple of the earlier requests' mean
 _MIN_SAMPLE = 30  # no request is heavy until this many have arrived
 
 
 def with_migration(inner: Policy, simulation: Simulation, max_moves: int) -> Policy:
-    is_worthwhile = worth_migrating_for(simulation.trial.workload)
+    is_worthwhile, bidding = (
+        worth_migrating_for(simulation.trial.workload),
+        simulation.rules.bidding,
+    )
+    if bidding:  # its own admission rule decides, and may have to be blind to lifetimes
+        is_worthwhile[:] = True
 
     def decide(ledger: Ledger, pending: Iterable[Offer]) -> Iterator[Decision]:
         for decision in inner(ledger, pending):
@@ -85,7 +85,7 @@ class _Attempt:
             need = self._probe(self._offer.request, self._ledger, self._emptied)
             if need is None:
                 break
-            lack = _lack(need, self._ledger)
+            lack = lack_of(need, self._ledger)
             self._times_lacked += lack > 0
             lifted = self._cover(lack, [])
             if lifted is None:
@@ -101,34 +101,7 @@ class _Attempt:
         return None
 
     def _probe(self, request: Request, ledger: Ledger, emptied: Ledger) -> Floats | None:
-        """What the request would take of each column, if only those in `emptied` were live."""
-        rules = self._simulation.rules
-        if rules.ignore_delay:
-            request = without_delay_bounds(request)
-        prices = self._prices(ledger.substrate, request)
-        substrate = emptied.substrate
-        candidates = candidate_hosts(substrate, request)
-        found = search(substrate, request, candidates, prices, rules.max_hops, splittable=False)
-        if found.embedding is None:
-            return None
-        return _by_column(ledger.lease_of(request, found.embedding), len(ledger.used))
-
-    def _prices(self, substrate: Substrate, request: Request) -> Prices:
-        """What is short now costs extra, and more for each earlier probe that lacked it.
-
-        A link's price is for a unit of bandwidth. A host's is scaled by the widest virtual link,
-        so that both are measured in hops of that link. Delay is free.
-        """
-        at_hosts, at_links = np.split(self._times_lacked, [substrate.free.size])
-        at_hosts = at_hosts.reshape(substrate.free.shape).max(axis=1)
-        widest = request.bandwidth.max(initial=0.0) or 1.0
-        is_short = (request.demand[:, None] > substrate.free * (1 + TOLERANCE)).any(axis=2)
-        share_short = np.maximum(0.0, 1 - substrate.free_bandwidth / widest)
-        return Prices(
-            _SHORTAGE_PRICE * widest * is_short * (1 + at_hosts),
-            1 + _SHORTAGE_PRICE * share_short * (1 + at_links) + _HISTORY_PRICE * at_links,
-            np.zeros(len(substrate.ends)),
-        )
+        return probe(request, self._simulation.rules, ledger, emptied, self._times_lacked)
 
     def _try_lifting(self, lifted: list[int]) -> Decision | None:
         """Place the new request, and then the lifted ones, those with most link load first."""
@@ -169,7 +142,7 @@ class _Attempt:
             if row in ledger.leases:  # it has its new place, and stays there
                 emptied.take(row, ledger.leases[row])
         need = self._probe(request, ledger, emptied)
-        return None if need is None else self._cover(_lack(need, ledger), lifted)
+        return None if need is None else self._cover(lack_of(need, ledger), lifted)
 
     def _cover(self, lack: Floats, lifted: list[int]) -> list[int] | None:
         """Requests to lift beside `lifted`, which together hold all that is lacking."""
@@ -214,14 +187,6 @@ class _Attempt:
         embedding = Embedding._make(part.copy() for part in as_arrays(outcome.embedding))
         ledger.take(offer.row, ledger.lease_of(offer.request, embedding))
         return outcome._replace(embedding=embedding)
-
-
-def _by_column(lease: Lease, columns: int) -> Floats:
-    return np.asarray(np.bincount(lease.columns, lease.amounts, columns), np.float64)
-
-
-def _lack(need: Floats, ledger: Ledger) -> Floats:
-    return np.maximum(need * (1 - TOLERANCE) - free_amounts(ledger.substrate), 0.0)
 
 
 def _without(ledger: Ledger, rows: Iterable[int]) -> Ledger:

@@ -4,6 +4,7 @@ import numpy as np
 
 from cana._model.embedding import Algorithm
 from cana._model.trial import Trial
+from cana._simulation.bid_prices import BidPrices
 from cana._simulation.events import start
 from cana._simulation.migration import with_migration
 from cana._simulation.policy import one_at_a_time
@@ -16,6 +17,11 @@ def simulate(
     """To admit a request that the algorithm refuses, up to `migration` live ones may move."""
     simulation = start(trial, algorithm)
     policy = one_at_a_time(algorithm, rng, trial)
+    prices = BidPrices(simulation, *algorithm.bidding) if algorithm.bidding else None
+    if prices:
+        policy = prices.pricing(policy)
     if migration:
         policy = with_migration(policy, simulation, migration)
+    if prices:  # outside migration, since a request that moves make room for is not lost
+        policy = prices.admission(policy)
     return Records(trial, simulation.run(policy), migration)

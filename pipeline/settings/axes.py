@@ -11,7 +11,7 @@ from urllib.parse import quote
 from hydra.core.override_parser.types import Override, Transformer
 
 from cana import InputError
-from cana._seam import ONE_STAGE, SETTINGS, TARGET, SearchSettings
+from cana._seam import NEWER, SETTINGS, TARGET, SearchSettings
 
 from ..storage.layout import DEFAULT_VARIANT
 from .compose import parse_override
@@ -35,7 +35,7 @@ _NOT_SWEPT = (
     "trial_timeout",
 )
 INPUT_KEYS = ("seed", "substrate", "workload", "scenario", "generator")
-_WITHOUT_SOLVER = ("g-sp", "nr-sp", *ONE_STAGE)
+_WITHOUT_SOLVER = ("g-sp", "nr-sp", *NEWER)
 _MAX_NAME = 180  # characters after escaping; a file's name may have 255 bytes
 _WORD = re.compile(r"(?!(true|false|null)$)[^\W\d][\w./-]*")  # text that needs no quotes
 

@@ -19,7 +19,7 @@ from urllib.parse import quote
 from cana import InputError
 from cana._seam import (
     IN_MEMORY,
-    ONE_STAGE,
+    NEWER,
     SETTINGS,
     TARGET,
     Kind,
@@ -76,7 +76,7 @@ def without_baseline_defaults(data: dict[str, Any], overridden: Collection[str])
     So the defaults are removed while entries are added, and restored to the remaining baselines.
     """
     entries, defaults = section(data, "algorithm"), {}
-    for name, settings in ONE_STAGE.items():
+    for name, settings in NEWER.items():
         entry = section(entries, name)
         keys = [f.name for f in fields(settings) if f"algorithm.{name}.{f.name}" not in overridden]
         defaults[name] = {key: entry.pop(key) for key in keys if key in entry}
@@ -183,7 +183,7 @@ def _add_entry(entries: dict[str, Any], added: UserFunction) -> str:
 
 
 def _check_name(name: str) -> None:
-    if name in SETTINGS and name not in ONE_STAGE:
+    if name in SETTINGS and name not in NEWER:
         raise InputError(f"{name!r} is a built-in algorithm. Give yours another name.")
     try:
         length = len(quote(name, safe=""))

@@ -1,0 +1,149 @@
+"""Bid-price control (Talluri and van Ryzin, 1998), with prices that are learned during the trial.
+
+Each resource has a price for one unit over one unit of time. A request is admitted only if it is
+worth more than its embedding costs at those prices over its lifetime.
+
+The prices estimate Kelly's implied costs (1988): the worth that later requests lose when one more
+unit is in use. Whenever a request finds no room, a probe shows which resources it lacked, and they
+are charged its surplus, which is its worth less its price. If blocking grows like the load to the
+power E, one more unit costs E times the rate of those charges over the mean load.
+
+So the prices regulate themselves. Without blocking they are 0. Where they are too high, the blocked
+requests have no surplus, and the prices fall.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from cana._model.embedding import Offer, Outcome, Status
+from cana._model.network import Floats
+from cana._simulation.clock import cpu_seconds
+from cana._simulation.ledger import Ledger, free_amounts
+from cana._simulation.policy import Decision, Policy
+from cana._simulation.probing import lack_of, probe
+from cana._simulation.simulation import Simulation
+
+# docs/bid-prices.md says how these were chosen.
+_ELASTICITY = 6.0  # the power E above
+_MEMORY = 1_000  # requests; older observations fade by a factor of e
+_SPREAD = 0.5  # the share of a charge that goes to all full resources, not only the lacking ones
+_FULLNESS_POWER = 4  # that share goes by this power of how full each is
+_LEAST_LOAD = 0.1  # of the capacity; added to the mean load, so that an idle resource is not dear
+_BASE_PRICE = 2.0  # in the search, added to prices whose mean is 1, so that paths stay short
+_CONGESTION = 2.0  # in the search, a full resource costs this many times its price on top
+_LONGEST_STAY = 3.0  # a lifetime counts for at most this multiple of the time observed so far
+_PROBE_BUDGET = 5_000  # steps
+
+_UNPROFITABLE = Outcome(Status.REJECTED, reason="it would displace more than it is worth")
+
+
+class BidPrices:
+    """Two policies around others, which share the prices. They see nothing of later requests."""
+
+    def __init__(self, simulation: Simulation, goal: str, use_lifetime: bool) -> None:
+        workload = simulation.trial.workload
+        self._simulation, self._use_lifetime = simulation, use_lifetime
+        self._worth = workload.worth(goal)
+        capacity = free_amounts(simulation.trial.substrate)
+        self._per_capacity = np.divide(1, capacity, np.zeros(len(capacity)), where=capacity > 0)
+        self._capacity = capacity
+        # Fading sums over the new requests, for each column of the ledger.
+        self._charges, self._load = np.zeros((2, len(capacity)))
+        self._count = self._window = 0.0  # the same fading sums of 1, and of the time between them
+        self._first = self._last = workload.arrival.item(0) if len(workload) else 0.0
+        self._seen: set[int] = set()
+        self._waiting: dict[int, tuple[float, Floats]] = {}  # when each was charged, and how much
+        self._patience = workload.patience()
+        self._time_live, self._n_accepted = 0.0, 0
+
+    def pricing(self, inner: Policy) -> Policy:
+        """Hands the inner policy each offer with the prices at which to search."""
+
+        def decide(ledger: Ledger, pending: Iterable[Offer]) -> Iterator[Decision]:
+            priced = (offer._replace(prices=self._search_prices(ledger)) for offer in pending)
+            return inner(ledger, priced)
+
+        return decide
+
+    def admission(self, inner: Policy) -> Policy:
+        """Refuses what is not worth its price, and learns from what the inner policy refuses."""
+
+        def decide(ledger: Ledger, pending: Iterable[Offer]) -> Iterator[Decision]:
+            before = cpu_seconds()
+            for decision in inner(ledger, pending):
+                if decision.offer.is_new:  # one that was accepted earlier is always kept
+                    decision = self._review(decision, ledger)
+                yield decision._replace(seconds=cpu_seconds() - before)
+                before = cpu_seconds()
+
+        return decide
+
+    def _review(self, decision: Decision, ledger: Ledger) -> Decision:
+        offer, embedding = decision.offer, decision.outcome.embedding
+        is_first_offer = offer.row not in self._seen
+        if is_first_offer:
+            self._observe(offer, ledger)
+        if embedding is None:
+            if is_first_offer:
+                self._charge(offer, ledger)
+            return decision
+        lease = ledger.lease_of(offer.request, embedding)
+        price = self._stay(offer, ledger) * (self._prices()[lease.columns] * lease.amounts).sum()
+        if price > self._worth[offer.row]:
+            return Decision(offer, _UNPROFITABLE)
+        self._n_accepted += 1
+        if offer.row in self._waiting:  # it was not lost after all
+            count, charges = self._waiting.pop(offer.row)
+            faded = charges * (1 - 1 / _MEMORY) ** (len(self._seen) - count)
+            self._charges = np.maximum(self._charges - faded, 0.0)
+        return decision
+
+    def _observe(self, offer: Offer, ledger: Ledger) -> None:
+        self._seen.add(offer.row)
+        fade, gap = 1 - 1 / _MEMORY, offer.time - self._last
+        self._charges *= fade
+        self._load = fade * self._load + ledger.used
+        self._count, self._window = fade * self._count + 1, fade * self._window + gap
+        self._last, self._time_live = offer.time, self._time_live + gap * len(ledger.leases)
+
+    def _charge(self, offer: Offer, ledger: Ledger) -> None:
+        rules, none = self._simulation.rules, np.zeros(len(self._capacity))
+        need = probe(offer.request, rules, ledger, ledger.emptied(), none, _PROBE_BUDGET)
+        if need is None:  # more room would not have helped
+            return
+        surplus = self._worth[offer.row] - self._stay(offer, ledger) * (self._prices() * need).sum()
+        if surplus <= 0:
+            return
+        lack, fullness = (
+            lack_of(need, ledger) * self._per_capacity,
+            ledger.used * self._per_capacity,
+        )
+        shares = (1 - _SPREAD) * _shares(lack) + _SPREAD * _shares(fullness**_FULLNESS_POWER)
+        self._charges += surplus * shares
+        if self._patience[offer.row]:
+            self._waiting[offer.row] = len(self._seen), surplus * shares
+
+    def _charges_per_unit(self) -> Floats:
+        load = self._load / max(self._count, 1.0) + _LEAST_LOAD * self._capacity
+        return np.asarray(np.divide(self._charges, load, np.zeros(len(load)), where=load > 0))
+
+    def _prices(self) -> Floats:
+        """For one unit of each column over one unit of time."""
+        return self._charges_per_unit() * (_ELASTICITY / self._window if self._window else 0.0)
+
+    def _search_prices(self, ledger: Ledger) -> Floats:
+        relative = _shares(self._charges_per_unit()) * len(self._capacity)
+        fullness = ledger.used * self._per_capacity
+        return np.asarray((_BASE_PRICE + relative) * (1 + _CONGESTION * fullness**2))
+
+    def _stay(self, offer: Offer, ledger: Ledger) -> float:
+        """The request's lifetime, or else an estimate of the mean from those that have ended."""
+        stay, n_ended = offer.lifetime, self._n_accepted - len(ledger.leases)
+        if not self._use_lifetime:
+            stay = self._time_live / max(n_ended, 1)
+        return min(stay, _LONGEST_STAY * (offer.time - self._first))
+
+
+def _shares(weights: Floats) -> Floats:
+    return weights / total if (total := weights.sum()) > 0 else weights
