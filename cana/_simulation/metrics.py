@@ -119,16 +119,7 @@ def node_utilization(records: Records) -> float | None:
 
     Resources have different units, so this is the mean of their separate utilizations.
     """
-    workload, scale, correction = (
-        records.trial.workload,
-        np.ones(len(records)),
-        np.zeros(len(records)),
-    )
-    # Count each request at its last scale, and correct for the time before each change of scale.
-    for row, new_scale, time_before in _later_placements(records, "scale"):
-        correction[row] += (scale[row] - new_scale) * time_before
-        scale[row] = new_scale
-    held = scale * _time_held(records) + correction
+    workload, held = records.trial.workload, _scaled_time_held(records)
     capacities = records.trial.substrate.free.sum(axis=0)
     shares = [
         (sums_by_request(demand, workload.node_start) * held).sum() / capacity
@@ -263,6 +254,16 @@ def n_resize_refused(records: Records) -> float:
     return _count(records, Cause.RESIZE_REFUSED)
 
 
+@metric("Time-weighted revenue")
+def time_weighted_revenue(records: Records) -> float | None:
+    """The revenue of the live requests, averaged over time.
+
+    As in utilization, a request counts at its current size until it leaves or is dropped, even if
+    it arrived in the warm-up.
+    """
+    return _ratio((records.revenue * _scaled_time_held(records)).sum(), _duration(records))
+
+
 def _accepted(records: Records) -> Mask:
     return records.measured & records.accepted
 
@@ -322,6 +323,16 @@ def _time_held(records: Records) -> Floats:
     window = _window(records)
     held = _end(records).clip(*window) - records.start.clip(*window)
     return np.where(records.accepted, held, 0.0)
+
+
+def _scaled_time_held(records: Records) -> Floats:
+    """As `_time_held`, with each moment weighted by the request's scale at that moment."""
+    scale, correction = np.ones(len(records)), np.zeros(len(records))
+    # Count each request at its last scale, and correct for the time before each change of scale.
+    for row, new_scale, time_before in _later_placements(records, "scale"):
+        correction[row] += (scale[row] - new_scale) * time_before
+        scale[row] = new_scale
+    return scale * _time_held(records) + correction
 
 
 def _ratio(part: float | np.number, whole: float | np.number) -> float | None:

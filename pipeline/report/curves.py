@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..storage.layout import Series
+from ..storage.layout import USES_LIFETIME, Series
 from ..storage.statistics import Estimate, Point, by_point
 from ..styles import Style, styles_of
 
 NO_ESTIMATE = Estimate(None, None, None, 0)
 IGNORES_DELAY, MIGRATES = "†", "‡"
 # A reader would take these names for the published methods, which accept fewer requests.
-STRENGTHENED = ("ga", "mcts", "pl", "pso")
+STRENGTHENED = ("ga", "ga-bid", "mcts", "pl", "pso")
 
 
 class Curve(NamedTuple):
@@ -45,13 +45,16 @@ def curves_of(
 def label_of(series: Series) -> str:
     """The name, with footnote marks, since figures and tables are also used without the page."""
     label = "".join(char if char.isprintable() else " " for char in series.label)
-    return label + IGNORES_DELAY * series.ignore_delay + MIGRATES * bool(series.migration)
+    label += IGNORES_DELAY * series.ignore_delay + MIGRATES * bool(series.migration)
+    return label + USES_LIFETIME * series.uses_lifetime
 
 
 def footnotes(series: Sequence[Series], manifest: Mapping[str, Any] = {}) -> list[str]:
     """The manifest tells which names stand for a user's own functions."""
     notes = [f"{IGNORES_DELAY} Ignores delay bounds."] * any(one.ignore_delay for one in series)
     notes += [f"{MIGRATES} May move live requests."] * any(one.migration for one in series)
+    if any(one.uses_lifetime for one in series):
+        notes.append(f"{USES_LIFETIME} Uses each request's lifetime.")
     built_in = {one.algorithm for one in series}.difference(manifest.get("own_algorithms", ()))
     if names := [name for name in STRENGTHENED if name in built_in]:
         notes.append(f"Built-in {', '.join(names)}: strengthened in cana, not as published.")

@@ -20,6 +20,7 @@ _ESCAPES = str.maketrans(
         "'": r"\textquotesingle{}",
         "\n": " ",
         "†": r"\textsuperscript{\dag}",
+        "§": r"\textsuperscript{\S}",
         "±": r"$\pm$",
         "−": "$-$",
         "–": r"\textendash{}",

@@ -6,6 +6,9 @@ from cana._seam import METRICS, SHARE, Metric
 
 from ..storage.columns import Column, own_metrics, run_metrics
 
+# Refusing long stays raises the first and may lower the second, so they are shown together.
+LEADING = ("acceptance_ratio", "time_weighted_revenue")
+
 
 class Measure(NamedTuple):
     """A column of the trials, as shown: its stored values times `factor` are in `unit`."""
@@ -45,8 +48,8 @@ def measure_of(column: Column, manifest: dict[str, Any]) -> Measure:
 
 
 def _place(metric: Metric) -> int:
-    """Acceptance comes first, and next to it the moves, failures and waits that qualify it."""
-    return 0 if metric.name == "acceptance_ratio" else 1 if metric.topic else 2
+    """Acceptance comes first, and next to it the revenue, moves and failures that qualify it."""
+    return 0 if metric.name in LEADING else 1 if metric.topic else 2
 
 
 MEASURES = {

@@ -13,12 +13,14 @@ from ..storage.columns import MOST_KEYS_SHOWN
 from ..storage.stored import StoredSweep, has_share_intervals
 from . import metadata
 from .curves import footnotes, label_of, rate_text
+from .measures import LEADING
 from .reasons import Reasons
 from .sections import MAX_REFERENCES, Section, references_of
 from .text_tables import TextTable
 
 MAX_MISSING_SHOWN = 50
-_BANNER_NOTES = ("ignore_delay is on", "migration is on")  # the page has banners for these
+# The page has banners for these.
+_BANNER_NOTES = ("ignore_delay is on", "migration is on", "use_lifetime is on")
 _PROVENANCE = (
     "started",
     "ended",
@@ -89,6 +91,7 @@ def page_bytes(
         outcomes=outcomes,
         sections=sections,
         trade_off=trade_off,
+        leading=sum(section.measure.metric in LEADING for section in sections[:2]) or 1,
         reasons=reasons,
         review=reasons.review,
         undefined=undefined,

@@ -130,6 +130,7 @@ def _series(name: str, settings: dict[str, Any], config: SweepConfig) -> Series:
         price_attributes=list(algorithm.price_attributes),
         exact=exact,
         objective=list(own.objective()) if exact else None,
+        uses_lifetime=bool(algorithm.bidding and algorithm.bidding.use_lifetime),
     )
 
 

@@ -16,6 +16,7 @@ FORMAT_VERSION = 3
 DEFAULT_VARIANT = "default"
 GIVEN = "given"  # the folder for inputs that came as graphs
 INPUT_TABLES = ("hosts", "links", "requests")
+USES_LIFETIME = "§"  # follows the label of such a series, in every table and figure
 
 _NULL = "__HIVE_DEFAULT_PARTITION__"
 
@@ -51,6 +52,7 @@ class Series(NamedTuple):
     same_inputs: bool = False  # all its trials replay one input, with nothing drawn
     origin: str | None = None  # a digest of all that decides its results; see `parts.py`
     inputs_origin: str | None = None  # likewise of its inputs
+    uses_lifetime: bool = False  # it knows how long a request will stay when it decides
 
     @property
     def label(self) -> str:

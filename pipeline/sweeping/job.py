@@ -148,6 +148,8 @@ def _notes(study: Study) -> list[str]:
         )
     elif study.plan.config.ignore_delay:
         notes.append("ignore_delay=true has no effect: every algorithm here obeys delay bounds.")
+    if knowing := [series.label for series in study.plan.series if series.uses_lifetime]:
+        notes.append(f"use_lifetime is on for {', '.join(knowing)}: long stays may be refused.")
     if any(series.migration for series in study.plan.series):
         notes.append("migration is on: live requests may move, and n_migrated counts the moves.")
         if own := [name for kind, name in study.plan.plugins() if kind == "algorithm"]:

@@ -11,7 +11,7 @@ from rich.cells import cell_len
 from cana._seam import METRICS
 
 from ..storage.columns import Column, leading
-from ..storage.layout import Series
+from ..storage.layout import USES_LIFETIME, Series
 from ..storage.statistics import ONE_OBSERVATION, Estimate
 from ..storage.stored import StoredSweep
 
@@ -20,6 +20,7 @@ Table = list[list[str]]  # headings, then a row for each rate and series
 WIDTH = 80
 CAPTION = "Means of n trials, ± half of the 95% interval:"
 ASYMMETRIC = "+a/-b: the interval reaches a above the mean and b below it."
+LIFETIMES = f"{USES_LIFETIME} Uses lifetimes. Revenue by time is the time-weighted revenue."
 METRICS_IN_A_TABLE = 3  # after the first table
 KEYS = 3  # the columns before the metrics: rate, algorithm and n
 
@@ -32,6 +33,7 @@ COLUMNS = {
     "embed_seconds": ("ms per\nrequest", 1000, 2),
 }
 # These join the first table where they say something.
+REVENUE = Column("time_weighted_revenue", is_own=False)
 MOVES_COLUMN = {"n_migrated": ("moves", 1, 1)}
 VIOLATIONS_COLUMN = {"delay_violations": ("delay bounds\nbroken", 1, 1)}
 # In the later tables, any other metric is headed by its name.
@@ -50,13 +52,16 @@ def summary_tables(sweep: StoredSweep, first: Sequence[Series] = ()) -> list[Tab
         (point.rate, Series(point.algorithm, point.variant).label) for point in sweep.replays
     }
 
+    marks = {one.label: USES_LIFETIME for one in sweep.series if one.uses_lifetime}
+
     def table(columns: Mapping[str, tuple[str, float, int]]) -> Table:
         rows = [["rate", "algorithm", "n", *(heading for heading, _, _ in columns.values())]]
         for rate, label in keys:
             metrics = groups[rate, label]
             figures = [_interval(metrics[metric], *style[1:]) for metric, style in columns.items()]
             n = 1 if (rate, label) in replays else max(row["n"] for row in metrics.values())
-            rows.append(["-" if rate is None else f"{rate:g}", label, str(n), *figures])
+            marked = label + marks.get(label, "")
+            rows.append(["-" if rate is None else f"{rate:g}", marked, str(n), *figures])
         return rows
 
     def style(column: Column) -> tuple[str, float, int]:
@@ -68,8 +73,11 @@ def summary_tables(sweep: StoredSweep, first: Sequence[Series] = ()) -> list[Tab
         return heading, display.factor, decimals if display.decimals is None else display.decimals
 
     shown = [one for one in leading(sweep.metrics) if one.name not in sweep.uninformative]
-    names = {one.name for one in shown}
-    main = {"acceptance_ratio": COLUMNS["acceptance_ratio"]} | MOVES_COLUMN | COLUMNS
+    names = {one.name for one in shown if not one.is_own}
+    main = {"acceptance_ratio": COLUMNS["acceptance_ratio"]}
+    if marks and REVENUE.name in names:
+        main[REVENUE.name] = "revenue\nby time", *style(REVENUE)[1:]
+    main |= MOVES_COLUMN | COLUMNS
     main = {name: style for name, style in (main | VIOLATIONS_COLUMN).items() if name in names}
     built_in = [one for one in shown if not one.is_own and one.name not in main]
     later = (
@@ -89,6 +97,8 @@ def summary_notes(sweep: StoredSweep, tables: Sequence[Table]) -> list[str]:
     """What a reader of these tables needs beside the caption."""
     figures = (figure for _, *rows in tables for row in rows for figure in row[KEYS:])
     notes = [ASYMMETRIC] if any("/" in figure for figure in figures) else []
+    if any(one.uses_lifetime for one in sweep.series):
+        notes.append(LIFETIMES)
     if sweep.replays:
         notes += [ONE_OBSERVATION, "Times are measured in each replay, and keep their intervals."]
     if more := len(sweep.metrics) - len(leading(sweep.metrics)):

@@ -20,7 +20,7 @@ CURVES = "by_rate"  # the group of the curves' metrics
 TRIALS = "trials/"
 FINISHED, FAILED, PLANNED = (f"progress/{name}" for name in ("finished", "failed", "planned"))
 COLOUR_TAG, FAILURES_TAG = "mlflow.runColor", "cana.failures"
-REPLAYS_TAG = "cana.replays"
+REPLAYS_TAG, LIFETIME_TAG = "cana.replays", "cana.uses_lifetime"
 FOLDER_TAG, STARTED_TAG = "cana.folder", "cana.started"
 ESTIMATE_SUFFIXES = {"mean": "", "ci_low": "_ci_low", "ci_high": "_ci_high", "n": "_n"}
 MOST_STEPS = 5_000  # trials of a sweep that are logged one by one; a store takes some 500 a second
@@ -95,6 +95,8 @@ def child_runs(sweep: StoredSweep, running: Collection[Point] = ()) -> Iterator[
     # Backwards, since MLflow lists the newest run first.
     for series, style in reversed(list(zip(sweep.series, styles_of(sweep.series), strict=True))):
         params, tags = _texts(_settings_of(series, settings)), {COLOUR_TAG: style.colour.lower()}
+        if series.uses_lifetime:
+            tags[LIFETIME_TAG] = "true"
         curve, finished, waiting = {}, 0, False
         for rate in sorted(rates, key=lambda rate: -(rate or 0)):
             point = Point(series.algorithm, series.variant, rate)

@@ -40,6 +40,7 @@ def test_a_trial_worked_out_on_paper():
             **dict.fromkeys(["waiting_time", "n_resized", "n_resize_refused"], 0),
             "availability": 1,
             "value": 14 + 2,
+            "time_weighted_revenue": (8 * 200 + 14 * 100 + 2 * 100) / 800,
         }
     )
 
