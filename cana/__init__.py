@@ -17,6 +17,7 @@ __all__ = [
     "Status",
     "SubstrateView",
     "__version__",
+    "batch",
     "embed",
     "generate",
     "load_sweep",
@@ -38,6 +39,7 @@ _HOMES = {
     "Run": "cana._api.run",
     "Status": "cana._model.embedding",
     "SubstrateView": "cana._plugins.views",
+    "batch": "cana._plugins.own",
     "embed": "cana._api.embed",
     "generate": "cana._api.generate",
     "read_substrate": "cana._formats.reading",
@@ -58,7 +60,7 @@ if TYPE_CHECKING:
     from cana._model.embedding import Status
     from cana._model.errors import AlgorithmError, InputError, InputWarning
     from cana._plugins.metrics import run_metric
-    from cana._plugins.own import splittable
+    from cana._plugins.own import batch, splittable
     from cana._plugins.views import RequestView, SubstrateView
     from pipeline import load_sweep, run_sweep
 else:

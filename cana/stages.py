@@ -3,6 +3,7 @@
 Each takes the `substrate` and `request` that your function was given, follows its `solver`,
 `max_hops`, `ignore_delay` and `share_hosts`, and returns None if it gives up. A link stage passes
 None on, so `return hosts, shortest_paths(substrate, request, hosts)` needs no checks.
+In a batch, the substrate may also be a view from `substrate.after`.
 """
 
 from collections.abc import Mapping
@@ -101,7 +102,7 @@ def cheapest(
     on_links = link_prices(link_price, substrate._ids)
     usable_hosts, usable_links = np.isfinite(on_hosts.max(axis=1)), np.isfinite(on_links)
     if not usable_hosts.all():
-        demands = demands._replace(allowed=request._mask() & usable_hosts)
+        demands = demands._replace(allowed=candidate_hosts(free, demands) & usable_hosts)
     if not usable_links.all():
         free = free._replace(free_bandwidth=free.free_bandwidth * usable_links)
     prices = Prices(

@@ -1,6 +1,6 @@
 """What an algorithm is given, what it returns, and the rules that it declares."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from enum import StrEnum
 from typing import NamedTuple, Protocol
 
@@ -135,6 +135,8 @@ class Algorithm(NamedTuple):
     unsupported: tuple[tuple[Feature, str], ...] = ()
     price_attributes: tuple[str | None, str | None] = (None, None)  # of the hosts and the links
     bidding: Bidding | None = None
+    # If it has this, a simulation asks it for the outcomes of all pending requests at once.
+    run_batch: Callable[[Substrate, list[Offer], np.random.Generator], list[Outcome]] | None = None
 
     def check_support(self, *, chains: bool = False) -> None:
         """Raise unless it supports all that its own settings and a trial's requests ask for."""

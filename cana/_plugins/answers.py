@@ -3,16 +3,28 @@
 from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
 from reprlib import repr as brief
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from cana._model.embedding import Embedding, Route, make_embedding
 from cana._model.validator import Rule
-from cana._plugins.views import Ids
 
 Hosts = dict[Any, Any]
 Paths = dict[tuple[Any, Any], list[tuple[list[Any], float]]]
+
+
+class Ids(Protocol):
+    """What is needed here of a view's ids. The views read answers too, so they import this file."""
+
+    nodes: tuple[Any, ...]
+    links: tuple[tuple[Any, Any], ...]
+
+    @property
+    def node_row(self) -> Mapping[Any, int]: ...
+
+    @property
+    def link_row(self) -> Mapping[Any, int]: ...
 
 
 class BrokenRule(ValueError):

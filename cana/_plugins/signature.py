@@ -32,7 +32,8 @@ _CONTRACTS = {
     "generator.workload": Contract(("substrate", "rate", "rng")),
 }
 
-MARKS = ("splittable", "run_metric")  # the attributes that cana's decorators set on a function
+# The attributes that cana's decorators set on a function. A callable may have its own `batch`.
+MARKS = ("splittable", "run_metric", "cana_batch")
 
 _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 _KEYWORD = (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)

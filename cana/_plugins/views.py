@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from copy import copy
 from itertools import compress, product
 from typing import Any, NamedTuple
 
@@ -10,10 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cana._algorithms.options import StageOptions
+from cana._model.errors import InputError
 from cana._model.further import Attributes, row_of
 from cana._model.network import Floats, Ints, Mask, Request, Substrate
 from cana._model.side_constraints import SideConstraints
 from cana._model.trial import Trial, Workload
+from cana._model.validator import DELAY_RULES, violations
+from cana._plugins.answers import BrokenRule, read_answer
+from cana._simulation.ledger import Ledger
 from cana._solvers.candidates import candidate_hosts
 
 
@@ -183,9 +188,9 @@ class _View:
 
     def _read_only(self, array: NDArray[Any]) -> NDArray[Any]:
         """A copy as well, because some libraries ignore the read-only flag."""
-        if (copy := self._copies.get(id(array))) is None:
-            copy = self._copies[id(array)] = _fixed(array.copy())
-        return copy
+        if (kept := self._copies.get(id(array))) is None:
+            kept = self._copies[id(array)] = _fixed(array.copy())
+        return kept
 
     def _amount(self, amounts: Floats, node: Any, resource: str | None) -> float:
         column = 0 if resource is None else self._ids.column[resource]
@@ -277,6 +282,26 @@ class SubstrateView(_View):
     def delay(self, u: Any, v: Any) -> float:
         """The delay of a link."""
         return float(self._arrays.delay.item(self._ids.link_row[u, v]))
+
+    def after(self, request: "RequestView", answer: Any) -> "SubstrateView":
+        """A new view without what `answer` takes: `(hosts, paths)`, or None for nothing.
+
+        It raises a ValueError if the answer does not fit.
+        """
+        if not isinstance(request, RequestView):
+            raise InputError(
+                "`after` takes one request that your algorithm was given, and its answer."
+            )
+        demands = request._arrays
+        embedding = read_answer(answer, self._ids, request._ids, demands.bandwidth.tolist())
+        ledger = Ledger(self._arrays)
+        if embedding is not None:
+            for fault in violations(self._arrays, demands, embedding, splittable=True):
+                if fault.rule not in DELAY_RULES:  # a late path can still be booked
+                    raise BrokenRule(fault.rule, fault.describe(self.nodes, request.nodes))
+            ledger.take(0, ledger.lease_of(demands, embedding))
+        info = SubstrateInfo(self._ids, self._empty, self._attributes)
+        return SubstrateView(ledger.snapshot(), info, self._time)
 
     def to_networkx(self) -> Any:
         """A new graph with the attributes that `cana.embed` reads. It is yours to change."""
@@ -385,6 +410,16 @@ class RequestView(_View):
     def candidates(self, node: Any) -> tuple[Any, ...]:
         """The hosts that are up, allowed, within the radius, and have enough of everything."""
         return self._hosts(self._mask()[self._ids.node_row[node]])
+
+    def on(self, substrate: SubstrateView) -> "RequestView":
+        """The same request, with its `candidates` on another view, such as one from `after`."""
+        if not isinstance(substrate, SubstrateView):
+            raise InputError(
+                "`on` takes the substrate that your algorithm was given, or one from `after`."
+            )
+        twin = copy(self)
+        twin._substrate, twin._candidates, twin._copies = substrate, None, {}
+        return twin
 
     def to_networkx(self) -> Any:
         """A new graph with the attributes that `cana.embed` reads. It is yours to change."""

@@ -13,6 +13,8 @@ from cana._simulation.ledger import Ledger
 
 Move = tuple[int, Embedding]  # the row of a live request, and its new embedding
 
+_MAX_NAMED = 20  # requests in one error message
+
 
 class Decision(NamedTuple):
     offer: Offer
@@ -47,3 +49,40 @@ def one_at_a_time(algorithm: Algorithm, rng: np.random.Generator, trial: Trial) 
             yield Decision(offer, outcome, cpu_seconds() - start)
 
     return decide
+
+
+class BatchError(Exception):
+    """What went wrong in a batch, and the offers that may be at fault."""
+
+    def __init__(self, error: Exception, offers: Sequence[Offer]) -> None:
+        super().__init__(error, [offer.row for offer in offers])
+
+
+def in_batches(algorithm: Algorithm, rng: np.random.Generator, trial: Trial) -> Policy:
+    """Adapt an algorithm that decides all pending requests together. They share its CPU time."""
+    run_batch = algorithm.run_batch
+    assert run_batch
+
+    def decide(ledger: Ledger, pending: Iterable[Offer]) -> Iterator[Decision]:
+        if not (offers := list(pending)):
+            return
+        substrate, start = ledger.offered, cpu_seconds()
+        try:
+            outcomes = run_batch(substrate, offers, rng)
+        except BatchError as failure:
+            error, rows = failure.args
+            requests = _one_of([trial.number_of(row) for row in rows])
+            raise algorithm_error(algorithm.name, requests, error) from error
+        seconds = (cpu_seconds() - start) / len(offers)
+        decisions = [Decision(*pair, seconds) for pair in zip(offers, outcomes, strict=True)]
+        # Refusals come last, since migration for one could take what another answer counts on.
+        yield from sorted(decisions, key=lambda decision: decision.is_refusal)
+
+    return decide
+
+
+def _one_of(numbers: Sequence[object]) -> str:
+    *others, last = map(str, numbers)
+    if len(numbers) > _MAX_NAMED:
+        others, last = others[:_MAX_NAMED], "another"
+    return f"{', '.join(others)} or {last} of a batch of {len(numbers)}" if others else last

@@ -59,9 +59,25 @@ def replay(
 
     units = unit_prices(rules, trial.attributes, trial.host_names, trial.substrate.ends)
     patience, offered = trial.workload.patience(), np.zeros(len(trial.workload), np.bool_)
+    accepted_at = {one.row: one.time for one in stored.history if one.cause is Cause.ACCEPTED}
+
+    def is_next(offer: Offer) -> bool:
+        return _next_placement(stored.history, simulation, offer)[0] is not None
+
+    def in_stored_order(pending: Iterable[Offer]) -> Iterator[Offer]:
+        """A request that a batch algorithm refuses may get in by migration, after the others."""
+        later: dict[int, Offer] = {}
+        for offer in pending:
+            if offer.is_new and accepted_at.get(offer.row) == offer.time and not is_next(offer):
+                later[offer.row] = offer
+            else:
+                yield offer
+        while due := next(filter(is_next, later.values()), None):
+            yield later.pop(due.row)
+        yield from later.values()
 
     def stored_policy(ledger: Ledger, pending: Iterable[Offer]) -> Iterator[Decision]:
-        for offer in pending:
+        for offer in in_stored_order(pending):
             placement, moves = _next_placement(stored.history, simulation, offer)
             if not offer.is_new:
                 yield Decision(

@@ -7,7 +7,7 @@ from cana._model.trial import Trial
 from cana._simulation.bid_prices import BidPrices
 from cana._simulation.events import start
 from cana._simulation.migration import with_migration
-from cana._simulation.policy import one_at_a_time
+from cana._simulation.policy import in_batches, one_at_a_time
 from cana._simulation.records import Records
 
 
@@ -16,7 +16,8 @@ def simulate(
 ) -> Records:
     """To admit a request that the algorithm refuses, up to `migration` live ones may move."""
     simulation = start(trial, algorithm)
-    policy = one_at_a_time(algorithm, rng, trial)
+    adapter = in_batches if algorithm.run_batch else one_at_a_time
+    policy = adapter(algorithm, rng, trial)
     prices = BidPrices(simulation, *algorithm.bidding) if algorithm.bidding else None
     if prices:
         policy = prices.pricing(policy)
