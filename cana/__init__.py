@@ -20,6 +20,7 @@ __all__ = [
     "batch",
     "embed",
     "generate",
+    "hindsight",
     "load_sweep",
     "read_substrate",
     "read_workload",
@@ -42,6 +43,7 @@ _HOMES = {
     "batch": "cana._plugins.own",
     "embed": "cana._api.embed",
     "generate": "cana._api.generate",
+    "hindsight": "cana._api.hindsight",
     "read_substrate": "cana._formats.reading",
     "read_workload": "cana._formats.reading",
     "run_metric": "cana._plugins.metrics",
@@ -53,6 +55,7 @@ if TYPE_CHECKING:
     from cana import stages
     from cana._api.embed import embed
     from cana._api.generate import generate
+    from cana._api.hindsight import hindsight
     from cana._api.result import Result
     from cana._api.run import Run
     from cana._api.simulate import simulate

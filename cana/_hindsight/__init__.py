@@ -1,0 +1,1 @@
+"""The offline problem: how much of a trial could be accepted, if all of it were known at once."""
