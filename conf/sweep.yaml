@@ -45,6 +45,7 @@ budget: null  # steps of the exact search for each request; null keeps its defau
 ignore_delay: false  # true lets every heuristic break delay bounds, which are then counted
 share_hosts: false  # true lets the nodes of a request share a host
 migration: 0  # how many live requests may move, to admit one that would be refused
+hindsight: null  # acceptance_ratio, revenue or value: add an upper bound on it for each trial
 workers: null  # null uses every core
 trial_timeout: null  # seconds after which a trial is ended and counts as failed
 also: []  # further experiments, each run afterwards into a subfolder of that name

@@ -55,6 +55,11 @@ BUILT_IN = {
 }
 
 
+def bound_style(number: int) -> Style:
+    """Of a sweep's hindsight bounds. No algorithm has these markers, which are only strokes."""
+    return Style(BLACK, "x+12|"[number % 5], dashes=(DOTTED, DASH_DOT, DASHED)[number % 3])
+
+
 def styles_of(series: Sequence[Series]) -> list[Style]:
     """A built-in algorithm's first variant has the same style in every sweep."""
     names = [one.algorithm for one in series]

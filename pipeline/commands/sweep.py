@@ -22,6 +22,7 @@ usual overrides:
   ignore_delay=true               let the heuristics break delay bounds, and count how often
   share_hosts=true                let the nodes of a request share a host
   migration=3                     move up to three live requests to admit another
+  hindsight=acceptance_ratio      bound what any algorithm could accept; also revenue, value
   scenario.failures.link_mttf=20000   let links fail; also host_mttf
   experiment=paper-medium         the paper's grid; also paper-small
   experiment=rivals               CAN-A against today's baselines, on three settings

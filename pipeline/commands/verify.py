@@ -31,7 +31,7 @@ def _verify_sweep(folder: Path) -> int:
     from ..storage.audit import audit_sweep
 
     audit = audit_sweep(folder)
-    own = audit.own_metrics
+    own, as_stored = audit.own_metrics, "times and the bound" if audit.has_bound else "times"
     for fault in audit.faults[:_MOST_SHOWN]:
         print(fault)
     if len(audit.faults) > _MOST_SHOWN:
@@ -41,11 +41,13 @@ def _verify_sweep(folder: Path) -> int:
         return FAILED
     print(
         f"Verified {folder}: {audit.trials:,} trials, {audit.requests:,} requests and "
-        f"{audit.embeddings:,} embeddings. All {'built-in ' if own else ''}metrics but times are "
-        "recomputed and agree."
+        f"{audit.embeddings:,} embeddings. All {'built-in ' if own else ''}metrics but {as_stored} "
+        "are recomputed and agree."
     )
     if own:
         print(f"Not recomputed, since that takes your own code: {', '.join(own)}.")
+    if audit.has_bound:
+        print("hindsight_bound is taken as stored. No algorithm within its rules passes it.")
     if audit.delay_violations:
         print(f"ignore_delay was on: {audit.delay_violations:,} virtual links break their bound.")
     return 0

@@ -15,7 +15,7 @@ from .curves import footnotes, label_of
 from .figures import FORMATS
 from .latex import latex_bytes
 from .measures import MEASURES
-from .metadata import measures_of, migration_note, outcomes_of
+from .metadata import measures_of, migration_note, outcomes_of, replay_note
 from .page import page_bytes
 from .reasons import FILES, LOAD_MAP, Reasons, reasons_of
 from .sections import Section, sections_of, trade_off_of
@@ -84,7 +84,8 @@ def _section_files(sweep: StoredSweep, section: Section) -> Iterator[tuple[str, 
         + migration_note(sweep, section.measure)
         + section.notes
     )
-    trials = f"n = {sweep.manifest['trials']['each']}{' unless marked' if section.notes else ''}"
+    marked = " unless marked" if replay_note(sweep, section.measure) else ""
+    trials = f"n = {sweep.manifest['trials']['each']}{marked}"
     method = f"95 percent interval, {trials}."
     for suffix, content in section.figure.items():
         yield f"figures/{name}.{suffix}", content

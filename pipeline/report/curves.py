@@ -1,14 +1,16 @@
 """A sweep's estimates as one curve for each series, from which figures and tables are made."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..storage.layout import USES_LIFETIME, Series
+from ..storage.columns import HINDSIGHT_BOUND
+from ..storage.layout import DEFAULT_VARIANT, USES_LIFETIME, Series
 from ..storage.statistics import Estimate, Point, by_point
-from ..styles import Style, styles_of
+from ..styles import Style, bound_style, styles_of
 
 NO_ESTIMATE = Estimate(None, None, None, 0)
 IGNORES_DELAY, MIGRATES = "†", "‡"
@@ -40,6 +42,24 @@ def curves_of(
         )
         for one, style in zip(series, styles_of(series), strict=True)
     ]
+
+
+def bound_curves(
+    summary: pa.Table, series: Sequence[Series], rates: Sequence[float | None]
+) -> list[Curve]:
+    """A curve for each distinct hindsight bound, from the series that finished the most trials."""
+    groups: dict[tuple[str, bool], list[Curve]] = {}
+    for one, curve in zip(series, curves_of(summary, series, rates, HINDSIGHT_BOUND), strict=True):
+        groups.setdefault((one.inputs, one.share_hosts), []).append(curve)
+    bounds = []
+    for number, ((inputs, share_hosts), curves) in enumerate(groups.items()):
+        settings = [] if inputs == DEFAULT_VARIANT else [inputs]
+        if (inputs, not share_hosts) in groups:
+            settings.append(f"share_hosts={str(share_hosts).lower()}")
+        label = label_of(Series("hindsight bound", ",".join(settings) or DEFAULT_VARIANT))
+        points = {at: max((one.points[at] for one in curves), key=attrgetter("n")) for at in rates}
+        bounds.append(Curve(label, bound_style(number), points))
+    return bounds
 
 
 def label_of(series: Series) -> str:

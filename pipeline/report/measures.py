@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from cana._seam import METRICS, SHARE, Metric
 
-from ..storage.columns import Column, own_metrics, run_metrics
+from ..storage.columns import Column, declaration_of, own_metrics, run_metrics
 
 # Refusing long stays raises the first and may lower the second, so they are shown together.
 LEADING = ("acceptance_ratio", "time_weighted_revenue")
@@ -34,7 +34,7 @@ def percentage(metric: str, title: str, meaning: str) -> Measure:
 def measure_of(column: Column, manifest: dict[str, Any]) -> Measure:
     name, key = column.name, column.key
     if not column.is_own:
-        whole = MEASURES[column.metric]
+        whole = _measure(declaration_of(column.metric, manifest))
         if key is None:
             return whole
         meaning = f"{whole.meaning} Only requests of this class count."
@@ -47,12 +47,13 @@ def measure_of(column: Column, manifest: dict[str, Any]) -> Measure:
     return Measure(name, title if key is None else f"{title}: {key}", meaning)
 
 
+def _measure(metric: Metric) -> Measure:
+    return Measure(metric.name, metric.title, metric.meaning, *metric.display)
+
+
 def _place(metric: Metric) -> int:
     """Acceptance comes first, and next to it the revenue, moves and failures that qualify it."""
     return 0 if metric.name in LEADING else 1 if metric.topic else 2
 
 
-MEASURES = {
-    metric.name: Measure(metric.name, metric.title, metric.meaning, *metric.display)
-    for metric in sorted(METRICS.values(), key=_place)
-}
+MEASURES = {metric.name: _measure(metric) for metric in sorted(METRICS.values(), key=_place)}

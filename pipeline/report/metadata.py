@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from cana._seam import COUNTS
 
+from ..storage.columns import HINDSIGHT_BOUND
 from ..storage.layout import Cell
 from ..storage.statistics import ONE_OBSERVATION
 from ..storage.stored import StoredSweep
@@ -36,7 +37,7 @@ def rate_label(sweep: StoredSweep) -> str:
 
 def all_measures(sweep: StoredSweep) -> dict[str, Measure]:
     """The built-in metrics, and then the user's."""
-    place = {name: index for index, name in enumerate(MEASURES)}
+    place = {name: index for index, name in enumerate([*MEASURES, HINDSIGHT_BOUND])}
     columns = sorted(sweep.metrics, key=lambda one: len(place) if one.is_own else place[one.metric])
     return {one.name: measure_of(one, sweep.manifest) for one in columns}
 

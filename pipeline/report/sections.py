@@ -7,11 +7,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from matplotlib.figure import Figure
 
-from ..storage.columns import leading, safe_names
+from ..storage.columns import HINDSIGHT_BOUND, hindsight_goal, leading, safe_names
 from ..storage.layout import Series
 from ..storage.statistics import Estimate, Point
 from ..storage.stored import StoredSweep
-from .curves import NO_ESTIMATE, Curve, curves_of, estimates_in, footnotes, label_of, rate_text
+from .curves import (
+    NO_ESTIMATE,
+    Curve,
+    bound_curves,
+    curves_of,
+    estimates_in,
+    footnotes,
+    label_of,
+    rate_text,
+)
 from .figures import draw, draw_scatter, render
 from .measures import MEASURES, Measure
 from .metadata import migration_note, rate_label, rates_of, replay_note
@@ -33,7 +42,7 @@ class Section(NamedTuple):
     figure: dict[str, bytes]  # by suffix; empty if it is not drawn
     means: TextTable
     comparisons: list[Comparison]  # one for each of `references_of`
-    notes: list[str]  # on the intervals of both kinds of table
+    notes: list[str]  # for both kinds of table
 
 
 def sections_of(
@@ -51,37 +60,47 @@ def sections_of(
 def _section(
     sweep: StoredSweep, measure: Measure, differences: pa.Table, name: str, is_drawn: bool
 ) -> Section:
-    curves = curves_of(sweep.summary, sweep.series, rates_of(sweep), measure.metric)
+    bounds, curves = _curves(sweep, measure)
     planned = sweep.manifest["trials"]["each"]
     return Section(
         measure,
         name,
         render(figure_of(sweep, measure)) if is_drawn else {},
-        rate_table(curves, measure, planned),
-        _comparisons(sweep.series, curves, measure, differences, planned),
-        replay_note(sweep, measure),
+        rate_table(bounds + curves, measure, planned),
+        _comparisons(sweep.series, curves, measure, differences, planned) if curves else [],
+        replay_note(sweep, measure) + (sweep.hindsight_notes() if bounds else []),
     )
 
 
+def _curves(sweep: StoredSweep, measure: Measure) -> tuple[list[Curve], list[Curve]]:
+    """The hindsight bounds that go with this measure, and the algorithms' curves."""
+    results = sweep.summary, sweep.series, rates_of(sweep)
+    if measure.metric == HINDSIGHT_BOUND and hindsight_goal(sweep.manifest):
+        return bound_curves(*results), []
+    bounds = bound_curves(*results) if measure.metric == sweep.hindsight_goal else []
+    return bounds, curves_of(*results, measure.metric)
+
+
 def figure_of(sweep: StoredSweep, measure: Measure) -> Figure:
-    curves = curves_of(sweep.summary, sweep.series, rates_of(sweep), measure.metric)
+    bounds, curves = _curves(sweep, measure)
     planned = sweep.manifest["trials"]["each"]
     notes = (
-        footnotes(sweep.series, sweep.manifest)
+        (footnotes(sweep.series, sweep.manifest) if curves else [])
         + migration_note(sweep, measure)
         + replay_note(sweep, measure)
+        + (sweep.hindsight_notes() if bounds else [])
     )
     replays = sweep.replays
     counts = [
         point.n
-        for one, curve in zip(sweep.series, curves, strict=True)
+        for one, curve in zip(sweep.series, curves, strict=False)  # a bound's own figure has none
         for rate, point in curve.points.items()
         if point.n and measure.metric not in replays.get(Point(*one[:2], rate), ())
     ]
     if (fewest := min(counts, default=planned)) < planned:
         some = f"{fewest} to {max(counts)}" if fewest < max(counts) else fewest
         notes.append(f"Points rest on {some} of {planned} trials.")
-    return draw(curves, measure, rate_label(sweep), notes)
+    return draw(bounds + curves, measure, rate_label(sweep), notes)
 
 
 def trade_off_of(sweep: StoredSweep) -> dict[str, bytes]:

@@ -15,8 +15,9 @@ import pyarrow as pa
 
 from cana import InputError
 
-from ..running.worker import Result
+from ..running.worker import Result, Task
 from ..settings.study import not_repeatable, values_digest
+from ..storage.columns import HINDSIGHT_BOUND
 from ..storage.layout import (
     FORMAT_VERSION,
     INPUT_TABLES,
@@ -89,6 +90,7 @@ class SweepFolder:
         self._series = {(one.algorithm, one.variant): one for one in series}
         self._inputs: set[tuple[str, float | None, int]] = set()
         self._generated: dict[tuple[str, float | None, int], str] = {}  # digests of inputs
+        self._bounds: dict[tuple[Any, ...], float] = {}  # of `hindsight`, by `_bound_key`
 
     def survey(self, cells: Iterable[Cell], shown: Shown) -> None:
         """Read every stored file of these cells, and remove what would mislead."""
@@ -137,6 +139,8 @@ class SweepFolder:
     def _keep(self, cell: Cell, row: dict[str, Any]) -> None:
         """The column names are interned, since a copy in each row would double its size."""
         self.rows[cell] = dict(zip(map(sys.intern, row), row.values(), strict=True))
+        if (bound := row.get(HINDSIGHT_BOUND)) is not None:
+            self._bounds[self._bound_key(cell)] = bound
 
     def to_run(self, cells: Sequence[Cell]) -> list[Cell]:
         """The cells without a result. A trial that lacks only its inputs runs one cell again."""
@@ -149,7 +153,18 @@ class SweepFolder:
                 wanted.add(cell)
         return [cell for cell in cells if cell in wanted]
 
-    def needs_inputs(self, cell: Cell) -> bool:
+    def one_for_each_bound(self, cells: Sequence[Cell]) -> list[Cell]:
+        """The first of these cells for each hindsight bound that the folder lacks."""
+        first: dict[tuple[Any, ...], Cell] = {}
+        for cell in cells:
+            first.setdefault(self._bound_key(cell), cell)
+        return [cell for key, cell in first.items() if key not in self._bounds]
+
+    def task_of(self, cell: Cell) -> Task:
+        """It spares the worker what the folder has already."""
+        return Task(cell, self._needs_inputs(cell), self._bounds.get(self._bound_key(cell)))
+
+    def _needs_inputs(self, cell: Cell) -> bool:
         return self._inputs_key(cell) not in self._inputs
 
     def write_result(self, result: Result) -> None:
@@ -157,7 +172,7 @@ class SweepFolder:
         cell = result.cell
         if result.generated:
             self._check_generated(cell, result.generated)
-        if self.needs_inputs(cell):
+        if self._needs_inputs(cell):
             for table in INPUT_TABLES:
                 name = inputs_path(self._series_of(cell), cell, table)
                 write_atomically(self.path / name, result.inputs[table], durable=False)
@@ -203,3 +218,6 @@ class SweepFolder:
 
     def _inputs_key(self, cell: Cell) -> tuple[str, float | None, int]:
         return self._series_of(cell).inputs, cell.rate, cell.trial
+
+    def _bound_key(self, cell: Cell) -> tuple[Any, ...]:
+        return *self._inputs_key(cell), self._series_of(cell).share_hosts

@@ -71,6 +71,7 @@ def opening_manifest(
         "ignore_delay": list(dict.fromkeys(late)),
         "own_algorithms": {k: own["algorithm"][k] for k in names if k in own["algorithm"]},
         "metrics": [name for name in METRICS if name not in map(str.casefold, own["metric"])],
+        **({"hindsight": goal} if (goal := plan.config.bounded_goal) else {}),
         "own_metrics": own["metric"],
         **({"own_generators": own["generator"]} if own["generator"] else {}),
         "undeclared": recorded_files(existing),

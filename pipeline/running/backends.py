@@ -39,7 +39,7 @@ class Backend(Protocol):
         """The trials under way, timed from when they were first seen. Any thread may ask."""
 
     def run(
-        self, study: Study, cells: Iterable[Cell], needs_inputs: Callable[[Cell], bool]
+        self, study: Study, cells: Iterable[Cell], task_of: Callable[[Cell], Task]
     ) -> Generator[Result | Failure]:
         """Each cell's outcome exactly once, in order of finishing."""
 
@@ -56,13 +56,13 @@ class InProcess:
         return [Running(current[0], now - current[1], platform.node())] if current else []
 
     def run(
-        self, study: Study, cells: Iterable[Cell], needs_inputs: Callable[[Cell], bool]
+        self, study: Study, cells: Iterable[Cell], task_of: Callable[[Cell], Task]
     ) -> Generator[Result | Failure]:
         queue = LongestFirst(study, cells)
         with closing(Runner(study)) as runner:
             while queue:
                 cell = queue.pop()
-                task = Task(cell, needs_inputs(cell))
+                task = task_of(cell)
                 with keeping_interrupts() as raise_if_interrupted:
                     outcome = runner.run(task, partial(self._on_start, cell))
                     raise_if_interrupted()  # or the signal would count as the trial's failure

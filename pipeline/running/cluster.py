@@ -82,7 +82,7 @@ class OnRay:
         return self._running
 
     def run(
-        self, study: Study, cells: Iterable[Cell], needs_inputs: Callable[[Cell], bool]
+        self, study: Study, cells: Iterable[Cell], task_of: Callable[[Cell], Task]
     ) -> Generator[Result | Failure]:
         queue = LongestFirst(study, cells)
         retries = Retries(queue)
@@ -90,7 +90,7 @@ class OnRay:
         while queue or self._batches or retries.alone:
             for group in self._next_batches(queue, retries):
                 batch = _Batch(group, f"{self._sweep_key}/{next(self._numbers)}".encode())
-                tasks = [Task(cell, needs_inputs(cell)) for cell in group]
+                tasks = [task_of(cell) for cell in group]
                 self._batches[submit(batch.status_key, tasks, 3 * self._batch_seconds())] = batch
             # Each wait walks over all tasks, so on a large cluster it must collect several.
             several = 1 + len(self._batches) // 64

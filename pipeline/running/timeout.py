@@ -70,7 +70,7 @@ class Supervisor:
             self._child.pipe.send(self._study)
         pipe = self._child.pipe
         pipe.send((task, folder))
-        # The clock is paused until the trial starts, and while code is compiled.
+        # The clock is paused until the trial starts, for compilation, and for the hindsight bound.
         left, since, pauses = self._seconds, time.monotonic(), 1
         while True:
             ready = pipe.poll(1.0 if pauses else min(1.0, max(0.0, left)))
@@ -154,9 +154,13 @@ def serve(pipe: str, dump: str, parent: str) -> None:
     pa.array([0])  # Arrow's first array imports pandas, which must not count as a trial's time
     with Connection(int(pipe)) as supervisor, suppress(EOFError, ConnectionError):
         study = supervisor.recv()
-        on_compiling(lambda begins: supervisor.send(_PAUSED if begins else _RESUMED))
+
+        def pause(begins: bool) -> None:
+            supervisor.send(_PAUSED if begins else _RESUMED)
+
+        on_compiling(pause)
         while True:
             task, tempfile.tempdir = supervisor.recv()
-            outcome = run_task(study, task, lambda: supervisor.send(_STARTED))
+            outcome = run_task(study, task, lambda: supervisor.send(_STARTED), pause)
             sys.stdout.flush()
             supervisor.send(outcome)

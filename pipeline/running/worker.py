@@ -6,9 +6,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from cana import AlgorithmError, InputError
-from cana._seam import FileUse, PluginLoader, load, run_trial
+from cana._seam import FileUse, PluginLoader, bound_of, load, run_trial
 
 from ..settings.study import Study, values_digest
+from ..storage.columns import HINDSIGHT_BOUND
 from ..storage.layout import INPUT_TABLES, Cell
 from ..storage.parts import stamped
 from ..storage.tables import class_sizes, input_tables, parquet_bytes, requests_table, with_metadata
@@ -17,6 +18,7 @@ from ..storage.tables import class_sizes, input_tables, parquet_bytes, requests_
 class Task(NamedTuple):
     cell: Cell
     with_inputs: bool  # send the substrate and requests back too; all algorithms share them
+    bound: float | None = None  # the trial's hindsight bound, if another cell has computed it
 
 
 class Result(NamedTuple):
@@ -52,16 +54,21 @@ class Failure(NamedTuple):
 
 
 def run_task(
-    study: Study, task: Task, on_start: Callable[[], object] = lambda: None
+    study: Study,
+    task: Task,
+    on_start: Callable[[], object] = lambda: None,
+    pause: Callable[[bool], object] = lambda _: None,
 ) -> Result | Failure:
-    """Calls `on_start` once the compiled code is loaded."""
+    """Calls `on_start` once the compiled code is loaded. `pause` stops and restarts a timeout."""
     try:
-        return _run(study, task, on_start)
+        return _run(study, task, on_start, pause)
     except Exception as error:  # reported by the driver, while the other trials go on
         return Failure.from_error(task.cell, error)
 
 
-def _run(study: Study, task: Task, on_start: Callable[[], object]) -> Result:
+def _run(
+    study: Study, task: Task, on_start: Callable[[], object], pause: Callable[[bool], object]
+) -> Result:
     cell = task.cell
     config = study.config_of(cell)
     (algorithm, parts), plugins = study.code_of(cell.algorithm, cell.variant), config.plugins()
@@ -83,9 +90,17 @@ def _run(study: Study, task: Task, on_start: Callable[[], object]) -> Result:
         )
         file_use = loader.file_use()
     row = {**cell._asdict(), **run.metrics, **class_sizes(trial)}
+    (series,) = (one for one in study.plan.series if one[:2] == cell[:2])
+    if goal := config.bounded_goal:
+        if HINDSIGHT_BOUND in row:
+            raise InputError(f"a key of your metric gives the name {HINDSIGHT_BOUND}. Rename it.")
+        row[HINDSIGHT_BOUND] = task.bound
+        if task.bound is None:
+            pause(True)
+            row[HINDSIGHT_BOUND] = bound_of(trial, goal, share_hosts=series.share_hosts)
+            pause(False)
     # The partition carries its own row of trials.parquet, which a killed sweep never writes.
     requests = with_metadata(requests_table(records), "trial", row)
-    (series,) = (one for one in study.plan.series if one[:2] == cell[:2])
     inputs = input_tables(trial) if task.with_inputs or config.generator else {}
     return Result(
         cell,

@@ -33,6 +33,7 @@ _NOT_SWEPT = (
     "experiment",
     "also",
     "trial_timeout",
+    "hindsight",
 )
 INPUT_KEYS = ("seed", "substrate", "workload", "scenario", "generator")
 _WITHOUT_SOLVER = ("g-sp", "nr-sp", *NEWER)

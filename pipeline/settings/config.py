@@ -13,6 +13,7 @@ from typing_extensions import TypedDict  # pydantic needs this one before Python
 
 from cana import InputError
 from cana._seam import (
+    GOALS,
     SETTINGS,
     Algorithm,
     ExactSettings,
@@ -29,6 +30,7 @@ from cana._seam import (
 )
 
 from ..base.privacy import without_password
+from ..storage.columns import HINDSIGHT_BOUND
 from .own import INHERITED, KINDS, extract_plugins, running
 from .schema import validate
 
@@ -68,6 +70,7 @@ class SweepConfig:
     ignore_delay: bool
     share_hosts: bool
     migration: Annotated[int, Field(ge=0, lt=2**31)]
+    hindsight: str | None
     workers: Count | None
     trial_timeout: Annotated[float, Field(gt=0)] | None
     also: tuple[str, ...]
@@ -83,6 +86,8 @@ class SweepConfig:
     def __post_init__(self) -> None:
         _require_distinct("algorithms", self.algorithms)
         check_metric_names(name for name in self.metrics if name in self.metric)
+        if self.hindsight not in (None, *GOALS):
+            raise unknown_name("hindsight", self.hindsight, GOALS)
         if self.workload is None:
             _require_distinct("rates", self.rates)
         for rate in self.rates:
@@ -97,6 +102,11 @@ class SweepConfig:
     def grid_rates(self) -> Sequence[float | None]:
         """A replayed workload has no rate."""
         return [None] if self.workload else sorted(self.rates)
+
+    @property
+    def bounded_goal(self) -> str | None:
+        """The goal of `hindsight`, unless a user's metric takes the place of its bound."""
+        return None if HINDSIGHT_BOUND in map(str.casefold, self.metrics) else self.hindsight
 
     def make_algorithm(self, name: str) -> Algorithm:
         """For a user's algorithm, this has only the name and rules. A worker loads the code."""

@@ -104,6 +104,8 @@ def load_plan(
         _no_effect(key, config) for key in (*unused, *_for_absent_algorithms(config, layers.fixed))
     ]
     warnings += _unused_by_inputs(config, [*map(key_of, layers.fixed), *used])
+    if config.hindsight and not config.bounded_goal:
+        warnings.append("hindsight has no effect: your metric takes the name hindsight_bound.")
     values_by_key = {key: values for key, values in layers.axes.items() if key in used}
     shared = [text for text in overrides if key_of(text) not in ("experiment", "also")]
     same = {"file": file, "own": own, "multirun": multirun, **flags}

@@ -19,6 +19,7 @@ from cana._seam import (
     SearchSettings,
     Trial,
     TrialGenerator,
+    check_rules,
     own_generator,
     unit_prices,
 )
@@ -27,6 +28,10 @@ from ..storage.layout import Cell
 from ..storage.tables import input_tables
 from .config import SweepConfig
 from .plan import Plan
+
+# The settings that break the rules of `hindsight`.
+_FAILURES = ("link_mttf", "host_mttf", "listed")
+_TERMS = ("patience", "changes")
 
 
 class Study(NamedTuple):
@@ -73,7 +78,27 @@ def study_of(plan: Plan) -> Study:
             _check_prices(
                 study, Cell(series.algorithm, series.variant, plan.config.grid_rates[0], 0)
             )
+    if plan.config.bounded_goal:
+        for series in {one.inputs: one for one in plan.series}.values():
+            _check_hindsight(study, Cell(*series[:2], plan.config.grid_rates[-1], 0))
     return study
+
+
+def _check_hindsight(study: Study, cell: Cell) -> None:
+    """The settings are checked too, since one trial may happen to have no failure or rare class."""
+    config = study.config_of(cell)
+    scenario = config.scenario
+    used = [f"scenario.failures.{key}" for key in _FAILURES if getattr(scenario.failures, key)]
+    if not (config.workload or "workload" in config.generator):
+        for one in scenario.request_classes:
+            used += [one.request.name_of(key) for key in _TERMS if getattr(one.request, key)]
+    if used:
+        raise InputError(
+            f"hindsight assumes that no request waits, changes its size, moves or is dropped, but "
+            f"{used[0]} is set. Leave out one of the two."
+        )
+    with PluginLoader() as loader:
+        check_rules(study.trial_of(cell, loader))
 
 
 def _check_prices(study: Study, cell: Cell) -> None:

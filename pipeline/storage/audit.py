@@ -16,7 +16,7 @@ from rich.console import Console
 from rich.progress import track
 
 from ..base.limits import usable_workers
-from .columns import metric_columns, own_metrics
+from .columns import hindsight_goal, metric_columns, own_metrics
 from .layout import Cell, Series, requests_path
 from .parts import DAMAGE, read_table, unreadable
 from .replay import Replayed, differences, replay_group
@@ -35,6 +35,7 @@ class Audit(NamedTuple):
     embeddings: int
     delay_violations: int
     own_metrics: list[str]  # taken as stored
+    has_bound: bool  # of `hindsight`, which is also taken as stored
 
 
 def audit_sweep(folder: Path) -> Audit:
@@ -55,6 +56,7 @@ def audit_sweep(folder: Path) -> Audit:
         sum(row["n_optimal"] + row["n_feasible"] for row in rows),
         sum(replay.delay_violations for replay in replays.values()),
         list(own_metrics(manifest)),
+        hindsight_goal(manifest) is not None,
     )
 
 

@@ -11,11 +11,12 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from cana._seam import COUNTS, METRICS, check_metric_names
+from cana._seam import COUNTS, GOALS, METRICS, Metric, check_metric_names
 
 from .layout import FORMAT_VERSION
 
 CLASS_SIZE = "n_requests_"  # followed by a class, this names the count of its requests
+HINDSIGHT_BOUND = "hindsight_bound"  # a metric of the inputs, if the sweep sets `hindsight`
 MOST_KEYS_SHOWN = 12  # of one metric, where there is no room or time for all
 
 # File names and MLflow's keys add these endings to a metric's name.
@@ -45,6 +46,27 @@ def built_in_metrics(manifest: dict[str, Any]) -> list[str]:
     return [name for name, metric in METRICS.items() if metric.since <= version]
 
 
+def hindsight_goal(manifest: dict[str, Any]) -> str | None:
+    """The metric that the folder's `hindsight_bound` bounds, if it has one."""
+    if (goal := manifest.get("hindsight")) not in (None, *GOALS):
+        raise ValueError(f"its hindsight is {goal!r}, but cana knows {', '.join(GOALS)}.")
+    return goal
+
+
+def declaration_of(name: str, manifest: dict[str, Any]) -> Metric:
+    """Of a metric that is not the user's. The hindsight bound is shown as its goal is."""
+    if name != HINDSIGHT_BOUND:
+        return METRICS[name]
+    goal = METRICS[manifest["hindsight"]]
+    return goal._replace(
+        name=name,
+        title=f"Hindsight bound on {goal.title.lower()}",
+        meaning="With single paths, delay bounds and no moves, no algorithm exceeds this, even one "
+        "that knows the future.",
+        topic="",
+    )
+
+
 def own_metrics(manifest: dict[str, Any]) -> dict[str, str]:
     """The meaning of each of the user's metrics, by name."""
     metrics = {name: str(one["meaning"]) for name, one in manifest.get("own_metrics", {}).items()}
@@ -65,14 +87,15 @@ def metric_columns(manifest: dict[str, Any], names: Collection[str]) -> list[Col
     built_in, own, of_run = built_in_metrics(manifest), own_metrics(manifest), run_metrics(manifest)
     keyed = [*(name for name in built_in if METRICS[name].by_class), *of_run]
     keys: dict[str, list[str]] = {metric: [] for metric in keyed}
+    bound = [HINDSIGHT_BOUND] if hindsight_goal(manifest) else []
     swept = {key for series in manifest["series"] for key in series.get("settings", ())}
-    for name in sorted(set(names) - {*METRICS, *COUNTS, *own, *swept}):
+    for name in sorted(set(names) - {*METRICS, *COUNTS, *own, *swept, *bound}):
         owners = [metric for metric in keyed if name.startswith(f"{metric}_")]
         if owners and name.isprintable() and not name.startswith(CLASS_SIZE):
             owner = max(owners, key=len)
             keys[owner].append(name.removeprefix(f"{owner}_"))
     columns = []
-    for metric in (*built_in, *own):
+    for metric in (*built_in, *bound, *own):
         # The trials' table has a null column for a built-in metric that a dictionary replaces.
         is_replaced = metric in METRICS and keys.get(metric)
         if metric not in of_run or (metric in names and not is_replaced):

@@ -58,6 +58,16 @@ class Series(NamedTuple):
     def label(self) -> str:
         return _label(self.algorithm, self.variant)
 
+    @property
+    def beyond_hindsight(self) -> list[str]:
+        """What it may do that the hindsight bound rules out, so that it may pass that bound."""
+        freedoms = {
+            "split paths": self.splittable,
+            "migration": self.migration,
+            "ignore_delay": self.ignore_delay,
+        }
+        return [name for name, is_used in freedoms.items() if is_used]
+
 
 def _label(algorithm: str, variant: str) -> str:
     return algorithm if variant == DEFAULT_VARIANT else f"{algorithm} ({variant})"

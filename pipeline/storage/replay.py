@@ -22,7 +22,7 @@ from cana._seam import (
     replay,
 )
 
-from .columns import built_in_metrics, metric_columns
+from .columns import HINDSIGHT_BOUND, built_in_metrics, hindsight_goal, metric_columns
 from .decoding import history_of, stored_of, trial_of
 from .layout import INPUT_TABLES, Cell, Series, inputs_path, requests_path
 from .parts import DAMAGE, read_input, read_result, unreadable
@@ -79,6 +79,8 @@ def _replay_cell(
         row = cell._asdict() | _row(records, manifest, stored)
         wrong = next(_wrong_requests(table, requests_table(records)), None)
         wrong = wrong or next(differences(stored, row), None)
+        if (goal := hindsight_goal(manifest)) and not series.beyond_hindsight:
+            wrong = wrong or _above_bound(records, goal, row[HINDSIGHT_BOUND])
     except AlgorithmError as error:
         wrong = str(error)
     except DAMAGE as error:
@@ -88,12 +90,19 @@ def _replay_cell(
     return Replayed(cell, None, row, int(records.delay_violations.sum()))
 
 
+def _above_bound(records: Records, goal: str, bound: float | None) -> str | None:
+    reached = metrics_of(records, [goal])[goal]
+    if reached is None or (bound is not None and reached <= bound * (1 + 1e-9)):
+        return None
+    return f"{goal} is {reached!r}, but {HINDSIGHT_BOUND} is {bound!r}"
+
+
 def _row(records: Records, manifest: dict[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
-    """The built-in metrics and the counts are computed again. The user's are taken as stored."""
+    """The user's metrics and the hindsight bound are taken as stored. The rest is computed."""
     row: dict[str, Any] = metrics_of(records, built_in_metrics(manifest)) | counts_of(records)
     row |= {name: size for name, size in class_sizes(records.trial).items() if name in stored}
     for column in metric_columns(manifest, stored):
-        if column.is_own:
+        if column.is_own or column.name == HINDSIGHT_BOUND:
             value = stored[column.name]
             row[column.name] = None if value is None else float(value)
         else:

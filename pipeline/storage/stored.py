@@ -14,10 +14,10 @@ import pyarrow as pa
 from filelock import FileLock, Timeout
 
 from cana import InputError
-from cana._seam import METRICS, load_yaml, uninformative
+from cana._seam import load_yaml, uninformative
 
 from ..base.limits import usable_cores
-from .columns import CLASS_SIZE, Column, metric_columns
+from .columns import CLASS_SIZE, Column, declaration_of, hindsight_goal, metric_columns
 from .layout import (
     FORMAT_VERSION,
     Cell,
@@ -62,7 +62,24 @@ class StoredSweep:
         ignores_delay = any(one.ignore_delay for one in self.series)
         if not (ignores_delay or any(self.trials["delay_violations"].to_pylist())):
             unused.add("delay_violations")
-        return unused
+        return unused - {self.hindsight_goal}
+
+    @cached_property
+    def hindsight_goal(self) -> str | None:
+        """The metric to show beside the hindsight bound, unless the user's has taken its name."""
+        goal = hindsight_goal(self.manifest)
+        return goal if goal and Column(goal, is_own=False) in self.metrics else None
+
+    def hindsight_notes(self) -> list[str]:
+        """A footnote to the hindsight bound, if it does not hold for some series."""
+        outside = [
+            f"{one.label} ({', '.join(one.beyond_hindsight)})"
+            for one in self.series
+            if one.beyond_hindsight
+        ]
+        if not (outside and hindsight_goal(self.manifest)):
+            return []
+        return [f"Outside the rules of the hindsight bound: {', '.join(outside)}."]
 
     @cached_property
     def replays(self) -> dict[Point, set[str]]:
@@ -106,7 +123,7 @@ def tables_of(
     shares = {
         one.name: "n_requests" if one.key is None else CLASS_SIZE + one.key
         for one in (columns if has_share_intervals(manifest) else ())
-        if not one.is_own and METRICS[one.metric].display.ceiling
+        if not one.is_own and declaration_of(one.metric, manifest).display.ceiling
     }
     return trials, summary_table(trials, series, [one.name for one in columns], shares)
 

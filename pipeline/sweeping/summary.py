@@ -10,7 +10,7 @@ from rich.cells import cell_len
 
 from cana._seam import METRICS
 
-from ..storage.columns import Column, leading
+from ..storage.columns import HINDSIGHT_BOUND, Column, declaration_of, leading
 from ..storage.layout import USES_LIFETIME, Series
 from ..storage.statistics import ONE_OBSERVATION, Estimate
 from ..storage.stored import StoredSweep
@@ -25,7 +25,7 @@ METRICS_IN_A_TABLE = 3  # after the first table
 KEYS = 3  # the columns before the metrics: rate, algorithm and n
 
 # Metric: heading, factor and decimals. summary.csv has every metric, unrounded.
-COLUMNS = {
+COLUMNS: dict[str, tuple[str, float, int]] = {
     "acceptance_ratio": ("accepted\n%", 100, 1),
     "node_utilization": ("node use\n%", 100, 1),
     "link_delay": ("link\ndelay", 1, 2),
@@ -41,7 +41,7 @@ HEADINGS = {"n_recovered": "recovered", "n_dropped": "dropped", "availability": 
 
 
 def summary_tables(sweep: StoredSweep, first: Sequence[Series] = ()) -> list[Table]:
-    """The main metrics, then classes, topics and the user's. Series in `first` lead each rate."""
+    """The main metrics, then any bound, classes, topics and the user's. `first` lead each rate."""
     groups: defaultdict[tuple[float | None, str], dict[str, Any]] = defaultdict(dict)
     for row in sweep.summary.to_pylist():
         groups[row["rate"], Series(row["algorithm"], row["variant"]).label][row["metric"]] = row
@@ -68,7 +68,8 @@ def summary_tables(sweep: StoredSweep, first: Sequence[Series] = ()) -> list[Tab
         decimals = _decimals([group[column.name]["mean"] for group in groups.values()])
         if column.is_own:
             return column.name, 1, decimals
-        display, heading = METRICS[column.metric].display, HEADINGS.get(column.name, column.name)
+        display = declaration_of(column.metric, sweep.manifest).display
+        heading = HEADINGS.get(column.name, column.name)
         heading += f"\n{display.unit}" if display.unit else ""
         return heading, display.factor, decimals if display.decimals is None else display.decimals
 
@@ -80,7 +81,11 @@ def summary_tables(sweep: StoredSweep, first: Sequence[Series] = ()) -> list[Tab
     main |= MOVES_COLUMN | COLUMNS
     main = {name: style for name, style in (main | VIOLATIONS_COLUMN).items() if name in names}
     built_in = [one for one in shown if not one.is_own and one.name not in main]
+    bound = [one for one in built_in if one.name == HINDSIGHT_BOUND]
+    goal = [one for one in shown if one.name == sweep.hindsight_goal]
+    built_in = [one for one in built_in if one not in (*goal, *bound)]
     later = (
+        [*goal, *bound],
         [one for one in built_in if one.key is not None],
         [one for one in built_in if one.key is None and METRICS[one.metric].topic],
         [one for one in shown if one.is_own],
@@ -99,6 +104,7 @@ def summary_notes(sweep: StoredSweep, tables: Sequence[Table]) -> list[str]:
     notes = [ASYMMETRIC] if any("/" in figure for figure in figures) else []
     if any(one.uses_lifetime for one in sweep.series):
         notes.append(LIFETIMES)
+    notes += sweep.hindsight_notes()
     if sweep.replays:
         notes += [ONE_OBSERVATION, "Times are measured in each replay, and keep their intervals."]
     if more := len(sweep.metrics) - len(leading(sweep.metrics)):
@@ -108,10 +114,9 @@ def summary_notes(sweep: StoredSweep, tables: Sequence[Table]) -> list[str]:
 
 def summary_text(sweep: StoredSweep, first: Sequence[Series] = ()) -> str:
     tables = summary_tables(sweep, first)
-    parts = [[CAPTION], *(_lines(head, rows) for head, *rows in tables)]
-    return "\n\n".join(
-        "\n".join(lines) for lines in (*parts, summary_notes(sweep, tables)) if lines
-    )
+    notes = [wrapped(note) for note in summary_notes(sweep, tables)]
+    parts = [[CAPTION], *(_lines(head, rows) for head, *rows in tables), notes]
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
 def wrapped(text: str) -> str:

@@ -1,6 +1,6 @@
 """Run the trials that a job lacks, and store each as it comes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, contextmanager, nullcontext
 
 from rich.console import Console
@@ -11,7 +11,7 @@ from ..running.backends import Backend, callers_ray, open_backend
 from ..running.compiling import compiling
 from ..running.progress import show_progress
 from ..running.reaper import reaping
-from ..running.worker import Failure
+from ..running.worker import Failure, Result
 from ..settings.config import SweepConfig
 from . import display
 from .forecast import slow_proof_warning
@@ -40,7 +40,7 @@ def _store_outcomes(console: Console, job: Job, backend: Backend, heartbeat: Hea
         show_progress(
             console, job.to_run, backend.workers, backend.running, heartbeat.beat
         ) as advance,
-        closing(backend.run(job.study, job.to_run, job.folder.needs_inputs)) as outcomes,
+        closing(_outcomes(job, backend)) as outcomes,
     ):
         for outcome in outcomes:
             if isinstance(outcome, Failure):
@@ -52,6 +52,15 @@ def _store_outcomes(console: Console, job: Job, backend: Backend, heartbeat: Hea
                 for warning in job.store(outcome):
                     console.print(f"Warning: {warning}")
                 advance(outcome.cell, outcome.seconds)
+
+
+def _outcomes(job: Job, backend: Backend) -> Generator[Result | Failure]:
+    """One cell computes each hindsight bound, and the others wait, so that none repeats it."""
+    first = job.folder.one_for_each_bound(job.to_run) if job.study.plan.config.bounded_goal else []
+    started = set(first)
+    for cells in (first, [cell for cell in job.to_run if cell not in started]):
+        if cells:
+            yield from backend.run(job.study, cells, job.folder.task_of)
 
 
 @contextmanager
