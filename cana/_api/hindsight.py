@@ -24,7 +24,7 @@ from cana._model.trial import Trial
 from cana._simulation import simulate
 from cana._simulation.ledger import free_amounts
 
-_ROUNDS = 50
+_ROUNDS = 40
 _CLOSED = 1e-9  # a relative gap below this is rounding
 _LEFT_OUT = Outcome(Status.REJECTED, reason="the plan leaves it out")
 

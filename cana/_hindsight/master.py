@@ -9,13 +9,13 @@ primal-dual algorithms in convex optimization" (2011).
 """
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array
 
 from cana._hindsight.problem import Problem
 from cana._model.network import Floats, Ints
 
 _SLOTS = 8  # embeddings kept for each request
-_STEPS = 100  # in each solve
+_STEPS = 50  # in each solve
 _BALANCE = 0.2  # between the primal and the dual steps, for each unit of a mean column's sum
 
 
@@ -41,7 +41,7 @@ class Master:
         if not self._columns:
             return
         changes, weight = self._matrix()
-        transposed = changes.T.tocsr()
+        transposed = changes.T
         checkpoints, resources = self._problem.shape
 
         def load(fractions: Floats) -> Floats:
@@ -67,7 +67,7 @@ class Master:
             self.fractions = moved
         self.value = (weight * self.fractions).sum() / load(self.fractions).max(initial=1.0)
 
-    def _matrix(self) -> tuple[csr_array, Floats]:
+    def _matrix(self) -> tuple[csc_array, Floats]:
         """How each slot changes each load at each checkpoint, and the slots' weights."""
         problem, (checkpoints, width) = self._problem, self._problem.shape
         owners, slots = np.array(list(self._columns)).T
@@ -79,7 +79,7 @@ class Master:
         owner, column = owners.repeat(counts), (owners * _SLOTS + slots).repeat(counts)
         shape = (checkpoints + 1) * width, weight.size
         taken, released = (
-            csr_array((share, (checkpoint[owner] * width + resource, column)), shape)
+            csc_array((share, (checkpoint[owner] * width + resource, column)), shape)
             for checkpoint in (problem.first, problem.stop)
         )
         return taken - released, weight
