@@ -31,7 +31,7 @@ defaults:
   - experiment: quick
   - reading: null
 
-algorithms: [cana-clbf, cana-cf, g-sp]
+algorithms: [cana-clbf, cana-cf, g-sp, cana-bid, ga]
 metrics: []  # functions of your own, such as energy.py:energy, beside the built-in metrics
 metric: {}  # their settings, by name
 rates: [2, 5, 9]  # arrivals in 100 time units

@@ -8,7 +8,9 @@ from cana._model.embedding import Offer, Outcome, Status
 from cana._model.network import Request, Substrate
 from cana._model.objective import Prices
 from cana._solvers.candidates import candidate_hosts
-from cana._solvers.search.driver import search
+from cana._solvers.search.driver import online_budget, search
+
+_SECOND_BUDGET = 10  # times the default, where that has neither found nor ruled out an embedding
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,9 @@ class AtOfferedPrices:
         prices = Prices(of_hosts, units[hosts:], np.zeros(links))
         candidates = candidate_hosts(substrate, request)
         found = search(substrate, request, candidates, prices, self.max_hops, False, self.budget)
+        if found.status is Status.LIMIT and self.budget is None:
+            steps = _SECOND_BUDGET * online_budget(substrate, request)
+            found = search(substrate, request, candidates, prices, self.max_hops, False, steps)
         # The prices are estimates, so the cheapest embedding is not called optimal.
         status = Status.FEASIBLE if found.embedding else found.status
         return Outcome(status, found.embedding, reason=found.reason)

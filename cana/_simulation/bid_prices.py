@@ -4,9 +4,10 @@ Each resource has a price for one unit over one unit of time. A request is admit
 worth more than its embedding costs at those prices over its lifetime.
 
 The prices estimate Kelly's implied costs (1988): the worth that later requests lose when one more
-unit is in use. Whenever a request finds no room, a probe shows which resources it lacked, and they
-are charged its surplus, which is its worth less its price. If blocking grows like the load to the
-power E, one more unit costs E times the rate of those charges over the mean load.
+unit is in use. Whenever a request finds no room, the resources are charged its surplus, which is
+its worth less its price: mostly by how full they are, and partly by what a probe shows it lacked.
+If blocking grows like the load to the power E, one more unit costs E times the rate of those
+charges over the load.
 
 So the prices regulate themselves. Without blocking they are 0. Where they are too high, the blocked
 requests have no surplus, and the prices fall.
@@ -27,11 +28,10 @@ from cana._simulation.simulation import Simulation
 # docs/bid-prices.md says how these were chosen.
 _ELASTICITY = 6.0  # the power E above
 _MEMORY = 1_000  # requests; older observations fade by a factor of e
-_SPREAD = 0.5  # the share of a charge that goes to all full resources, not only the lacking ones
-_FULLNESS_POWER = 4  # that share goes by this power of how full each is
-_LEAST_LOAD = 0.1  # of the capacity; added to the mean load, so that an idle resource is not dear
-_BASE_PRICE = 2.0  # in the search, added to prices whose mean is 1, so that paths stay short
-_CONGESTION = 2.0  # in the search, a full resource costs this many times its price on top
+_SPREAD = 0.8  # of a charge goes to all resources by how full they are, the rest to those lacking
+_LEAST_LOAD = 0.1  # of the capacity; added to the load, so that an idle resource is not dear
+_BASE_PRICE = 0.5  # in the search, added to prices whose mean is 1, so that paths stay short
+_CONGESTION = 0.5  # in the search, a full resource costs this share of its price on top
 _LONGEST_STAY = 3.0  # a lifetime counts for at most this multiple of the time observed so far
 _PROBE_BUDGET = 5_000  # steps
 
@@ -48,9 +48,8 @@ class BidPrices:
         capacity = free_amounts(simulation.trial.substrate)
         self._per_capacity = np.divide(1, capacity, np.zeros(len(capacity)), where=capacity > 0)
         self._capacity = capacity
-        # Fading sums over the new requests, for each column of the ledger.
-        self._charges, self._load = np.zeros((2, len(capacity)))
-        self._count = self._window = 0.0  # the same fading sums of 1, and of the time between them
+        # Fading sums over the new requests: of each column's charges for a unit, and of the time.
+        self._charges, self._window = np.zeros(len(capacity)), 0.0
         self._first = self._last = workload.arrival.item(0) if len(workload) else 0.0
         self._seen: set[int] = set()
         self._waiting: dict[int, tuple[float, Floats]] = {}  # when each was charged, and how much
@@ -103,8 +102,7 @@ class BidPrices:
         self._seen.add(offer.row)
         fade, gap = 1 - 1 / _MEMORY, offer.time - self._last
         self._charges *= fade
-        self._load = fade * self._load + ledger.used
-        self._count, self._window = fade * self._count + 1, fade * self._window + gap
+        self._window = fade * self._window + gap
         self._last, self._time_live = offer.time, self._time_live + gap * len(ledger.leases)
 
     def _charge(self, offer: Offer, ledger: Ledger) -> None:
@@ -119,21 +117,19 @@ class BidPrices:
             lack_of(need, ledger) * self._per_capacity,
             ledger.used * self._per_capacity,
         )
-        shares = (1 - _SPREAD) * _shares(lack) + _SPREAD * _shares(fullness**_FULLNESS_POWER)
-        self._charges += surplus * shares
+        shares = (1 - _SPREAD) * _shares(lack) + _SPREAD * _shares(fullness)
+        load = ledger.used + _LEAST_LOAD * self._capacity
+        charges = np.divide(surplus * shares, load, np.zeros(len(load)), where=load > 0)
+        self._charges += charges
         if self._patience[offer.row]:
-            self._waiting[offer.row] = len(self._seen), surplus * shares
-
-    def _charges_per_unit(self) -> Floats:
-        load = self._load / max(self._count, 1.0) + _LEAST_LOAD * self._capacity
-        return np.asarray(np.divide(self._charges, load, np.zeros(len(load)), where=load > 0))
+            self._waiting[offer.row] = len(self._seen), charges
 
     def _prices(self) -> Floats:
         """For one unit of each column over one unit of time."""
-        return self._charges_per_unit() * (_ELASTICITY / self._window if self._window else 0.0)
+        return self._charges * (_ELASTICITY / self._window if self._window else 0.0)
 
     def _search_prices(self, ledger: Ledger) -> Floats:
-        relative = _shares(self._charges_per_unit()) * len(self._capacity)
+        relative = _shares(self._charges) * len(self._capacity)
         fullness = ledger.used * self._per_capacity
         return np.asarray((_BASE_PRICE + relative) * (1 + _CONGESTION * fullness**2))
 
