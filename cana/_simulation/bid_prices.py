@@ -30,8 +30,9 @@ _ELASTICITY = 6.0  # the power E above
 _MEMORY = 1_000  # requests; older observations fade by a factor of e
 _SPREAD = 0.8  # of a charge goes to all resources by how full they are, the rest to those lacking
 _LEAST_LOAD = 0.1  # of the capacity; added to the load, so that an idle resource is not dear
-_BASE_PRICE = 0.5  # in the search, added to prices whose mean is 1, so that paths stay short
-_CONGESTION = 0.5  # in the search, a full resource costs this share of its price on top
+_STEERING_LOSS = 0.04  # at this share of all worth lost, the learned prices double the search's
+_MOST_STEERING = 4.0  # they add at most this much to its price of 1, on average
+_CONGESTION = 0.5  # and this share more on a resource that is full
 _LONGEST_STAY = 3.0  # a lifetime counts for at most this multiple of the time observed so far
 _PROBE_BUDGET = 5_000  # steps
 
@@ -50,6 +51,7 @@ class BidPrices:
         self._capacity = capacity
         # Fading sums over the new requests: of each column's charges for a unit, and of the time.
         self._charges, self._window = np.zeros(len(capacity)), 0.0
+        self._lost = self._offered = 0.0  # likewise of the surplus lost, and of all worth
         self._first = self._last = workload.arrival.item(0) if len(workload) else 0.0
         self._seen: set[int] = set()
         self._waiting: dict[int, tuple[float, Floats]] = {}  # when each was charged, and how much
@@ -102,6 +104,7 @@ class BidPrices:
         self._seen.add(offer.row)
         fade, gap = 1 - 1 / _MEMORY, offer.time - self._last
         self._charges *= fade
+        self._lost, self._offered = fade * self._lost, fade * self._offered + self._worth[offer.row]
         self._window = fade * self._window + gap
         self._last, self._time_live = offer.time, self._time_live + gap * len(ledger.leases)
 
@@ -120,7 +123,7 @@ class BidPrices:
         shares = (1 - _SPREAD) * _shares(lack) + _SPREAD * _shares(fullness)
         load = ledger.used + _LEAST_LOAD * self._capacity
         charges = np.divide(surplus * shares, load, np.zeros(len(load)), where=load > 0)
-        self._charges += charges
+        self._charges, self._lost = self._charges + charges, self._lost + surplus
         if self._patience[offer.row]:
             self._waiting[offer.row] = len(self._seen), charges
 
@@ -129,9 +132,12 @@ class BidPrices:
         return self._charges * (_ELASTICITY / self._window if self._window else 0.0)
 
     def _search_prices(self, ledger: Ledger) -> Floats:
-        relative = _shares(self._charges) * len(self._capacity)
+        """Where little is lost, the few charges are noise, and short paths matter more."""
+        lost = self._lost / self._offered if self._offered else 0.0
+        mean = min((lost / _STEERING_LOSS) ** 2, _MOST_STEERING)
+        learned = _shares(self._charges) * (len(self._capacity) * mean)
         fullness = ledger.used * self._per_capacity
-        return np.asarray((_BASE_PRICE + relative) * (1 + _CONGESTION * fullness**2))
+        return np.asarray(1 + learned * (1 + _CONGESTION * fullness**2))
 
     def _stay(self, offer: Offer, ledger: Ledger) -> float:
         """The request's lifetime, or else an estimate of the mean from those that have ended."""

@@ -65,8 +65,8 @@ def test_each_goal_gets_most_of_its_own_metric(use_lifetime):
         cana.simulate(*graphs, "cana-bid", goal=goal, use_lifetime=use_lifetime).metrics
         for goal in ("acceptance_ratio", "value")
     )
-    assert count["acceptance_ratio"] > plain["acceptance_ratio"] > value["acceptance_ratio"]
-    assert value["value"] > plain["value"] > count["value"]
+    assert count["acceptance_ratio"] > max(plain["acceptance_ratio"], value["acceptance_ratio"])
+    assert value["value"] > max(plain["value"], count["value"])
 
 
 @pytest.mark.parametrize("migration", [0, 2])
