@@ -35,7 +35,7 @@ from cana._scenarios.inputs import FileInputs, InputReader, Sample, as_file, sho
 # Running a trial, and playing a stored one again.
 from cana._api.hindsight import bound_of
 from cana._api.trials import load, run_trial
-from cana._hindsight.problem import GOALS, check_rules
+from cana._hindsight.problem import check_rules
 from cana._model.jit.policy import Missing, on_compiling, postponing
 from cana._simulation import COUNTS, METRICS, counts_of, metrics_of
 from cana._simulation.forecast import HIGHS_SECONDS, SAMPLE_BUDGET, proof_seconds
@@ -55,6 +55,6 @@ from cana._model.ids import ids_as_text, ids_from_text
 from cana._model.network import Floats, Ints, make_substrate
 from cana._model.resizing import resizings_from
 from cana._model.side_constraints import Chain, SideConstraints
-from cana._model.trial import AllowedHosts, Schedule, Trial, Workload
+from cana._model.trial import GOALS, AllowedHosts, Schedule, Trial, Workload
 from cana._simulation import Records
 from cana._simulation.log import CHANGES, PLACEMENTS, Cause, Log

@@ -12,7 +12,7 @@ from rich.progress import Progress
 from cana._algorithms.registry import make_algorithm
 from cana._api.arguments import check_whole
 from cana._api.run import Run
-from cana._api.simulate import _listed, trial_from_graphs
+from cana._api.simulate import as_graph_list, trial_from_graphs
 from cana._api.trials import measured_run, run_trial
 from cana._hindsight.bound import Relaxation
 from cana._hindsight.plan import Negotiation, Plan
@@ -74,7 +74,7 @@ def hindsight(
     """
     check_whole("rounds", rounds)
     online = make_algorithm("cana-cf", share_hosts=share_hosts, max_hops=max_hops)
-    graphs = _listed(workload)
+    graphs = as_graph_list(workload)
     trial = trial_from_graphs(substrate, graphs, resources)
     problem = Problem(trial, goal, online)
     relaxation, negotiation = Relaxation(problem), Negotiation(problem)

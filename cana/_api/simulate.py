@@ -75,7 +75,7 @@ def simulate(
             algorithm is then also called on states that never come about, so it must keep none.
     """
     chosen = algorithm_of(algorithm, solver, budget, settings, "simulate", _KEYWORDS)
-    measured, graphs = metrics_from(metrics), _listed(workload)
+    measured, graphs = metrics_from(metrics), as_graph_list(workload)
     trial = trial_from_graphs(substrate, graphs, resources, failures)
     check_whole("migration", migration)
     if seed is None:
@@ -94,7 +94,7 @@ def metrics_from(given: Iterable[Function] | Mapping[str, Function]) -> list[Met
 def trial_from_graphs(
     substrate: Any, workload: Any, resources: Sequence[str] | None = None, failures: Any = None
 ) -> Trial:
-    graphs = _listed(workload)
+    graphs = as_graph_list(workload)
     resources = resources_of(graphs) if resources is None else resources
     empty, hosts = substrate_from_graph(substrate, resources)
     row_of = rows_by_name(hosts, hosts)
@@ -107,7 +107,7 @@ def trial_from_graphs(
     return trial._replace(attributes=further_attributes(substrate, "substrate", resources))
 
 
-def _listed(workload: Any) -> list[Any]:
+def as_graph_list(workload: Any) -> list[Any]:
     if isinstance(workload, str | PathLike):
         raise InputError("the workload must be a list of graphs. cana.read_workload opens a file.")
     if isinstance(workload, nx.Graph | Mapping) or not isinstance(workload, Iterable):

@@ -12,13 +12,11 @@ from cana._model.embedding import Algorithm, Embedding, Outcome
 from cana._model.errors import InputError, unknown_name
 from cana._model.network import Floats, Ints, Request, Substrate
 from cana._model.objective import Prices
-from cana._model.trial import Trial
+from cana._model.trial import GOALS, Trial
 from cana._simulation.events import Timeline
 from cana._simulation.ledger import Ledger, free_amounts
 from cana._solvers.candidates import candidate_hosts
 from cana._solvers.search.driver import search
-
-GOALS = ("acceptance_ratio", "revenue", "value")
 
 
 class Problem:
@@ -37,7 +35,7 @@ class Problem:
         self._goal, self._max_hops = goal, rules.max_hops
         is_measured = workload.arrival >= trial.schedule.warm_up_end
         self._n_measured = int(is_measured.sum())
-        gains = (np.ones(len(workload)), workload.revenue(), workload.value())[GOALS.index(goal)]
+        gains = workload.worth(goal)
 
         timeline = Timeline(workload, trial.schedule)
         turns = np.flatnonzero((is_measured & (gains > 0))[timeline.rows])

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from cana._algorithms.registry import SETTINGS, make_algorithm
+from cana._algorithms.settings import CanaSettings
 from cana._model.embedding import Algorithm, Feature
 from cana._model.errors import AlgorithmError
 from cana._simulation import Records, events, metrics_of
@@ -106,7 +107,7 @@ def test_the_manual_lists_exactly_what_algorithms_do_not_support():
     table = page.partition("| algorithm | cannot honour |\n| --- | --- |\n")[2].partition("\n\n")[0]
     declared = {}
     for name in SETTINGS:
-        is_cana = name.startswith("cana-")
+        is_cana = issubclass(SETTINGS[name], CanaSettings)
         variants = [{"formulation": one} for one in ("path", "flow", "columns")]
         for settings in [{}, *([*variants, {"exclusive_candidates": True}] if is_cana else ())]:
             for feature, setting in make_algorithm(name, **settings).unsupported:
