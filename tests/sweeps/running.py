@@ -14,7 +14,7 @@ from pipeline.settings.plan import load_plan
 
 SMALL = [
     *("scenario=small", "scenario.horizon=1000", "rates=[2,6.5]", "trials=2"),
-    *("tracking=off", "report=off"),
+    *("algorithms=[cana-clbf,cana-cf,g-sp]", "tracking=off", "report=off"),
 ]
 TIMES = ("embed_seconds", "execution_time")
 

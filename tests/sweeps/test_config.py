@@ -13,7 +13,7 @@ from tests.sweeps.running import load_config, sweep_here
 
 def test_a_bare_sweep_is_the_quick_comparison():
     config = load_config([])
-    assert config.algorithms == ("cana-clbf", "cana-cf", "g-sp")
+    assert config.algorithms == ("cana-clbf", "cana-cf", "g-sp", "cana-bid", "ga")
     assert (config.rates, config.trials, config.seed) == ((2, 5, 9), 5, 0)
     assert (config.solver, config.scenario.horizon) == ("auto", 20_000)
     assert config.scenario.substrate == SCENARIOS["medium"].substrate

@@ -49,10 +49,10 @@ def test_by_default_results_go_to_outputs_and_mlflow(tmp_path, tmp_path_factory,
     assert run.code == 0, run
     [trials] = tmp_path.glob("outputs/*/trials.parquet")
     assert str(trials.parent.relative_to(tmp_path)) in run.out
-    assert pq.read_table(trials).num_rows == 3 * 3 * 2
+    assert pq.read_table(trials).num_rows == 5 * 3 * 2
     with closing(sqlite3.connect(tmp_path / "outputs/mlflow.db")) as store:
         statuses = store.execute("select status from runs").fetchall()
-    assert statuses == [("FINISHED",)] * (1 + 3 + 3 * 3)  # the sweep, curves and points
+    assert statuses == [("FINISHED",)] * (1 + 5 + 5 * 3)  # the sweep, curves and points
     assert [path.name for path in tmp_path.iterdir()] == ["outputs"]
 
 
