@@ -36,8 +36,9 @@ ppo: .venv/installed
 		--algorithm examples/ppo.py:ppo --algorithm examples/ppo.py:random \
 		algorithm.ppo.weights=outputs/ppo.zip
 
+# Many tests wait for Ray, a server or a compiler, so three at once keep two cores busy.
 test: .venv/installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 # Compiled code otherwise checks no index. The checks need a compilation of their own.
 test-bounds: .venv/installed-dev
