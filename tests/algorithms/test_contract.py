@@ -75,6 +75,8 @@ def test_valid_repeatable_and_leaves_its_inputs(algorithm, solver, cases, reques
             assert result.reason
             assert not result.nodes
         proofs = {"feasible", "rejected"} if algorithm in HEURISTICS else {"optimal", "infeasible"}
+        if algorithm == "cana-bid":  # its prices are estimates, so it calls nothing optimal
+            proofs = {"feasible", "infeasible"}
         assert result.status in (proofs | ADMISSION if algorithm == "scarcity" else proofs)
     assert accepted
 
