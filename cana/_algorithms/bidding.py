@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cana._algorithms.exact import NO_EMBEDDING
 from cana._model.embedding import Offer, Outcome, Status
 from cana._model.network import Request, Substrate
 from cana._model.objective import Prices
@@ -38,6 +39,8 @@ class AtOfferedPrices:
         if found.status is Status.LIMIT and self.budget is None:
             steps = _SECOND_BUDGET * online_budget(substrate, request)
             found = search(substrate, request, candidates, prices, self.max_hops, False, steps)
+        if found.status is Status.INFEASIBLE:
+            return NO_EMBEDDING
         # The prices are estimates, so the cheapest embedding is not called optimal.
         status = Status.FEASIBLE if found.embedding else found.status
         return Outcome(status, found.embedding, reason=found.reason)

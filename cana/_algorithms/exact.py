@@ -21,7 +21,7 @@ from cana._solvers.search.driver import search, with_core_bound
 from cana._solvers.search.rounds import PROOF_BUDGET
 
 _PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
-_NO_EMBEDDING = Outcome(
+NO_EMBEDDING = Outcome(
     Status.INFEASIBLE, reason="no placement meets all capacities, radii and delay bounds together"
 )
 # `auto` falls back on HiGHS only for a small model, counted in virtual times substrate links.
@@ -49,7 +49,7 @@ class Exact:
                 return _without_proof(self._solve(Instance(substrate, request, kept, prices)))
         outcome = self._solve(Instance(substrate, request, candidates, prices))
         if outcome.status is Status.INFEASIBLE:
-            return _NO_EMBEDDING._replace(fallback=True) if outcome.fallback else _NO_EMBEDDING
+            return NO_EMBEDDING._replace(fallback=True) if outcome.fallback else NO_EMBEDDING
         return outcome
 
     def _solve(self, instance: Instance) -> Outcome:
