@@ -3,12 +3,9 @@
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
-
 from cana._algorithms.unit_prices import with_unit_prices
 from cana._api.run import Graphs, Run
-from cana._model.embedding import Algorithm, Offer, Outcome
-from cana._model.network import Request, Substrate
+from cana._model.embedding import Algorithm
 from cana._model.trial import Trial
 from cana._plugins.metrics import Metric
 from cana._plugins.own import is_own, stand_in, with_ids
@@ -16,7 +13,7 @@ from cana._plugins.views import request_info_of, substrate_info_of
 from cana._scenarios.streams import NO_RATE
 from cana._scenarios.trial import algorithm_rng
 from cana._simulation import Records, counts_of, metrics_of, simulate
-from cana._simulation.clock import without_imports, young_garbage_only
+from cana._simulation.clock import young_garbage_only
 from cana._simulation.states import time_averages
 from cana._simulation.warm_up import COMMON_PARTS, CompiledParts, warm_once
 
@@ -48,7 +45,7 @@ def run_trial(
     else:
         hosts, ends = trial.host_names, trial.substrate.ends
         algorithm = with_unit_prices(algorithm, trial.attributes, hosts, ends)
-        algorithm = algorithm._replace(run=partial(_timed_fairly, algorithm))
+        algorithm = algorithm._replace(stateless=True)
     rng = algorithm_rng(seed, rate or NO_RATE, number)
     with young_garbage_only():
         records = simulate(trial, algorithm, rng, migration)
@@ -73,22 +70,3 @@ def measured_run(
             values |= one.of_run(run, taken={*values, *counts, *(other.name for other in metrics)})
     run.metrics = values | counts
     return run
-
-
-def _timed_fairly(
-    algorithm: Algorithm,
-    substrate: Substrate,
-    request: Request,
-    rng: np.random.Generator,
-    offer: Offer | None = None,
-) -> Outcome:
-    """Pyomo is loaded only if a request is handed over to it, and that is not timed."""
-    if not algorithm.randomised:
-        return without_imports(algorithm.run, substrate, request, rng, offer)
-    state = rng.bit_generator.state
-
-    def run() -> Outcome:
-        rng.bit_generator.state = state  # a second call draws the same numbers
-        return algorithm.run(substrate, request, rng, offer)
-
-    return without_imports(run)

@@ -135,6 +135,7 @@ class Algorithm(NamedTuple):
     unsupported: tuple[tuple[Feature, str], ...] = ()
     price_attributes: tuple[str | None, str | None] = (None, None)  # of the hosts and the links
     bidding: Bidding | None = None
+    stateless: bool = False  # a call may be repeated, so that an import in it is not timed
     # If it has this, a simulation asks it for the outcomes of all pending requests at once.
     run_batch: Callable[[Substrate, list[Offer], np.random.Generator], list[Outcome]] | None = None
 

@@ -36,7 +36,7 @@ def off_the_clock() -> Iterator[None]:
     try:
         yield
     finally:
-        _turn_back(start)
+        turn_back(start)
 
 
 @contextmanager
@@ -65,10 +65,11 @@ def without_imports(call: Callable[..., Answer], *arguments: Any) -> Answer:
     answer = call(*arguments)
     if len(sys.modules) == modules:
         return answer
-    _turn_back(start)
+    turn_back(start)
     return call(*arguments)
 
 
-def _turn_back(reading: float) -> None:
+def turn_back(reading: float) -> None:
+    """Make `cpu_seconds` show this earlier reading again."""
     global _excluded
     _excluded += cpu_seconds() - reading

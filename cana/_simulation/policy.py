@@ -1,5 +1,6 @@
 """The one protocol through which the simulator asks for decisions."""
 
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
@@ -8,7 +9,7 @@ import numpy as np
 from cana._model.embedding import Algorithm, Embedding, Offer, Outcome
 from cana._model.errors import algorithm_error
 from cana._model.trial import Trial
-from cana._simulation.clock import cpu_seconds
+from cana._simulation.clock import cpu_seconds, turn_back
 from cana._simulation.ledger import Ledger
 
 Move = tuple[int, Embedding]  # the row of a live request, and its new embedding
@@ -37,13 +38,24 @@ class Policy(Protocol):
 
 
 def one_at_a_time(algorithm: Algorithm, rng: np.random.Generator, trial: Trial) -> Policy:
-    """Adapt an algorithm that embeds a single request."""
+    """Adapt an algorithm that embeds a single request.
+
+    The search rarely hands a request to Pyomo, which takes seconds to import. So if a call imports
+    anything, a stateless algorithm is called again with the same random numbers, and that is timed.
+    """
+    run, keeps_draws = algorithm.run, algorithm.stateless and algorithm.randomised
 
     def decide(ledger: Ledger, pending: Iterable[Offer]) -> Iterator[Decision]:
         for offer in pending:
-            substrate, start = ledger.offered, cpu_seconds()
+            draws = rng.bit_generator.state if keeps_draws else None
+            substrate, modules, start = ledger.offered, len(sys.modules), cpu_seconds()
             try:
-                outcome = algorithm.run(substrate, offer.request, rng, offer)
+                outcome = run(substrate, offer.request, rng, offer)
+                if len(sys.modules) != modules and algorithm.stateless:
+                    if draws:
+                        rng.bit_generator.state = draws
+                    turn_back(start)
+                    outcome = run(substrate, offer.request, rng, offer)
             except Exception as error:
                 raise algorithm_error(algorithm.name, trial.number_of(offer.row), error) from error
             yield Decision(offer, outcome, cpu_seconds() - start)
