@@ -39,6 +39,9 @@ def serve_node(head: str | None) -> None:
     if note := memory_warning():
         print(f"cana: warning: {note}", file=sys.stderr)
     with _temp_folder() as folder, reaping() as started, ExitStack() as stack:
+        # A worker that is killed in mid-trial cannot remove its copies of users' data itself.
+        scratch = tempfile.TemporaryDirectory(prefix=_PREFIX, ignore_cleanup_errors=True)
+        os.environ["TMPDIR"] = stack.enter_context(scratch)
         node = start_in_attempts(lambda: _start(head, folder), f"(logs: {folder})")
         stack.callback(node.kill_all_processes, check_alive=False, allow_graceful=False, wait=True)
         started()
