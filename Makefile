@@ -3,6 +3,7 @@
 #   make sweep    run a sweep;    make sweep ARGS="trials=10 solver=cbc"
 #   make paper    reproduce the paper; make paper ARGS=--readings
 #   make test     run the tests;  make test ARGS="-k search"
+#   make test-long      the few tests on Ray and threads that take longest
 #   make test-bounds    the search's tests, compiled with array bounds checks
 #   make test-cluster, make test-slurm    the slow tests on several hosts (docs/cluster.md)
 #   make ppo      train a masked PPO with PyTorch, and compare it (docs/learning.md)
@@ -17,7 +18,7 @@ PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13 python3
 	if $$python $(RECENT) >/dev/null 2>&1; then echo $$python; exit; fi; done; echo python3)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: help sweep paper ppo test test-bounds test-cluster test-slurm lint bench
+.PHONY: help sweep paper ppo test test-long test-bounds test-cluster test-slurm lint bench
 
 help:
 	@sed -n '/^$$/q; s/^# \{0,1\}//p' Makefile
@@ -45,6 +46,9 @@ test-bounds: .venv/installed-dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -m '' tests/model/test_bounds.py \
 		tests/solvers/test_search.py tests/solvers/test_proofs.py \
 		tests/algorithms/test_side_constraints.py $(ARGS)
+
+test-long: .venv/installed-dev
+	$(BIN)/python -m pytest -m long $(ARGS)
 
 test-cluster test-slurm: test-%: .venv/installed-dev
 	$(BIN)/python -m pytest tests/hosts -m $* $(ARGS)

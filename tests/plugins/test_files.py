@@ -121,6 +121,7 @@ def test_a_file_that_changes_in_mid_sweep_stops_it(tmp_path):
     assert len(cana.load_sweep("o").trials) == 1
 
 
+@pytest.mark.long
 def test_pickles_find_their_classes_on_ray_whatever_the_files_are_called(tmp_path):
     code = """
 import pickle, sys

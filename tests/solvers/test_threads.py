@@ -58,6 +58,7 @@ def test_threads_get_the_right_answers_and_keep_their_output(solver, request):
     assert all("compiling" in line for line in run([*methods, "cana-cf:search"]))
 
 
+@pytest.mark.long
 def test_threads_may_compile_meanwhile(tmp_path):
     methods = ["cana-cf:highs", "g-sp:auto", "nr-sp:auto"]
     (notice,) = run(methods, NUMBA_CACHE_DIR=str(tmp_path))

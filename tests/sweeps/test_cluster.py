@@ -66,6 +66,7 @@ def test_a_killed_worker_costs_only_its_trial(cluster, home, unbroken):
     assert len(cluster.started("head")) == CELLS + 1
 
 
+@pytest.mark.long
 def test_a_trial_that_always_kills_its_worker_fails_alone(cluster, home):
     words = ["algorithms=[mine.py:fatal,mine.py:steered]", *TINY, "rates=[2]", "trials=1"]
     with cluster.sweep(home, *words) as sweep:

@@ -60,6 +60,7 @@ def test_a_timeout_ends_compiled_code_and_solvers_and_the_rest_goes_on():
     assert sweep_here(*words, "trial_timeout=null", "--out", "o").code == 0
 
 
+@pytest.mark.long
 def test_a_hanging_trial_is_named_everywhere_and_batches_lose_nothing(tmp_path, monkeypatch):
     last_to_run = cana.generate("small", 5, 99, horizon=200)[1][0]
     monkeypatch.setenv("HANG_AT", repr(last_to_run.graph["arrival"]))

@@ -27,6 +27,7 @@ def test_the_seed_alone_decides_the_results(tmp_path):
     assert results_without_times(tmp_path / "ray") == expected
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["highs", "cbc"])
 def test_a_pyomo_solver_reaches_the_optimum_of_the_search(solver, tmp_path, request):
     if solver == "cbc":
