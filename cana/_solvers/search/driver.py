@@ -72,6 +72,7 @@ def search(
     max_hops: int | None,
     splittable: bool,
     budget: int | None = None,
+    gap: float = 0.0,
 ) -> Outcome:
     """The optimum, or once `budget` steps are spent, the best embedding found and a bound."""
     task = _Task(substrate, request, candidates, prices, max_hops or NO_HOP_CAP, splittable)
