@@ -22,6 +22,7 @@ defaults:
       - mcts
       - pso
       - ga
+      - sa
       - cana-bid
       - ga-bid
   - scenario: medium

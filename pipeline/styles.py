@@ -49,6 +49,7 @@ BUILT_IN = {
     "mcts": Style(GREEN, "H", False, DASH_DOT),
     "pso": Style(VERMILION, "h", True, DASH_DOT),
     "ga": Style(PINK, "s", True, DASH_DOT),
+    "sa": Style(INDIGO, "8", True, DASH_DOT),
     "ga-bid": Style(PINK, "X", True, DASHED),
     **{f"{stage}-sp": Style(*style, False, DASHED) for stage, style in _NODE_STAGES.items()},
     **{f"{stage}-mcf": Style(*style, True, DOTTED) for stage, style in _NODE_STAGES.items()},

@@ -60,7 +60,7 @@ class BacktrackSettings(HeuristicSettings):
 
 @dataclass(frozen=True)
 class SamplingSettings(HeuristicSettings):
-    """For `mcts`, `pso` and `ga`. A subclass's fields are its function's arguments, in order."""
+    """For the metaheuristics. A subclass's fields are its function's arguments, in order."""
 
     locality: float = 4.0
 
@@ -87,6 +87,13 @@ class GeneticSettings(SamplingSettings):
         super().__post_init__()
         if self.mutation > 1:
             raise InputError(f"mutation must be a chance from 0 to 1, not {self.mutation!r}")
+
+
+@dataclass(frozen=True)
+class AnnealingSettings(SamplingSettings):
+    runs: int = _count(4)
+    moves: int = _count(200)
+    temperature: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,12 @@ import pytest
 
 import cana
 from cana._algorithms.ranking import global_capacities
+from cana._algorithms.registry import make_algorithm
+from cana._model.graphs import request_from_graph, substrate_from_graph
 from tests.algorithms.test_contract import graph
 from tests.oracle import random_case
 
-SEARCHES = ["mcts", "pso", "ga"]
+SEARCHES = ["mcts", "pso", "ga", "sa"]
 
 
 def load_of(result):
@@ -48,6 +50,7 @@ def test_rw_bfs_backs_out_of_a_dead_end_within_its_budget():
         ("mcts", {"simulations": 1}),
         ("pso", {"particles": 1, "iterations": 1}),
         ("ga", {"population": 1, "generations": 1}),
+        ("sa", {"runs": 1, "moves": 1}),
     ],
 )
 def test_a_search_gains_from_its_budget_and_comes_near_the_optimum(algorithm, least):
@@ -77,9 +80,45 @@ def test_the_seed_decides_a_search(algorithm):
         ("pso", {"iterations": None}),
         ("ga", {"mutation": 1.5}),
         ("ga", {"population": 10**9}),
+        ("sa", {"moves": 0}),
+        ("sa", {"temperature": -1}),
         ("rw-bfs", {"backtracks": True}),
     ],
 )
 def test_a_bad_setting_is_named(algorithm, setting):
     with pytest.raises(cana.InputError, match=f"{next(iter(setting))} must be"):
         cana.embed(*random_case(0), algorithm, **setting)
+
+
+def test_annealing_climbs_out_of_local_optima():
+    substrate, request = graph(nx.grid_2d_graph(6, 6), 5, 99), graph(nx.grid_2d_graph(4, 4), 1, 1)
+
+    def total(temperature):
+        settings = {"runs": 1, "moves": 2000, "temperature": temperature, "locality": 0}
+        return sum(
+            load_of(cana.embed(substrate, request, "sa", seed=seed, **settings))
+            for seed in range(10)
+        )
+
+    assert total(1) < total(0)
+
+
+def test_annealing_packs_neighbours_onto_shared_hosts():
+    substrate, request = graph(nx.cycle_graph(9), 4, 99), graph(nx.ring_of_cliques(3, 4), 1, 1)
+    assert load_of(cana.embed(substrate, request, "sa", share_hosts=True)) == 4
+
+
+def test_mcts_bounds_its_rollouts_on_a_large_request():
+    """A rollout draws a number for each node that it places, so the draws measure the work."""
+
+    def draws(nodes):
+        substrate = graph(nx.cycle_graph(nodes + 1), 5, 999)
+        free, hosts = substrate_from_graph(substrate, ["cpu"])
+        request = graph(nx.cycle_graph(nodes), 1, 1)  # so no rollout reaches the lower bound
+        demands = request_from_graph(request, free, hosts, ["cpu"], False, substrate)[0]
+        rng = np.random.default_rng(0)
+        assert make_algorithm("mcts", simulations=2).run(free, demands, rng, None).embedding
+        return np.random.default_rng(0).random(10**5).tolist().index(rng.random())
+
+    assert draws(50) == 2 * sum(range(1, 51))  # a tree for each node
+    assert draws(200) < 1.2 * draws(50)

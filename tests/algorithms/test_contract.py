@@ -53,7 +53,7 @@ def assert_valid(substrate, request, result, algorithm):
 
 
 def test_all_are_covered():
-    assert (len(SETTINGS), len(HEURISTICS)) == (22, 15)
+    assert (len(SETTINGS), len(HEURISTICS)) == (23, 16)
 
 
 @every_algorithm

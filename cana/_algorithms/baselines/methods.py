@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from cana._algorithms.baselines.annealing import simulated_annealing
 from cana._algorithms.baselines.breadth_first import rank_and_backtrack
 from cana._algorithms.baselines.genetic import genetic
 from cana._algorithms.baselines.location import priority_of_location
@@ -15,6 +16,7 @@ from cana._algorithms.link_stages import shortest_paths
 from cana._algorithms.options import StageOptions
 from cana._algorithms.ranking import global_capacity, if_complete
 from cana._algorithms.settings import (
+    AnnealingSettings,
     BacktrackSettings,
     GeneticSettings,
     HeuristicSettings,
@@ -36,12 +38,14 @@ ONE_STAGE: dict[str, type[Settings]] = {
     "mcts": TreeSettings,
     "pso": SwarmSettings,
     "ga": GeneticSettings,
+    "sa": AnnealingSettings,
 }
 
 _SEARCHES: dict[str, Callable[..., Ints]] = {
     "mcts": tree_search,
     "pso": particle_swarm,
     "ga": genetic,
+    "sa": simulated_annealing,
 }
 _GAVE_UP = Outcome(Status.REJECTED, reason="backtracking found no hosts that paths could join")
 

@@ -1,4 +1,4 @@
-"""Random placements, from which `mcts`, `pso` and `ga` take their candidate solutions.
+"""Random placements, from which `mcts`, `pso`, `ga` and `sa` take their candidate solutions.
 
 Their papers draw a host by its resources alone. We draw only feasible hosts, with the weight
 H · exp(-`locality` · link cost), which favours hosts near the placed neighbours.

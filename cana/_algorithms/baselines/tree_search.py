@@ -2,6 +2,7 @@
 
 A level of the tree chooses the host of one virtual node, and a rollout places the rest at random.
 We return the best placement of any rollout, which may differ from the sequence of fixed choices.
+On a large request, one tree fixes several nodes, which bounds the work.
 """
 
 import math
@@ -20,6 +21,8 @@ from cana._model.jit import jit, kernel
 from cana._model.network import Ints, Request, Substrate
 from cana._solvers.paths.labels import NONE, Records
 
+# Trees times virtual nodes, since a rollout places every node. Up to 50 nodes, each has a tree.
+_MOST_WORK = 2_500
 _STATE = np.dtype(
     [
         ("host", "i8"),  # the choice that leads to it
@@ -46,7 +49,8 @@ def tree_search(
     rows, tree = no_hosts(3, len(order)), np.empty(simulations + 1, _STATE)
     fixed, rollout, best_cost = rows[0], rows[1], np.inf
     best: Ints = rows[2]
-    for depth in range(len(order)):
+    stride = 1 + (len(order) * len(order) - 1) // _MOST_WORK
+    for depth in range(0, len(order), max(1, stride)):
         _add_state(tree, 0, NONE, NONE)
         size = 1
         for _ in range(simulations):
@@ -68,6 +72,9 @@ def tree_search(
         if chosen == NONE:
             break
         fixed[order[depth]] = tree[chosen]["host"]
+        if stride > 1 and best_cost < np.inf:  # nodes without a tree follow the best rollout
+            for node in order[: depth + stride]:
+                fixed[node] = best[node]
     return best
 
 
