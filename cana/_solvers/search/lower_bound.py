@@ -1,8 +1,21 @@
-"""The lower bounds for a request that branch and bound cannot finish."""
+"""The lower bounds for a request that branch and bound cannot finish.
 
+Message passing is strong where each node has few candidates, and cores help where it has many. With
+shared hosts, a bound on graph partitioning takes the place of cores.
+"""
+
+import numpy as np
+
+from cana._model.network import Request, Substrate
 from cana._model.objective import Instance
+from cana._solvers.paths.labels import NO_HOP_CAP
 from cana._solvers.search.cores import core_bound
-from cana._solvers.search.distance_table import DistanceTable
+from cana._solvers.search.distance_table import DistanceTable, distance_table
+from cana._solvers.search.message_passing import assignment_bound
+from cana._solvers.search.spreading import partition_bound
+
+# Cores seldom beat message passing once that has reached this multiple of the trivial bound.
+_BEYOND_CORES = 1.1
 
 
 def lower_bound(
@@ -10,8 +23,32 @@ def lower_bound(
 ) -> float:
     """The best bound found in about `steps` steps. The work stops once it reaches `enough`.
 
-    `table` is None on a substrate that is too large for one.
+    `table` is None on a substrate that is too large for one. An infinite bound proves that there is
+    no embedding. Cores take up to 100 steps for each host on top, whatever `steps` is.
     """
     substrate, request, candidates, prices = instance
-    steps = min(100 * len(substrate.free), 100_000)
-    return core_bound(substrate[:], request[:], candidates, prices[:], splittable, steps)
+    parts, bound = (substrate[:], request[:], candidates, prices[:]), 0.0
+    if table is not None:
+        bound = assignment_bound(*parts, table[:], enough, steps)
+    if bound >= enough:
+        return bound
+    if len(request.sharing):
+        of_nodes = core_bound(*parts, splittable, 0)  # with shared hosts, it counts no links
+        if of_nodes >= enough:
+            return of_nodes
+        return max(bound, of_nodes + partition_bound(*parts, enough - of_nodes, steps))
+    if bound > 0 and bound > _BEYOND_CORES * core_bound(*parts, splittable, 0):
+        return bound
+    return max(bound, core_bound(*parts, splittable, min(100 * len(substrate.free), 100_000)))
+
+
+def compile_bounds(substrate: Substrate, request: Request, *, for_sharing: bool = True) -> None:
+    """Call each bound once, so that it is compiled before a request is timed."""
+    candidates = np.ones((len(request.demand), len(substrate.free)), np.bool_)
+    prices = candidates * 1.0, substrate.delay, substrate.delay  # only their types matter
+    parts = substrate[:], request[:], candidates, prices
+    table = distance_table(substrate[:], request[:], prices, NO_HOP_CAP, False)
+    core_bound(*parts, False, 1)
+    assignment_bound(*parts, table, np.inf, 1)
+    if for_sharing:
+        partition_bound(*parts, np.inf, 1)

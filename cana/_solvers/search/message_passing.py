@@ -1,0 +1,275 @@
+"""A lower bound by dual ascent on a linear relaxation of the quadratic assignment problem.
+
+If virtual links did not compete for bandwidth, a placement would cost a sum of terms: one for each
+node, which depends on its host, and one for each virtual link, which depends on two hosts. Each
+host has a term too, which allows at most one node on it. Moving cost between terms changes no
+placement's total, so the sum of the terms' minima is always a lower bound. This is the dual of
+Adams and Johnson's linearisation, with pairs of nodes only where the request has a link.
+
+We move cost by sequential tree-reweighted message passing (Kolmogorov's TRW-S). The passes visit
+the nodes forwards and backwards in turn. A node collects from its hosts and from its links to
+earlier nodes, and hands out the sum to its hosts and to its links to later nodes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cana._model.jit import jit, kernel
+from cana._model.network import (
+    TOLERANCE,
+    Fields,
+    Floats,
+    Ints,
+    Mask,
+    Request,
+    Substrate,
+    index_arcs,
+)
+from cana._model.objective import Prices
+from cana._solvers.candidates import may_share
+from cana._solvers.paths.labels import NONE
+from cana._solvers.search.distance_table import DistanceTable, least_cost
+
+_MAX_PAIRS = 1 << 22  # 64 MB
+_MIN_PASSES = 4  # fewer seldom beat the tree bound
+_STALLED = 1e-5  # two passes that raise the bound by less than this share are the last
+_ROUNDING = 1e-13  # the error allowed for, as a share of each amount that is added
+
+
+class Options(NamedTuple):
+    """Each node's candidates, packed at the start of its row."""
+
+    number: Ints  # for each node, how many it has
+    host: Ints  # (nodes, options)
+    price: Floats  # (nodes, options); infinite once an option is ruled out
+    slot: Ints  # (nodes, options): the node's place among the host's rivals
+    rivals: Ints  # for each host, how many nodes have it as a candidate
+
+
+class Terms(NamedTuple):
+    """The terms of the links and the hosts. A link's `side` is 0 or 1, as in `ends`."""
+
+    ends: Ints
+    first_arc: Ints  # the request's adjacency lists, as in `Substrate`
+    arc_head: Ints
+    arc_link: Ints
+    first_pair: Ints  # for each link, where its matrix starts in `pair_cost`
+    # For each side, the links' matrices with that side's options as columns. Keeping both lets
+    # every minimum run over whole rows, which vectorises.
+    pair_cost: Floats
+    from_link: Floats  # (links, side, options): the cost moved from the link to the node
+    to_host: Floats  # (hosts, slots): the cost moved from the node to the host
+
+
+@jit
+def assignment_bound(
+    of_substrate: Fields,
+    of_request: Fields,
+    candidates: Mask,
+    of_prices: Fields,
+    of_table: Fields,
+    enough: float,
+    steps: int,
+) -> float:
+    """A lower bound on the cost of every embedding, or 0 if `steps` are too few to start."""
+    substrate, request, prices = Substrate(*of_substrate), Request(*of_request), Prices(*of_prices)
+    (nodes, hosts), ends, virtuals = candidates.shape, request.ends, len(request.ends)
+    table, options = DistanceTable(*of_table), _options_of(candidates, prices.host)
+    first_pair = np.zeros(virtuals + 1, np.int64)
+    for virtual in range(virtuals):
+        pairs = options.number[ends[virtual, 0]] * options.number[ends[virtual, 1]]
+        first_pair[virtual + 1] = first_pair[virtual] + pairs
+    pairs, most_rivals, rival_pairs = first_pair[virtuals], 0, 0
+    for rivals in options.rivals:
+        most_rivals, rival_pairs = max(most_rivals, rivals), rival_pairs + rivals * rivals
+    steps_each = 1 + (nodes + virtuals) // 2 + (pairs + 2 * rival_pairs) // 350
+    passes = (steps - pairs // 10) // steps_each
+    if passes < _MIN_PASSES or pairs > _MAX_PAIRS:
+        return 0.0
+
+    first_arc, arc_head, arc_link = index_arcs(nodes, ends)
+    width = options.host.shape[1]
+    arrays = np.empty((2, pairs)), np.zeros((virtuals, 2, width)), np.zeros((hosts, most_rivals))
+    terms = Terms(ends, first_arc, arc_head, arc_link, first_pair, *arrays)
+    for virtual in range(virtuals):
+        _price_pairs(substrate.free, request, table, options, terms, virtual)
+    # The hosts' terms count for more where hosts are scarce, and hold only if none is shared.
+    host_weight = 0.0 if len(request.sharing) else 2 * nodes / max(1, hosts)
+    best, before, belief, magnitude = 0.0, 0.0, np.empty(width), np.empty(width)
+    for turn in range(passes):
+        direction = -1 if turn % 2 else 1
+        best = max(best, _one_pass(options, terms, direction, host_weight, belief, magnitude))
+        if best >= enough or (turn % 2 and best <= before * (1 + _STALLED)):
+            break
+        before = best if turn % 2 else before
+    return best
+
+
+@jit
+def _options_of(candidates: Mask, host_prices: Floats) -> Options:
+    (nodes, hosts), width = candidates.shape, 0
+    number, rivals = np.zeros(nodes, np.int64), np.zeros(hosts, np.int64)
+    for node in range(nodes):
+        for host in range(hosts):
+            number[node] += candidates[node, host]
+        width = max(width, number[node])
+    host_of, slot = np.empty((nodes, width), np.int64), np.empty((nodes, width), np.int64)
+    price = np.empty((nodes, width))
+    for node in range(nodes):
+        option = 0
+        for host in range(hosts):
+            if candidates[node, host]:
+                host_of[node, option], price[node, option] = host, host_prices[node, host]
+                slot[node, option] = rivals[host]
+                rivals[host] += 1
+                option += 1
+    return Options(number, host_of, price, slot, rivals)
+
+
+@kernel
+def _price_pairs(
+    free: Floats,
+    request: Request,
+    table: DistanceTable,
+    options: Options,
+    terms: Terms,
+    virtual: int,
+) -> None:
+    """Fill in what the link costs at least between each two options of its ends."""
+    first, second = request.ends[virtual, 0], request.ends[virtual, 1]
+    bandwidth, max_delay = request.bandwidth[virtual], request.max_delay[virtual]
+    rows, columns, start = options.number[first], options.number[second], terms.first_pair[virtual]
+    for row in range(rows):
+        for column in range(columns):
+            source, target = options.host[first, row], options.host[second, column]
+            cost = least_cost(table, virtual, bandwidth, max_delay, source, target)
+            if source == target:
+                fits = may_share(request.sharing, first, second)
+                for resource in range(free.shape[1]):
+                    demand = request.demand[first, resource] + request.demand[second, resource]
+                    fits &= demand <= free[source, resource] * (1 + 2 * TOLERANCE)
+                cost = 0.0 if fits else np.inf
+            terms.pair_cost[0, start + column * rows + row] = cost
+            terms.pair_cost[1, start + row * columns + column] = cost
+
+
+@kernel
+def _one_pass(
+    options: Options,
+    terms: Terms,
+    direction: int,
+    host_weight: float,
+    belief: Floats,
+    magnitude: Floats,
+) -> float:
+    """Visit every node, and return the sum of the terms' minima. Each link's ends up at 0."""
+    nodes, total = len(options.number), 0.0
+    for position in range(nodes):
+        node = position if direction > 0 else nodes - 1 - position
+        earlier = _collect(options, terms, node, direction, belief, magnitude)
+        least, second, largest = np.inf, np.inf, 0.0
+        for option in range(options.number[node]):
+            if belief[option] == np.inf:
+                options.price[node, option] = np.inf
+            else:
+                least, second = min(least, belief[option]), min(second, max(least, belief[option]))
+                largest = max(largest, magnitude[option])
+        if least == np.inf:
+            return np.inf
+        degree = terms.first_arc[node + 1] - terms.first_arc[node]
+        share = 1 / (max(earlier, degree - earlier, 1) + host_weight)
+        _hand_to_links(options, terms, node, direction, belief, least, share)
+        # Only the best host is offered a gain, so the hosts' terms rise where nodes want the same.
+        middle = 0.5 * (least + second) if second < np.inf else least
+        for option in range(options.number[node] if host_weight else 0):
+            host, slot = options.host[node, option], options.slot[node, option]
+            terms.to_host[host, slot] += share * host_weight * (belief[option] - middle)
+        total += least + share * host_weight * (middle - least) - _ROUNDING * (degree + 4) * largest
+    for host in range(len(options.rivals)):
+        total += _least_at_host(options, terms, host, NONE)
+    return total
+
+
+@kernel
+def _collect(
+    options: Options, terms: Terms, node: int, direction: int, belief: Floats, magnitude: Floats
+) -> int:
+    """Fill `belief` with the node's term, and return the number of its earlier neighbours.
+
+    `magnitude` gets the same sum without signs, which limits the rounding error.
+    """
+    count, earlier = options.number[node], 0
+    for option in range(count):
+        host, slot = options.host[node, option], options.slot[node, option]
+        terms.to_host[host, slot] = _least_at_host(options, terms, host, slot)
+        belief[option] = options.price[node, option] - terms.to_host[host, slot]
+        magnitude[option] = belief[option]
+    for arc in range(terms.first_arc[node], terms.first_arc[node + 1]):
+        virtual, other = terms.arc_link[arc], terms.arc_head[arc]
+        side = int(terms.ends[virtual, 1] == node)
+        moved = terms.from_link[virtual, side, :count]
+        if (node - other) * direction > 0:
+            taken = terms.from_link[virtual, 1 - side, : options.number[other]]
+            _column_minima(terms.pair_cost[side, terms.first_pair[virtual] :], taken, moved)
+            earlier += 1
+        for option in range(count):
+            belief[option] += moved[option]
+            magnitude[option] += abs(moved[option])
+    return earlier
+
+
+@kernel
+def _hand_to_links(
+    options: Options,
+    terms: Terms,
+    node: int,
+    direction: int,
+    belief: Floats,
+    least: float,
+    share: float,
+) -> None:
+    """Move a `share` of what each option costs above the `least` to each link to a later node."""
+    for arc in range(terms.first_arc[node], terms.first_arc[node + 1]):
+        if (terms.arc_head[arc] - node) * direction > 0:
+            virtual = terms.arc_link[arc]
+            moved = terms.from_link[virtual, int(terms.ends[virtual, 1] == node)]
+            for option in range(options.number[node]):
+                above = belief[option] - least
+                moved[option] = moved[option] - share * above if above < np.inf else -np.inf
+
+
+@kernel
+def _least_at_host(options: Options, terms: Terms, host: int, skipped: int) -> float:
+    """The minimum of the host's term without the slot `skipped`. An empty host costs 0."""
+    least = 0.0
+    for slot in range(options.rivals[host]):
+        cost = terms.to_host[host, slot]
+        least = cost if cost < least and slot != skipped else least
+    return least
+
+
+@kernel
+def _column_minima(matrix: Floats, taken: Floats, minima: Floats) -> None:
+    """Each column's least `matrix[row, column] - taken[row]`, from a flat matrix.
+
+    Rows are short, so we take four at a time. The last row fills up the last four.
+    """
+    columns, last = len(minima), len(taken) - 1
+    for column in range(columns):
+        minima[column] = np.inf
+    for a in range(0, len(taken), 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        row_a, row_b = matrix[a * columns :], matrix[b * columns :]
+        row_c, row_d = matrix[c * columns :], matrix[d * columns :]
+        from_a, from_b, from_c, from_d = taken[a], taken[b], taken[c], taken[d]
+        for column in range(columns):
+            upper = _lesser(row_a[column] - from_a, row_b[column] - from_b)
+            lower = _lesser(row_c[column] - from_c, row_d[column] - from_d)
+            minima[column] = _lesser(_lesser(upper, lower), minima[column])
+
+
+@kernel
+def _lesser(one: float, other: float) -> float:
+    """Unlike `min`, which also looks for NaN, this compiles to one instruction."""
+    return one if one < other else other
