@@ -74,6 +74,23 @@ def test_cuts_and_negotiation_prove_and_find_only_what_is_true():
     assert min(seen["proved"], seen["found"]) > 30
 
 
+@pytest.mark.parametrize(("bandwidth", "fits"), [(9, True), (11, False)])
+def test_links_must_pack_into_the_bridges_between_two_halves(bandwidth, fits):
+    # Five nodes need both halves, so six links cross. The four bridges have room for 18 each:
+    # enough in sum either way, but for only one link of 11.
+    substrate = nx.disjoint_union(nx.complete_graph(3), nx.complete_graph(3))
+    nx.set_edge_attributes(substrate, 1000, "bandwidth")
+    substrate.add_edges_from([(0, 3), (0, 4), (1, 4), (2, 5)], bandwidth=18)
+    request = nx.complete_graph(5)
+    nx.set_edge_attributes(request, bandwidth, "bandwidth")
+    for graph in (substrate, request):
+        nx.set_node_attributes(graph, 1, "cpu")
+    substrate, request, candidates, prices = problem_of((substrate, request), "cana-cf")
+    parts = substrate[:], request[:], candidates, prices[:]
+    _, cost, is_infeasible = prove_or_negotiate(*parts, NO_HOP_CAP, 5000)
+    assert (cost < math.inf, is_infeasible) == (fits, not fits)
+
+
 @pytest.mark.parametrize("algorithm", ["cana-cf", "cana-clbf"])
 def test_a_start_in_a_region_keeps_bounds_and_proofs_true(algorithm, monkeypatch):
     monkeypatch.setattr(driver, "LARGE", 0)

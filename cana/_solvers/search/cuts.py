@@ -2,7 +2,8 @@
 
 From each host, a set grows by the neighbour that adds least to its cut. Sets that divide the
 candidate hosts in the same way constrain a placement alike, so only the narrowest of them is kept.
-They are recognised by a Zobrist hash, the XOR of a number for each candidate in the set.
+They are recognised by a Zobrist hash, the XOR of a number for each candidate in the set. A second
+hash, of the whole set, ends a growth that has run into an earlier one.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,7 @@ _SEEDS = 3  # sets grown from each host, each starting with another of its neigh
 
 
 class Cuts(NamedTuple):
-    inside: Floats  # (cuts, hosts): 1 for a host in the set, else 0
+    inside: Ints  # (cuts, hosts): -1 (all bits set) for a host in the set, else 0
     capacity: Floats  # the sum of each cut's link capacities
     start: Ints  # a cut's links are `link_capacity[start[cut] : start[cut + 1]]`
     link_capacity: Floats  # the free bandwidth of each, plus the tolerance
@@ -28,7 +29,7 @@ class Cuts(NamedTuple):
 def narrow_cuts(substrate: Substrate, candidates: Mask, limit: float) -> Cuts:
     """The narrowest cuts found whose capacity is below `limit`."""
     size, free = candidates.shape[1], substrate.free_bandwidth
-    inside, capacities, count = np.zeros((_MAX_CUTS, size)), np.empty(_MAX_CUTS), 0
+    inside, capacities, count = np.zeros((_MAX_CUTS, size), np.int64), np.empty(_MAX_CUTS), 0
     keys, host_hash, full_hash = np.empty(_MAX_CUTS, np.int64), np.zeros(size, np.int64), 0
     # `change` is what a host would add to the cut's capacity by joining the set.
     incident, change, taken = np.zeros(size), np.empty(size), np.empty(size)
@@ -38,12 +39,16 @@ def narrow_cuts(substrate: Substrate, candidates: Mask, limit: float) -> Cuts:
         full_hash ^= host_hash[host]
         for arc in range(substrate.first_arc[host], substrate.first_arc[host + 1]):
             incident[host] += free[substrate.arc_link[arc]]
+    reached = np.zeros((size, size * _SEEDS), np.int64)  # the `whole_hash` of each start's sets
     for start in range(size * _SEEDS):
-        host, capacity, set_hash = start // _SEEDS, 0.0, 0
+        host, capacity, set_hash, whole_hash = start // _SEEDS, 0.0, 0, 0
         for other in range(size):
             change[other], taken[other] = incident[other], 0.0
         for grown in range(size - 1):
-            taken[host] = 1.0
+            taken[host], whole_hash = 1.0, whole_hash ^ _hash_of(host)
+            if grown and position_of(reached[grown, :start], whole_hash) != NONE:
+                break
+            reached[grown, start] = whole_hash
             capacity, set_hash = capacity + change[host], set_hash ^ host_hash[host]
             for arc in range(substrate.first_arc[host], substrate.first_arc[host + 1]):
                 change[substrate.arc_head[arc]] -= 2 * free[substrate.arc_link[arc]]
@@ -53,7 +58,7 @@ def narrow_cuts(substrate: Substrate, candidates: Mask, limit: float) -> Cuts:
             if slot != NONE:
                 count, keys[slot], capacities[slot] = max(count, slot + 1), key, capacity
                 for other in range(size):
-                    inside[slot, other] = taken[other]
+                    inside[slot, other] = -int(taken[other])
             host = NONE
             for _ in range(1 if grown else 1 + start % _SEEDS):
                 host = _least_change(change, incident, taken, host)
@@ -61,7 +66,7 @@ def narrow_cuts(substrate: Substrate, candidates: Mask, limit: float) -> Cuts:
 
 
 @jit
-def _with_links(substrate: Substrate, inside: Floats) -> Cuts:
+def _with_links(substrate: Substrate, inside: Ints) -> Cuts:
     """List the links that cross each cut."""
     count, ends = len(inside), substrate.ends
     cuts = Cuts(inside, np.zeros(count), np.zeros(count + 1, np.int64), np.empty(count * len(ends)))
@@ -82,15 +87,22 @@ def _hash_of(host: int) -> int:
 
 
 @kernel
+def position_of(keys: Ints, key: int) -> int:
+    """The position of `key`, or NONE. With no early exit, the loop is vectorised."""
+    match = NONE
+    for row in range(len(keys)):
+        match = max(match, row if keys[row] == key else NONE)
+    return match
+
+
+@kernel
 def _slot(keys: Ints, capacities: Floats, count: int, key: int, capacity: float) -> int:
     """The row in which to store a cut, or NONE if it is not worth storing.
 
     A cut replaces a wider one with the same key. A new key gets a new row, or when all rows are
     taken, that of the widest cut if that is wider.
     """
-    match = NONE
-    for row in range(count):
-        match = max(match, row if keys[row] == key else NONE)
+    match = position_of(keys[:count], key)
     if match == NONE and count < len(keys):
         return count
     if match == NONE:

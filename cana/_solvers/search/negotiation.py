@@ -33,6 +33,7 @@ from cana._solvers.sorting import descending_order
 # These constants are our own tuning.
 _MOVE_INTERVAL = 3  # nodes may move in every third round; paths move in all
 _HISTORY_STEP = 0.6  # what a round of overuse adds to a link's history cost
+_HISTORY_DECAY = 0.97  # the share of the history cost that a round keeps
 _HISTORY_WEIGHT = 0.7  # how much the history cost counts even where the demand fits
 _OVERUSE_PENALTY = 3.0  # the price of a unit of bandwidth above a link's capacity
 _MIN_OVERUSE = 0.2  # any overuse is charged this share of the demand on top
@@ -112,6 +113,7 @@ def _negotiate(
                 _reroute(finder, links, state, virtual, False)
             return _is_feasible(links, order, state)
         for link in range(len(state.residual)):
+            state.history[link] *= _HISTORY_DECAY
             state.history[link] += _HISTORY_STEP * (state.residual[link] < 0)
     return False
 
