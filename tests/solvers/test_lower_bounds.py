@@ -147,12 +147,12 @@ def test_a_ring_of_shared_nodes_is_cut_once_for_each_host(switch, hops):
 
 
 def test_message_passing_knows_that_nodes_compete_for_hosts():
-    """Each of three nodes without links wants host 0, and two of them must pay more."""
-    instance = instance_of((uniform(nx.path_graph(3), 1, 1), uniform(nx.empty_graph(3), 1, 1)))
-    host = np.array([[1.0, 2.0, 9.0], [1.0, 9.0, 4.0], [1.0, 9.0, 9.0]])
+    """All three nodes of a path want host 0, and the ends, which have no link, cannot share it."""
+    instance = instance_of((uniform(nx.complete_graph(4), 1, 9), uniform(nx.path_graph(3), 1, 9)))
+    host = np.tile([1.0, 2.0, 4.0, 8.0], (3, 1))
     instance = instance._replace(prices=instance.prices._replace(host=host))
-    assert trivial(instance) == 3
-    assert 6.99 < bound_of(instance) <= 7
+    assert trivial(instance) == 18 + 3
+    assert 18 + 6.9 < bound_of(instance) <= 18 + 7
 
 
 def located_case(seed, hosts, nodes, radius):

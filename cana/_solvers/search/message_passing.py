@@ -1,16 +1,21 @@
 """A lower bound by dual ascent on a linear relaxation of the quadratic assignment problem.
 
 If virtual links did not compete for bandwidth, a placement would cost a sum of terms: one for each
-node, which depends on its host, and one for each virtual link, which depends on two hosts. Each
-host has a term too, which allows at most one node on it. Moving cost between terms changes no
-placement's total, so the sum of the terms' minima is always a lower bound. This is the dual of
-Adams and Johnson's linearisation, with pairs of nodes only where the request has a link.
+node, which depends on its host, and one for each virtual link, which depends on two hosts. Moving
+cost between terms changes no placement's total, so the sum of the terms' minima is always a lower
+bound. This is the dual of Adams and Johnson's linearisation, with pairs of nodes only where the
+request has a link.
 
 We move cost by sequential tree-reweighted message passing (Kolmogorov's TRW-S). The passes visit
-the nodes forwards and backwards in turn. A node collects from its hosts and from its links to
-earlier nodes, and hands out the sum to its hosts and to its links to later nodes.
+the nodes forwards and backwards in turn. A node collects from its links to earlier nodes, and hands
+out the sum to its links to later ones.
+
+That a host takes only one node is relaxed by a Lagrangian multiplier. After each pass it follows
+the nodes' demand for the host. That demand is a softmin at a falling temperature, since ascent on
+the exact minima stalls at ties.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,12 +33,13 @@ from cana._model.network import (
 )
 from cana._model.objective import Prices
 from cana._solvers.candidates import may_share
-from cana._solvers.paths.labels import NONE
 from cana._solvers.search.distance_table import DistanceTable, least_cost
 
 _MAX_PAIRS = 1 << 22  # 64 MB
 _MIN_PASSES = 4  # fewer seldom beat the tree bound
-_STALLED = 1e-5  # two passes that raise the bound by less than this share are the last
+# Where most hosts are candidates, the relaxation gains little, so it is left to large budgets.
+_MIN_PASSES_UNLOCATED = 300
+_PROGRESS = 2e-4  # the work ends if the later half of the passes gained less than this share
 _ROUNDING = 1e-13  # the error allowed for, as a share of each amount that is added
 
 
@@ -43,12 +49,10 @@ class Options(NamedTuple):
     number: Ints  # for each node, how many it has
     host: Ints  # (nodes, options)
     price: Floats  # (nodes, options); infinite once an option is ruled out
-    slot: Ints  # (nodes, options): the node's place among the host's rivals
-    rivals: Ints  # for each host, how many nodes have it as a candidate
 
 
 class Terms(NamedTuple):
-    """The terms of the links and the hosts. A link's `side` is 0 or 1, as in `ends`."""
+    """The links' terms, and the hosts' multipliers. A link's `side` is 0 or 1, as in `ends`."""
 
     ends: Ints
     first_arc: Ints  # the request's adjacency lists, as in `Substrate`
@@ -59,7 +63,8 @@ class Terms(NamedTuple):
     # every minimum run over whole rows, which vectorises.
     pair_cost: Floats
     from_link: Floats  # (links, side, options): the cost moved from the link to the node
-    to_host: Floats  # (hosts, slots): the cost moved from the node to the host
+    multiplier: Floats  # for each host
+    demand: Floats  # for each host, how many nodes chose it in this pass
 
 
 @jit
@@ -80,51 +85,38 @@ def assignment_bound(
     for virtual in range(virtuals):
         pairs = options.number[ends[virtual, 0]] * options.number[ends[virtual, 1]]
         first_pair[virtual + 1] = first_pair[virtual] + pairs
-    pairs, most_rivals, rival_pairs = first_pair[virtuals], 0, 0
-    for rivals in options.rivals:
-        most_rivals, rival_pairs = max(most_rivals, rivals), rival_pairs + rivals * rivals
-    steps_each = 1 + (nodes + virtuals) // 2 + (pairs + 2 * rival_pairs) // 350
-    passes = (steps - pairs // 10) // steps_each
-    if passes < _MIN_PASSES or pairs > _MAX_PAIRS:
+    pairs, width = first_pair[virtuals], options.host.shape[1]
+    passes = (steps - pairs // 10) // (1 + virtuals // 2 + nodes * width // 10 + pairs // 350)
+    is_unlocated = 4 * pairs > virtuals * hosts * hosts
+    if passes < (_MIN_PASSES_UNLOCATED if is_unlocated else _MIN_PASSES) or pairs > _MAX_PAIRS:
         return 0.0
 
     first_arc, arc_head, arc_link = index_arcs(nodes, ends)
-    width = options.host.shape[1]
-    arrays = np.empty((2, pairs)), np.zeros((virtuals, 2, width)), np.zeros((hosts, most_rivals))
+    arrays = np.empty((2, pairs)), np.zeros((virtuals, 2, width)), np.zeros(hosts), np.zeros(hosts)
     terms = Terms(ends, first_arc, arc_head, arc_link, first_pair, *arrays)
     for virtual in range(virtuals):
         _price_pairs(substrate.free, request, table, options, terms, virtual)
-    # The hosts' terms count for more where hosts are scarce, and hold only if none is shared.
-    host_weight = 0.0 if len(request.sharing) else 2 * nodes / max(1, hosts)
-    best, before, belief, magnitude = 0.0, 0.0, np.empty(width), np.empty(width)
-    for turn in range(passes):
-        direction = -1 if turn % 2 else 1
-        best = max(best, _one_pass(options, terms, direction, host_weight, belief, magnitude))
-        if best >= enough or (turn % 2 and best <= before * (1 + _STALLED)):
-            break
-        before = best if turn % 2 else before
-    return best
+    # The multipliers stay at 0 if hosts may be shared.
+    is_exclusive, scratch = not len(request.sharing), np.empty((2, width))
+    return _ascend(options, terms, is_exclusive, enough, passes, scratch[0], scratch[1])
 
 
 @jit
 def _options_of(candidates: Mask, host_prices: Floats) -> Options:
     (nodes, hosts), width = candidates.shape, 0
-    number, rivals = np.zeros(nodes, np.int64), np.zeros(hosts, np.int64)
+    number = np.zeros(nodes, np.int64)
     for node in range(nodes):
         for host in range(hosts):
             number[node] += candidates[node, host]
         width = max(width, number[node])
-    host_of, slot = np.empty((nodes, width), np.int64), np.empty((nodes, width), np.int64)
-    price = np.empty((nodes, width))
+    host_of, price = np.empty((nodes, width), np.int64), np.empty((nodes, width))
     for node in range(nodes):
         option = 0
         for host in range(hosts):
             if candidates[node, host]:
                 host_of[node, option], price[node, option] = host, host_prices[node, host]
-                slot[node, option] = rivals[host]
-                rivals[host] += 1
                 option += 1
-    return Options(number, host_of, price, slot, rivals)
+    return Options(number, host_of, price)
 
 
 @kernel
@@ -155,39 +147,73 @@ def _price_pairs(
 
 
 @kernel
+def _ascend(
+    options: Options,
+    terms: Terms,
+    is_exclusive: bool,
+    enough: float,
+    passes: int,
+    belief: Floats,
+    scratch: Floats,
+) -> float:
+    """The best bound of at most `passes` passes."""
+    nodes, of_nodes = len(options.number), 0.0
+    for node in range(nodes):
+        least = np.inf
+        for price in options.price[node, : options.number[node]]:
+            least = min(least, price)
+        of_nodes += least
+    best, scale, milestone, reached_at = 0.0, 0.0, 0.0, 0
+    for turn in range(passes):
+        direction, temperature = -1 if turn % 2 else 1, 3 * scale / (20 + turn)
+        best = max(best, _one_pass(options, terms, direction, temperature, belief, scratch))
+        if best > milestone * (1 + _PROGRESS):
+            milestone, reached_at = best, turn
+        if best >= enough or turn > 2 * reached_at + _MIN_PASSES:
+            break
+        if is_exclusive and turn < 2:  # what links add to a node's cost, so that no unit matters
+            scale = max(best - of_nodes, 0.0) / max(1, nodes)
+        for host in range(len(terms.demand)):
+            raised = terms.multiplier[host] + 1.5 * temperature * (terms.demand[host] - 1)
+            terms.multiplier[host], terms.demand[host] = max(raised, 0.0), 0.0
+    return best
+
+
+@kernel
 def _one_pass(
     options: Options,
     terms: Terms,
     direction: int,
-    host_weight: float,
+    temperature: float,
     belief: Floats,
-    magnitude: Floats,
+    scratch: Floats,
 ) -> float:
-    """Visit every node, and return the sum of the terms' minima. Each link's ends up at 0."""
+    """Visit every node, and return the bound. The minimum of each link's term ends up at 0."""
     nodes, total = len(options.number), 0.0
+    for multiplier in terms.multiplier:
+        total -= multiplier * (1 + _ROUNDING)
     for position in range(nodes):
         node = position if direction > 0 else nodes - 1 - position
-        earlier = _collect(options, terms, node, direction, belief, magnitude)
-        least, second, largest = np.inf, np.inf, 0.0
+        earlier = _collect(options, terms, node, direction, belief, scratch)
+        least, magnitude = np.inf, 0.0
         for option in range(options.number[node]):
             if belief[option] == np.inf:
                 options.price[node, option] = np.inf
             else:
-                least, second = min(least, belief[option]), min(second, max(least, belief[option]))
-                largest = max(largest, magnitude[option])
+                least, magnitude = min(least, belief[option]), max(magnitude, scratch[option])
         if least == np.inf:
             return np.inf
         degree = terms.first_arc[node + 1] - terms.first_arc[node]
-        share = 1 / (max(earlier, degree - earlier, 1) + host_weight)
+        total += least - _ROUNDING * (degree + 4) * magnitude
+        share = 1 / max(earlier, degree - earlier, 1)
         _hand_to_links(options, terms, node, direction, belief, least, share)
-        # Only the best host is offered a gain, so the hosts' terms rise where nodes want the same.
-        middle = 0.5 * (least + second) if second < np.inf else least
-        for option in range(options.number[node] if host_weight else 0):
-            host, slot = options.host[node, option], options.slot[node, option]
-            terms.to_host[host, slot] += share * host_weight * (belief[option] - middle)
-        total += least + share * host_weight * (middle - least) - _ROUNDING * (degree + 4) * largest
-    for host in range(len(options.rivals)):
-        total += _least_at_host(options, terms, host, NONE)
+        if temperature > 0:
+            weights = 0.0
+            for option in range(options.number[node]):
+                scratch[option] = math.exp((least - belief[option]) / temperature)
+                weights += scratch[option]
+            for option in range(options.number[node]):
+                terms.demand[options.host[node, option]] += scratch[option] / weights
     return total
 
 
@@ -201,9 +227,7 @@ def _collect(
     """
     count, earlier = options.number[node], 0
     for option in range(count):
-        host, slot = options.host[node, option], options.slot[node, option]
-        terms.to_host[host, slot] = _least_at_host(options, terms, host, slot)
-        belief[option] = options.price[node, option] - terms.to_host[host, slot]
+        belief[option] = options.price[node, option] + terms.multiplier[options.host[node, option]]
         magnitude[option] = belief[option]
     for arc in range(terms.first_arc[node], terms.first_arc[node + 1]):
         virtual, other = terms.arc_link[arc], terms.arc_head[arc]
@@ -237,16 +261,6 @@ def _hand_to_links(
             for option in range(options.number[node]):
                 above = belief[option] - least
                 moved[option] = moved[option] - share * above if above < np.inf else -np.inf
-
-
-@kernel
-def _least_at_host(options: Options, terms: Terms, host: int, skipped: int) -> float:
-    """The minimum of the host's term without the slot `skipped`. An empty host costs 0."""
-    least = 0.0
-    for slot in range(options.rivals[host]):
-        cost = terms.to_host[host, slot]
-        least = cost if cost < least and slot != skipped else least
-    return least
 
 
 @kernel
