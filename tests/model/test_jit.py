@@ -223,6 +223,20 @@ def test_a_few_calls_are_interpreted_and_then_all_is_compiled(package, interpret
     assert len(capsys.readouterr().err.splitlines()) == 1
 
 
+@pytest.mark.parametrize(
+    ("is_large", "seconds_ago", "notices"), [(True, 60, 1), (False, 60, 0), (True, 0, 0)]
+)
+def test_a_later_compilation_is_announced_if_it_is_long(
+    is_large, seconds_ago, notices, package, monkeypatch, capsys
+):
+    caller = package.start()
+    monkeypatch.setattr(policy.state, "announced", time.monotonic() - seconds_ago)
+    if is_large:
+        monkeypatch.setattr(policy, "_LARGE", 1)
+    assert caller.divide(1.0, 2.0) == 0.5
+    assert capsys.readouterr().err.count("compiling") == notices
+
+
 def test_a_long_call_starts_again_compiled_on_the_arguments_as_they_were(package, interpreting):
     policy.state.seconds_left = 0.01
     counts, rng = np.zeros(3), np.random.default_rng(0)

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from threading import RLock
-from time import process_time, thread_time
+from time import monotonic, process_time, thread_time
 from typing import Any, NamedTuple
 
 from cana._model.jit import store
@@ -20,6 +20,9 @@ MOST_CALLS = 16
 MOST_SECONDS = 1.0
 
 _NOTICE = "cana: compiling for this machine, which can take a minute."
+# After the first notice, only a long compilation gets another, and not just after the last.
+_LARGE = 10_000  # bytes of bytecode, which take several seconds
+_NOTICE_SECONDS = 10.0
 _one_thread = RLock()
 
 
@@ -53,7 +56,7 @@ class State:
     seconds_left: float = MOST_SECONDS  # for plain Python
     interpreted: Counter[Missing] = field(default_factory=Counter)  # the calls of each
     postponed: list[Missing] | None = None
-    announced: bool = False
+    announced: float | None = None  # when the user was last told of a wait
     listener: Callable[[bool], object] = lambda _begins: None
     preparing: float = 0.0  # CPU seconds spent compiling and loading
 
@@ -77,7 +80,7 @@ def postponing() -> Iterator[list[Missing]]:
 
     The caller must tell the user about the wait.
     """
-    state.postponed, state.announced = [], True
+    state.postponed, state.announced = [], monotonic()
     try:
         yield state.postponed
     finally:
@@ -92,11 +95,12 @@ def first_call(missing: Missing, arguments: tuple[Any, ...]) -> Any:
     else:
         with suppress(GaveUp):
             return _interpret(missing, arguments)
-        _announce()
         stop_interpreting()
         # Compile all that was interpreted so far as well, so that the user waits only once.
         earlier, state.interpreted = state.interpreted, Counter()
-        for piece in dict.fromkeys([*earlier, missing]):
+        pieces = list(dict.fromkeys([*earlier, missing]))
+        _announce(sum(piece.size() for piece in pieces))
+        for piece in pieces:
             piece.compile()
     return missing.entry(*arguments)
 
@@ -118,9 +122,10 @@ def _interpret(missing: Missing, arguments: tuple[Any, ...]) -> Any:
         state.seconds_left -= thread_time() - start
 
 
-def _announce() -> None:
-    if not state.announced and sys.stderr:
-        state.announced = True
+def _announce(size: int) -> None:
+    last, now = state.announced, monotonic()
+    if sys.stderr and (last is None or (size >= _LARGE and now - last >= _NOTICE_SECONDS)):
+        state.announced = now
         with suppress(OSError, ValueError):
             print(_NOTICE, file=sys.stderr)
 
