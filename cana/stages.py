@@ -111,7 +111,8 @@ def cheapest(
         np.zeros(len(on_links)),
     )
     priced = candidate_hosts(free, demands), prices
-    exact = Exact(CanaSettings(options.max_hops), lambda *_: priced, options.solver, options.budget)
+    settings = CanaSettings(options.max_hops)
+    exact = Exact(settings, lambda *_: priced, options.solver, options.budget, options.gap)
     solve = partial(exact, free, demands)
     if (embedding := (without_imports(solve) if request._timed else solve()).embedding) is None:
         return None

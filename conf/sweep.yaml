@@ -43,6 +43,7 @@ workload: null  # a file or folder of requests to replay, in place of the rates;
 generator: {}  # the settings of those two functions, under `substrate` and `workload`
 use: {}  # which attribute of those files is which amount, such as {cpu: IPT}
 budget: null  # steps of the exact search for each request; null keeps its default
+gap: null  # such as 0.01: the exact methods stop once (objective - bound) / objective is that low
 ignore_delay: false  # true lets every heuristic break delay bounds, which are then counted
 share_hosts: false  # true lets the nodes of a request share a host
 migration: 0  # how many live requests may move, to admit one that would be refused

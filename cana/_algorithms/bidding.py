@@ -20,6 +20,7 @@ class AtOfferedPrices:
 
     max_hops: int | None
     budget: int | None
+    gap: float
 
     def __call__(
         self,
@@ -34,11 +35,11 @@ class AtOfferedPrices:
             axis=2
         )
         prices = Prices(of_hosts, units[hosts:], np.zeros(links))
-        candidates = candidate_hosts(substrate, request)
-        found = search(substrate, request, candidates, prices, self.max_hops, False, self.budget)
+        instance = substrate, request, candidate_hosts(substrate, request), prices
+        found = search(*instance, self.max_hops, False, self.budget, self.gap)
         if found.status is Status.LIMIT and self.budget is None:
             steps = _SECOND_BUDGET * online_budget(substrate, request)
-            found = search(substrate, request, candidates, prices, self.max_hops, False, steps)
+            found = search(*instance, self.max_hops, False, steps, self.gap)
         if found.status is Status.INFEASIBLE:
             return NO_EMBEDDING
         # The prices are estimates, so the cheapest embedding is not called optimal.

@@ -16,7 +16,7 @@ from cana._model.network import Mask, Request, Substrate
 from cana._model.objective import Instance, Prices
 from cana._solvers.candidates import make_exclusive
 from cana._solvers.lp.threads import SOLVER_LOCK
-from cana._solvers.models.milp import WarmStart
+from cana._solvers.models.milp import WarmStart, is_within_gap
 from cana._solvers.search.driver import search, with_core_bound
 from cana._solvers.search.rounds import PROOF_BUDGET
 
@@ -38,6 +38,7 @@ class Exact:
     pricing: Callable[[Substrate, Request], tuple[Mask, Prices]]  # candidate hosts and prices
     solver: str
     budget: int | None
+    gap: float = 0.0  # the relative gap at which every solver stops
 
     def __call__(
         self, substrate: Substrate, request: Request, _rng: object = None, _moment: object = None
@@ -58,9 +59,13 @@ class Exact:
                 return self._by_pyomo(instance, self.solver, "path", None)
         search_only = self.solver == "search"
         budget = self.budget or (None if search_only else PROOF_BUDGET)
-        found = search(*instance, self.settings.max_hops, self.settings.splittable, budget)
+        found = search(
+            *instance, self.settings.max_hops, self.settings.splittable, budget, self.gap
+        )
         found = with_core_bound(found, *instance, self.settings.splittable)
         if search_only or found.status in _PROVED or not fits_highs(*instance[:2]):
+            return found
+        if self.gap and is_within_gap(found.objective, found.bound, self.gap):
             return found
         warm_start = WarmStart(found, _MOST_SOLVER_NODES)
         with SOLVER_LOCK:
@@ -75,14 +80,14 @@ class Exact:
         from cana._solvers.models.exact import solve_exact
         from cana._solvers.models.split.solve import solve_split
 
-        options = {"solver": solver, "max_hops": self.settings.max_hops, "warm_start": warm_start}
+        hops = self.settings.max_hops
+        options = {"solver": solver, "max_hops": hops, "warm_start": warm_start, "gap": self.gap}
         if not isinstance(self.settings, CanaSettings):
             return solve_split(*instance, **options)
         if (formulation := self.settings.formulation or default) != "columns":
             return solve_exact(*instance, formulation=formulation, **options)
-        hops = self.settings.max_hops
         start = search(*instance, hops, False)
-        return solve_by_columns(instance, start, solver, hops)
+        return solve_by_columns(instance, start, solver, hops, self.gap)
 
 
 def fits_highs(substrate: Substrate, request: Request) -> bool:

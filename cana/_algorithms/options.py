@@ -9,6 +9,7 @@ class StageOptions(NamedTuple):
     alpha: float = 1.0
     beta: float = 1.0
     budget: int | None = None
+    gap: float = 0.0
 
     @property
     def pyomo_solver(self) -> Any:

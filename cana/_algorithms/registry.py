@@ -27,6 +27,7 @@ from cana._algorithms.settings import (
     Settings,
     VineSettings,
     check_count,
+    check_gap,
 )
 from cana._algorithms.two_stage import LINK_STAGES, NODE_STAGES, TwoStage
 from cana._model.embedding import Algorithm, Bidding, Feature
@@ -58,11 +59,16 @@ SETTINGS: dict[str, type[Settings]] = {
 
 
 def make_algorithm(
-    name: str, /, solver: str = "auto", budget: int | None = None, **settings: Any
+    name: str,
+    /,
+    solver: str = "auto",
+    budget: int | None = None,
+    gap: float | None = None,
+    **settings: Any,
 ) -> Algorithm:
     """A built-in algorithm with its settings checked. Compilation waits for its first call."""
     try:
-        return _make_algorithm(name, solver, budget, **settings)
+        return _make_algorithm(name, solver, budget, check_gap(gap), **settings)
     except TypeError:
         for key, value in {
             "algorithm": name,
@@ -76,7 +82,9 @@ def make_algorithm(
 
 
 @lru_cache(maxsize=256, typed=True)
-def _make_algorithm(name: str, solver: str, budget: int | None, /, **values: Any) -> Algorithm:
+def _make_algorithm(
+    name: str, solver: str, budget: int | None, gap: float, /, **values: Any
+) -> Algorithm:
     if name not in SETTINGS:
         raise unknown_name("algorithm", name, SETTINGS)
     _check_solver(solver)
@@ -89,23 +97,27 @@ def _make_algorithm(name: str, solver: str, budget: int | None, /, **values: Any
     hops = None if settings.max_hops is None else min(int(settings.max_hops), NO_HOP_CAP)
     settings = replace(settings, max_hops=hops)
     steps = None if budget is None else min(int(budget), 1 << 62)
-    algorithm = _algorithm(name, solver, steps, settings)._replace(share_hosts=settings.share_hosts)
+    algorithm = _algorithm(name, solver, steps, gap, settings)
+    algorithm = algorithm._replace(share_hosts=settings.share_hosts)
     algorithm.check_support()
     return algorithm
 
 
-def _algorithm(name: str, solver: str, steps: int | None, settings: Settings) -> Algorithm:
+def _algorithm(
+    name: str, solver: str, steps: int | None, gap: float, settings: Settings
+) -> Algorithm:
     hops = settings.max_hops
     if isinstance(settings, BidSettings):
-        inner = Algorithm(name, AtOfferedPrices(hops, steps), max_hops=hops)
+        inner = Algorithm(name, AtOfferedPrices(hops, steps, gap), max_hops=hops)
         if isinstance(settings, GeneticSettings):
             genetic = {one.name: getattr(settings, one.name) for one in fields(GeneticSettings)}
             inner = one_stage("ga", GeneticSettings(**genetic))
         return inner._replace(name=name, bidding=Bidding(settings.goal, settings.use_lifetime))
     if isinstance(settings, ScarcitySettings):
-        return Algorithm(name, scarcity(settings, solver, steps), max_hops=hops)
+        return Algorithm(name, scarcity(settings, solver, steps, gap), max_hops=hops)
     if isinstance(settings, ExactSettings):
-        exact = Exact(settings, partial(priced_candidates, settings.objective()), solver, steps)
+        pricing = partial(priced_candidates, settings.objective())
+        exact = Exact(settings, pricing, solver, steps, gap)
         unsupported = tuple(_unsupported(settings))
         algorithm = Algorithm(
             name, exact, settings.splittable, max_hops=hops, unsupported=unsupported

@@ -19,9 +19,10 @@ _PLAIN = Objective(1.0, 1.0, 0.0, balance=False)
 _UNPROFITABLE = Outcome(Status.REJECTED, reason="its nodes would cost more than it earns")
 
 
-def scarcity(settings: ScarcitySettings, solver: str, budget: int | None) -> Embedder:
+def scarcity(settings: ScarcitySettings, solver: str, budget: int | None, gap: float) -> Embedder:
     surcharge = Objective(float(settings.scarcity), float(settings.scarcity), 0.0, balance=True)
-    cheapest = Exact(CanaSettings(settings.max_hops), partial(_prices, surcharge), solver, budget)
+    pricing = partial(_prices, surcharge)
+    cheapest = Exact(CanaSettings(settings.max_hops), pricing, solver, budget, gap)
     return partial(_embed, cheapest, float(settings.reserve))
 
 

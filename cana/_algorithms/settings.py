@@ -19,6 +19,13 @@ def check_count(name: str, value: object) -> None:
         raise InputError(f"{name} must be a whole number from 1 up, not {value!r}")
 
 
+def check_gap(gap: float | None) -> float:
+    """The relative gap at which an exact method stops. None is 0."""
+    if gap is not None and not (is_amount(gap) and gap < 1):
+        raise InputError(f"gap must be a number from 0 to below 1, as 0.01 for 1%, not {gap!r}")
+    return float(gap or 0)
+
+
 def _count(default: int, least: int = 1) -> int:
     return declared(default=default, metadata={"least": least})
 
@@ -98,7 +105,7 @@ class AnnealingSettings(SamplingSettings):
 
 @dataclass(frozen=True)
 class SearchSettings(Settings):
-    """For the algorithms that run CAN-A's search, to which `solver` and `budget` apply."""
+    """For the algorithms that run CAN-A's search, to which `solver`, `budget` and `gap` apply."""
 
 
 @dataclass(frozen=True)

@@ -22,20 +22,24 @@ def algorithm_of(
     algorithm: str | Callable[..., Any],
     solver: str,
     budget: int | None,
+    gap: float | None,
     settings: Mapping[str, Any],
     caller: str,
     keywords: Collection[str],
 ) -> Algorithm:
     """`keywords` are the arguments of `caller` itself. A user's setting must not be named so."""
     if not callable(algorithm):
-        return make_algorithm(algorithm, solver, budget, **settings)
+        return make_algorithm(algorithm, solver, budget, gap, **settings)
     name = name_of(algorithm)
-    for key in own_parameters("algorithm", name, algorithm)[0]:
+    own, takes_any = own_parameters("algorithm", name, algorithm)
+    for key in own:
         if key in keywords:
             raise InputError(
                 f"algorithm {name!r}: rename its setting {key!r}, which {caller} takes."
             )
-    return own_algorithm(name, algorithm, solver, settings, budget)
+    if gap is not None and ("gap" in own or takes_any):  # a function's own `gap` goes to it alone
+        settings, gap = {**settings, "gap": gap}, None
+    return own_algorithm(name, algorithm, solver, settings, budget, gap)
 
 
 def resources_of(requests: Iterable[Any]) -> Sequence[str]:

@@ -35,6 +35,7 @@ def embed(
     *,
     seed: int = 0,
     budget: int | None = None,
+    gap: float | None = None,
     resources: Sequence[str] | None = None,
     **settings: Any,
 ) -> Result:
@@ -52,6 +53,7 @@ def embed(
         solver: `auto`, `search`, `highs` or `cbc`.
         seed: Seeds an algorithm that draws random numbers.
         budget: The steps that the exact search may take.
+        gap: The exact methods stop once the result's `gap` is at most this, as 0.01 for 1%.
         resources: The node attributes, in both graphs, that are resources. By default, the
             request's graph attribute `resources` if it has one, or else `("cpu",)`. Any other
             amount that the nodes of both graphs have gives an `InputWarning`.
@@ -63,7 +65,7 @@ def embed(
         AlgorithmError: The algorithm raised, or returned an embedding that breaks a rule.
     """
     check_whole("seed", seed)
-    chosen = algorithm_of(algorithm, solver, budget, settings, "embed", _KEYWORDS)
+    chosen = algorithm_of(algorithm, solver, budget, gap, settings, "embed", _KEYWORDS)
     if resources is None:
         resources = resources_of([request])
     free, host_names = substrate_from_graph(substrate, resources)

@@ -51,6 +51,7 @@ def simulate(
     seed: int | None = None,
     metrics: Iterable[Function] | Mapping[str, Function] = (),
     budget: int | None = None,
+    gap: float | None = None,
     resources: Sequence[str] | None = None,
     failures: Iterable[Mapping[str, Any]] | None = None,
     migration: int = 0,
@@ -74,7 +75,7 @@ def simulate(
         migration: How many live requests may be embedded again, to admit one that is refused. The
             algorithm is then also called on states that never come about, so it must keep none.
     """
-    chosen = algorithm_of(algorithm, solver, budget, settings, "simulate", _KEYWORDS)
+    chosen = algorithm_of(algorithm, solver, budget, gap, settings, "simulate", _KEYWORDS)
     measured, graphs = metrics_from(metrics), as_graph_list(workload)
     trial = trial_from_graphs(substrate, graphs, resources, failures)
     check_whole("migration", migration)

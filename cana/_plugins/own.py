@@ -11,6 +11,7 @@ import numpy as np
 
 from cana._algorithms.options import StageOptions
 from cana._algorithms.registry import make_algorithm
+from cana._algorithms.settings import check_gap
 from cana._model.embedding import Algorithm, Offer, Outcome, Status
 from cana._model.errors import InvalidAnswer, Raised
 from cana._model.network import Request, Substrate
@@ -155,11 +156,12 @@ def own_algorithm(
     solver: str,
     settings: Mapping[str, Any],
     budget: int | None = None,
+    gap: float | None = None,
 ) -> Algorithm:
     """Checks the settings, and does not call the function."""
     keywords, rules = split_settings("algorithm", name, function, settings)
     checked = make_algorithm("g-sp", solver, budget, **rules)  # the rules of any heuristic
-    options = StageOptions(solver, checked.max_hops, budget=budget)
+    options = StageOptions(solver, checked.max_hops, budget=budget, gap=check_gap(gap))
     is_batch = is_marked(function, "cana_batch")
     return checked._replace(
         name=name,

@@ -17,7 +17,7 @@ from .inspect import add_delays, add_use
 if TYPE_CHECKING:
     from cana import Result
 
-_FLAGS = ("algorithm", "solver", "seed", "budget")
+_FLAGS = ("algorithm", "solver", "seed", "budget", "gap")
 _WORDS = {"true": True, "false": False, "null": None, "none": None}
 
 
@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--solver", default="auto", metavar="NAME", help="auto (default), search, highs or cbc")
     add("--seed", type=int, default=0, metavar="N", help="seeds the algorithm (default: 0)")
     add("--budget", type=int, metavar="STEPS", help="the steps that the search may take")
+    add("--gap", type=float, metavar="SHARE", help="stop this near the bound, as 0.01 for 1%%")
     add(
         "--set",
         action="append",

@@ -14,6 +14,7 @@ usual overrides:
   rates=[2,5,9]                   arrivals in 100 time units
   trials=10 seed=0                trials for each algorithm and rate, and their seed
   solver=auto|search|highs|cbc    auto is the fast exact search; highs and cbc use Pyomo
+  gap=0.01                        let the exact methods stop within a hundredth of their bound
   scenario=medium|sfc|datacenter  the substrate and the requests; also slices, small, literal, virne
   scenario.horizon=10000          any one setting of the scenario
   scenario.request.shape=ring     or star, chain, tree, random

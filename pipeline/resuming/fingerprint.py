@@ -44,6 +44,8 @@ def fingerprint_of(config: SweepConfig, given: FileInputs) -> Fingerprint:
     data = config.as_data()
     for key in (*_GRID_KEYS, *_OPERATIONAL_KEYS):
         data.pop(key, None)
+    if not data["gap"]:  # Folders from before this key have none.
+        del data["gap"]
     for key in FILE_KEYS:
         data[key] = data[key] and short_name(data[key])
     source, contents = {}, {}

@@ -78,7 +78,9 @@ def _run(
     with PluginLoader() as loader:
         trial = study.trial_of(cell, loader)
         if own := plugins.get(("algorithm", cell.algorithm)):
-            algorithm = loader.algorithm(cell.algorithm, own, config.solver, config.budget)
+            algorithm = loader.algorithm(
+                cell.algorithm, own, config.solver, config.budget, config.gap
+            )
         own_metrics = [loader.metric(name, plugins["metric", name]) for name in config.metrics]
         records, run = run_trial(
             trial,

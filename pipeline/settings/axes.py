@@ -95,7 +95,7 @@ def check_axis(key: str, values: Sequence[Any]) -> None:
     if key.partition(".")[0] in _NOT_SWEPT:
         raise InputError(
             f"{key} cannot be swept: it holds for the whole sweep. Give it one value. You can "
-            "sweep seed, substrate, workload, solver, budget, ignore_delay, share_hosts, "
+            "sweep seed, substrate, workload, solver, budget, gap, ignore_delay, share_hosts, "
             "migration, scenario, scenario.KEY, algorithm.NAME.KEY and generator.NAME.KEY."
         )
     if key.endswith(f".{TARGET}"):
@@ -137,7 +137,7 @@ def affects(path: tuple[str, ...], algorithm: str) -> bool:
             return name == algorithm
         case ("solver",):
             return algorithm not in _WITHOUT_SOLVER
-        case ("budget",):
+        case ("budget" | "gap",):
             return exact
         case ("ignore_delay",):
             return not exact

@@ -67,6 +67,7 @@ class SweepConfig:
     use: dict[str, Name]
     solver: str
     budget: Count | None
+    gap: Annotated[float, Field(ge=0, lt=1)] | None
     ignore_delay: bool
     share_hosts: bool
     migration: Annotated[int, Field(ge=0, lt=2**31)]
@@ -115,7 +116,7 @@ class SweepConfig:
             make_algorithm("g-sp", self.solver)  # Checks the solver, which stages may use.
             assert settings.outline is not None
             return settings.outline
-        return make_algorithm(name, self.solver, self.budget, **asdict(settings))
+        return make_algorithm(name, self.solver, self.budget, self.gap, **asdict(settings))
 
     def plugins(self) -> dict[tuple[Kind, str], Plugin]:
         """The user's own functions that run, by kind and name."""

@@ -91,6 +91,8 @@ def load_plan(
         raise InputError(_no_effect(refused[0], config))
     if unused:
         config = layers.config({key: values[0] for key, values in used.items()})
+    if "gap" in used and "gap" in map(str.casefold, config.metrics):  # Each would be a column.
+        raise InputError("gap cannot be swept beside a metric of that name. Rename your metric.")
     series, configs = [], {}
     for name, one in axes.items():
         for values in product(*one.values()):

@@ -63,4 +63,4 @@ def _seconds_per_request(study: Study, cell: Cell) -> float:
         return 0.0
     budget = min(config.budget or SAMPLE_BUDGET, SAMPLE_BUDGET)
     search = replace(config, solver="search", budget=budget).make_algorithm(cell.algorithm)
-    return proof_seconds(trial, search) if len(trial.workload) else 0.0
+    return proof_seconds(trial, search, config.gap or 0.0) if len(trial.workload) else 0.0

@@ -4,6 +4,9 @@ import pyarrow.parquet as pq
 import pytest
 import yaml
 
+from cana import InputError
+from cana._seam import FileInputs
+from pipeline.resuming.fingerprint import fingerprint_of
 from pipeline.settings.axes import variant_name
 from pipeline.settings.plan import grid_of, load_plan
 from pipeline.storage.layout import Cell, requests_path, write_atomically
@@ -88,6 +91,23 @@ def test_any_values_give_distinct_names_that_a_file_can_have(tmp_path):
     assert variant_name({"seed": 1, "algorithm.a.seed": 2}, "a") == "algorithm.a.seed=2,seed=1"
 
 
+def test_a_gap_reaches_the_solvers_and_without_one_the_fingerprint_is_as_before():
+    plan = plan_of("algorithms=[cana-cf,g-sp] gap=null,0.05")
+    assert labels(plan) == ["cana-cf (gap=null)", "cana-cf (gap=0.05)", "g-sp"]
+    without, loose, _ = plan.configs.values()
+    assert loose.make_algorithm("cana-cf").run.gap == 0.05
+    assert fingerprint_of(loose, FileInputs(None, None)).settings["gap"] == 0.05
+    assert "gap" not in fingerprint_of(without, FileInputs(None, None)).settings
+
+
+def test_a_metric_may_be_named_gap_unless_that_is_swept(tmp_path):
+    (tmp_path / "mine.py").write_text("def gap(substrate):\n    return 1.0\n")
+    words = f"algorithms=[cana-cf] metrics=[{tmp_path}/mine.py:gap]"
+    assert plan_of(f"{words} gap=0.1").config.metrics == ("gap",)
+    with pytest.raises(InputError, match="Rename your metric"):
+        plan_of(f"{words} gap=0,0.1")
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -98,6 +118,8 @@ def test_any_values_give_distinct_names_that_a_file_can_have(tmp_path):
         ("-m algorithm.x._target_=a.f,b.f", "its own flag"),
         (f"-m {GAMMA}=1,2", "Add cana-cldf to algorithms"),
         ("-m algorithms=[g-sp] budget=1,2", "budget has no effect on g-sp"),
+        ("-m algorithms=[g-sp] gap=0,0.1", "gap has no effect on g-sp"),
+        ("gap=1", "gap: should be less than 1"),
         ("-m algorithm.cana-cf.alfa=1,2", "Did you mean 'alpha'?"),
         ("-m algorithm.cana-cf.alpha=1,-1", "alpha must be"),
         ("-m algorithm.cana-cf.alpha=1,1.0", "more than once"),

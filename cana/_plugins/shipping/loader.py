@@ -38,9 +38,11 @@ class PluginLoader(ExitStack):
         function = self._importers[source.folder].load(source, tracker)
         return function, deepcopy(plugin.values) | copies
 
-    def algorithm(self, name: str, plugin: Plugin, solver: str, budget: int | None) -> Algorithm:
+    def algorithm(
+        self, name: str, plugin: Plugin, solver: str, budget: int | None, gap: float | None
+    ) -> Algorithm:
         function, settings = self.load("algorithm", name, plugin)
-        return own_algorithm(name, function, solver, settings, budget)
+        return own_algorithm(name, function, solver, settings, budget, gap)
 
     def metric(self, name: str, plugin: Plugin) -> Metric:
         return own_metric(name, *self.load("metric", name, plugin))

@@ -16,7 +16,7 @@ from cana._model.objective import Instance, Prices
 from cana._solvers.columns.master import restricted_to, solve_master
 from cana._solvers.columns.pricing import Duals, PricingRound, price_paths
 from cana._solvers.models.exact import REASONS, solve_milp
-from cana._solvers.models.milp import Solver
+from cana._solvers.models.milp import Solver, is_within_gap
 from cana._solvers.models.path import path_model
 from cana._solvers.paths.corridors import Arc, Path, candidate_paths, corridor_of
 
@@ -29,22 +29,25 @@ _NOT_FOUND = "the generated paths hold no embedding, and the others are too many
 
 
 def solve_by_columns(
-    instance: Instance, start: Outcome, solver: Solver, max_hops: int | None
+    instance: Instance, start: Outcome, solver: Solver, max_hops: int | None, gap: float = 0.0
 ) -> Outcome:
     """The paths of `start`, if any, are the first columns. Its status and bound are not used."""
     substrate, request, _, prices = instance
     best = Outcome(Status.FEASIBLE, start.embedding, start.objective)
     upper = _big_m(request, prices) if best.objective is None else best.objective
     paths = _paths_of(start.embedding, substrate, request)
-    priced = _generate(instance, paths, upper, solver, max_hops)
+    enough = upper * (1 - gap) if gap and best.embedding else np.inf
+    priced = _generate(instance, paths, upper, enough, solver, max_hops)
     bound = priced.bound
     for attempt in range(2):  # a better embedding on the generated paths narrows the gap
-        if _proves(instance, bound, upper):
+        if _proves(instance, bound, upper) or is_within_gap(best.objective, bound, gap):
             break
         enumerated = _within_gap(instance, priced, upper, max_hops)
         if enumerated is None and attempt:
             break
-        found = _solve_on_paths(instance, paths if enumerated is None else enumerated, solver)
+        # Only the enumerated paths give a bound, so the gap means nothing on the generated ones.
+        chosen, stop = (paths, 0.0) if enumerated is None else (enumerated, gap)
+        found = _solve_on_paths(instance, chosen, solver, stop)
         if found.objective is not None and found.objective <= upper:
             best, upper = found, found.objective
         if enumerated is not None:  # an embedding on other paths costs more than the upper bound
@@ -69,15 +72,20 @@ def _proves(instance: Instance, bound: float, cost: float) -> bool:
 
 
 def _generate(
-    instance: Instance, paths: list[list[Path]], upper: float, solver: Solver, max_hops: int | None
+    instance: Instance,
+    paths: list[list[Path]],
+    upper: float,
+    enough: float,
+    solver: Solver,
+    max_hops: int | None,
 ) -> PricingRound:
-    """Add columns to `paths`. Returns the pricing round with the highest bound."""
+    """Add columns to `paths` until the bound is `enough`. Returns the round with the highest."""
     substrate, request, candidates = instance[:3]
     hosts, links = candidates.shape[1], len(substrate.ends)
     centre = Duals(np.zeros((len(request.ends), 2, hosts)), np.zeros(hosts), np.zeros(links))
     best = price_paths(instance, max_hops, centre)
     for _ in range(MAX_ROUNDS):
-        if _proves(instance, best.bound, upper):
+        if best.bound >= enough or _proves(instance, best.bound, upper):
             break
         value, raw = solve_master(instance, paths, upper, solver)
         known = sum(map(len, paths))
@@ -107,11 +115,13 @@ def _within_gap(
     return candidate_paths(corridors, MAX_ENUMERATED_PATHS, pricings)
 
 
-def _solve_on_paths(instance: Instance, paths: list[list[Path]], solver: Solver) -> Outcome:
+def _solve_on_paths(
+    instance: Instance, paths: list[list[Path]], solver: Solver, gap: float
+) -> Outcome:
     if not all(paths):
         return Outcome(Status.INFEASIBLE)
     milp = path_model(restricted_to(paths, instance), paths)
-    return solve_milp(milp, instance, solver, MAX_NODES)
+    return solve_milp(milp, instance, solver, MAX_NODES, gap=gap)
 
 
 def _big_m(request: Request, prices: Prices) -> float:

@@ -34,6 +34,7 @@ def solve_exact(
     max_hops: int | None,
     node_limit: int | None = None,
     warm_start: WarmStart | None = None,
+    gap: float = 0.0,
 ) -> Outcome:
     """The cheapest unsplittable embedding on `candidates`, which must have enough resources.
 
@@ -53,7 +54,7 @@ def solve_exact(
     else:
         milp = path_model(instance, paths, [corridor.shared_hosts for corridor in corridors])
     set_start_values(milp.model, start)
-    return solve_milp(milp, instance, solver, node_limit, warm_start)
+    return solve_milp(milp, instance, solver, node_limit, warm_start, gap)
 
 
 def solve_milp(
@@ -62,12 +63,13 @@ def solve_milp(
     solver: Solver,
     node_limit: int | None,
     warm_start: WarmStart | None = None,
+    gap: float = 0.0,
 ) -> Outcome:
     """Solve, and add cover cuts, until the solution meets every capacity exactly."""
     model, (substrate, request, _, prices) = milp.model, instance
     model.cover_cuts = pyo.ConstraintList()
     while True:
-        status, bound = solve_model(model, solver, node_limit, warm_start)
+        status, bound = solve_model(model, solver, node_limit, warm_start, gap)
         if status in REASONS:
             return Outcome(status, bound=bound, reason=REASONS[status])
         if not (cuts := milp.knapsacks.cuts()):

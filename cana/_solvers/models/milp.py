@@ -1,4 +1,4 @@
-"""Solve a Pyomo model with HiGHS or CBC, to proven optimality. Pyomo loads at the first solve."""
+"""Solve a Pyomo model with HiGHS or CBC, to optimality or a gap. Pyomo loads at the first solve."""
 
 import math
 import shutil
@@ -13,6 +13,7 @@ Solver = Literal["highs", "cbc"]
 
 _SMALLEST_COST = 2.0**4
 _LARGEST_COST = 2.0**30
+_ROUNDING = 1e-10  # a relative gap that counts as none
 _MOST_NODES = 2**31 - 1  # both solvers count in 32 bits
 # These features of HiGHS solve further LPs or MIPs, which its node limit does not count.
 _WITHOUT_UNCOUNTED_WORK = {
@@ -25,7 +26,7 @@ _WITHOUT_UNCOUNTED_WORK = {
 
 
 class SolverResult(NamedTuple):
-    """`optimal` or `infeasible`; at the node limit, `feasible` or `limit`."""
+    """`optimal` or `infeasible`; at the node limit or the gap, `feasible` or `limit`."""
 
     status: Status
     bound: float | None = None  # on the objective, in the model's own units
@@ -37,6 +38,11 @@ class WarmStart:
 
     found: Outcome
     nodes: int
+
+
+def is_within_gap(objective: float | None, bound: float | None, gap: float) -> bool:
+    """Whether both are known, and (objective - bound) / objective is at most `gap`."""
+    return objective is not None and bound is not None and objective - bound <= gap * objective
 
 
 def cbc_executable() -> str | None:
@@ -51,7 +57,11 @@ def cbc_executable() -> str | None:
 
 
 def solve_model(
-    model: Any, solver: Solver, node_limit: int | None = None, warm_start: WarmStart | None = None
+    model: Any,
+    solver: Solver,
+    node_limit: int | None = None,
+    warm_start: WarmStart | None = None,
+    gap: float = 0.0,
 ) -> SolverResult:
     """Minimise a bounded linear model, and load the best solution found into its variables.
 
@@ -59,7 +69,8 @@ def solve_model(
     solver's tolerance, about 1e-7, and CBC reports values to eight digits. `node_limit` counts
     branch-and-bound nodes, not seconds, so that the answer does not depend on the machine. An LP
     that has a suffix `dual` gets its duals there. With a `warm_start`, HiGHS starts from the
-    variables' values, and stops on reaching the search's bound.
+    variables' values, and stops on reaching the search's bound. Either solver stops once it is
+    within the relative `gap` of a bound.
     """
     import pyomo.environ as pyo
     from pyomo.repn import generate_standard_repn
@@ -76,10 +87,11 @@ def solve_model(
     try:
         limit = _MOST_NODES if node_limit is None else min(node_limit, _MOST_NODES)
         if warm_start:
-            target = scale * ((warm_start.found.bound or 0.0) * (1 + 1e-10) - terms.constant)
-            status, bound = _solve_highs(model, warm_start.nodes, warm_start, target)
+            known = (warm_start.found.bound or 0.0) * (1 + _ROUNDING)
+            proof, target = (scale * (known / (1 - at) - terms.constant) for at in (0.0, gap))
+            status, bound = _solve_highs(model, warm_start.nodes, gap, warm_start, proof, target)
         else:
-            status, bound = (_solve_cbc if solver == "cbc" else _solve_highs)(model, limit)
+            status, bound = (_solve_cbc if solver == "cbc" else _solve_highs)(model, limit, gap)
     finally:
         objective.expr = original
     for row in getattr(model, "dual", ()):
@@ -100,8 +112,14 @@ def _cost_scale(costs: list[float]) -> float:
 
 @own_highs_threads()
 def _solve_highs(
-    model: Any, node_limit: int, warm_start: WarmStart | None = None, target: float = -math.inf
+    model: Any,
+    node_limit: int,
+    gap: float,
+    warm_start: WarmStart | None = None,
+    proof: float = -math.inf,
+    target: float = -math.inf,
 ) -> SolverResult:
+    """A solution is good enough if it costs at most `target`, and optimal if at most `proof`."""
     from cana._solvers.models.highs import SilentHighs
 
     if warm_start and warm_start.nodes <= 0:
@@ -111,7 +129,7 @@ def _solve_highs(
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
         threads=1,
-        rel_gap=0.0,
+        rel_gap=gap,
         abs_gap=0.0,
         warmstart_discrete_vars=warm_start is not None,
         solver_options={
@@ -131,13 +149,15 @@ def _solve_highs(
         if hasattr(model, "dual"):
             model.dual.update(results.solution_loader.get_duals())
     if ending in ("convergenceCriteriaSatisfied", "objectiveLimit") and found:
-        return SolverResult(Status.OPTIMAL, results.objective_bound)
+        cost, bound = results.incumbent_objective, results.objective_bound
+        is_proved = not gap or cost <= proof or is_within_gap(cost, bound, _ROUNDING)
+        return SolverResult(Status.OPTIMAL if is_proved else Status.FEASIBLE, bound)
     if ending == "iterationLimit":
         return SolverResult(Status.FEASIBLE if found else Status.LIMIT, results.objective_bound)
     raise AlgorithmError(f"HiGHS ended without an answer ({ending}).")
 
 
-def _solve_cbc(model: Any, node_limit: int) -> SolverResult:
+def _solve_cbc(model: Any, node_limit: int, gap: float) -> SolverResult:
     import pyomo.environ as pyo
 
     if (executable := cbc_executable()) is None:
@@ -146,14 +166,20 @@ def _solve_cbc(model: Any, node_limit: int) -> SolverResult:
             "install the `cbcbox` package, or choose solver 'highs'."
         )
     # CBC uses one thread by default. It would skip improvements below 1e-5, hence `increment`.
-    options = {"ratioGap": 0, "allowableGap": 0, "increment": 1e-7, "maxNodes": node_limit}
+    options = {"ratioGap": gap, "allowableGap": 0, "increment": 1e-7, "maxNodes": node_limit}
     results = pyo.SolverFactory("cbc", executable=executable).solve(
         model, load_solutions=False, options=options
     )
     ending, bound = results.solver.termination_condition.name, results.problem.lower_bound
     if ending == "infeasible":  # CBC offers a "solution" even then
         return SolverResult(Status.INFEASIBLE)
-    if ending != "optimal" and bound is not None:
+    cost = results.problem.upper_bound
+    is_proved = ending == "optimal" and (not gap or bound == cost)
+    if ending == "optimal" and not is_proved:
+        # It stopped at the gap. The last bound in its log may be older, and have only six digits.
+        logged = -math.inf if bound is None else bound - 1e-5 * abs(bound)
+        bound = max(logged, cost - gap * abs(cost))
+    elif not is_proved and bound is not None:
         bound -= 1e-7 * abs(bound)  # it was read from the log, rounded to eight digits
     if ending == "intermediateNonInteger":
         return SolverResult(Status.LIMIT, bound)
@@ -161,4 +187,4 @@ def _solve_cbc(model: Any, node_limit: int) -> SolverResult:
         raise AlgorithmError(f"CBC ended without an answer ({ending}).")
     results.solver.status = pyo.SolverStatus.ok  # or Pyomo warns of the node limit
     model.solutions.load_from(results)
-    return SolverResult(Status.OPTIMAL if ending == "optimal" else Status.FEASIBLE, bound)
+    return SolverResult(Status.OPTIMAL if is_proved else Status.FEASIBLE, bound)

@@ -37,6 +37,7 @@ def solve_split(
     solver: Solver,
     max_hops: int | None,
     warm_start: WarmStart | None = None,
+    gap: float = 0.0,
 ) -> Outcome:
     """The cheapest splittable embedding on `candidates`, which must have enough resources.
 
@@ -56,7 +57,7 @@ def solve_split(
     # Lower bounds: on the placements not yet ruled out, and on those whose repair was inconclusive.
     untried, undecided = 0.0, math.inf
     for _ in range(MAX_PLACEMENTS):
-        status, bound = solve_model(model, solver, None, warm_start)
+        status, bound = solve_model(model, solver, None, warm_start, gap)
         if status == Status.INFEASIBLE:
             return _conclude(best, undecided, _UNDECIDED)
         if status == Status.OPTIMAL:
