@@ -34,9 +34,9 @@ from cana._solvers.sorting import descending_order
 _MOVE_INTERVAL = 3  # nodes may move in every third round; paths move in all
 _HISTORY_STEP = 0.6  # what a round of overuse adds to a link's history cost
 _HISTORY_DECAY = 0.97  # the share of the history cost that a round keeps
-_HISTORY_WEIGHT = 0.7  # how much the history cost counts even where the demand fits
-_OVERUSE_PENALTY = 3.0  # the price of a unit of bandwidth above a link's capacity
-_MIN_OVERUSE = 0.2  # any overuse is charged this share of the demand on top
+_HISTORY_WEIGHT = 1.5  # how much the history cost counts even where the demand fits
+_OVERUSE_PENALTY = 1.2  # the price of a unit of bandwidth above a link's capacity
+_MIN_OVERUSE = 0.5  # any overuse is charged this share of the demand on top
 _USABLE = 0.9  # the share of the residual bandwidth at a host that a moving node counts on
 
 
