@@ -44,7 +44,7 @@ from cana._simulation.refusals import Obstacle
 from cana._simulation.replay import Change, Stored, replay, time_again
 from cana._simulation.time_series import TimeSeries, time_series_of
 from cana._simulation.warm_up import CompiledParts
-from cana._solvers.search.driver import LARGE
+from cana._solvers.search.portfolio import LARGE
 
 # isort: split
 # The arrays that a sweep stores.

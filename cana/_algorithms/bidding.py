@@ -9,7 +9,8 @@ from cana._model.embedding import Offer, Outcome, Status
 from cana._model.network import Request, Substrate
 from cana._model.objective import Prices
 from cana._solvers.candidates import candidate_hosts
-from cana._solvers.search.driver import online_budget, search
+from cana._solvers.search.driver import search
+from cana._solvers.search.portfolio import online_budget
 
 _SECOND_BUDGET = 10  # times the default, where that has neither found nor ruled out an embedding
 

@@ -17,7 +17,7 @@ from cana._model.objective import Instance, Prices
 from cana._solvers.candidates import make_exclusive
 from cana._solvers.lp.threads import SOLVER_LOCK
 from cana._solvers.models.milp import WarmStart, is_within_gap
-from cana._solvers.search.driver import search, with_core_bound
+from cana._solvers.search.driver import search
 from cana._solvers.search.rounds import PROOF_BUDGET
 
 _PROVED = (Status.OPTIMAL, Status.INFEASIBLE)
@@ -62,7 +62,6 @@ class Exact:
         found = search(
             *instance, self.settings.max_hops, self.settings.splittable, budget, self.gap
         )
-        found = with_core_bound(found, *instance, self.settings.splittable)
         if search_only or found.status in _PROVED or not fits_highs(*instance[:2]):
             return found
         if self.gap and is_within_gap(found.objective, found.bound, self.gap):

@@ -9,7 +9,8 @@ from cana._model.network import Request, Substrate
 from cana._model.objective import Prices
 from cana._model.side_constraints import without_delay_bounds
 from cana._solvers.candidates import candidate_hosts
-from cana._solvers.search.driver import online_budget, search
+from cana._solvers.search.driver import search
+from cana._solvers.search.portfolio import online_budget
 
 
 class Obstacle(StrEnum):
@@ -41,8 +42,8 @@ def obstacle_of(
     if _fits(substrate, nodes_only, rules) is Status.INFEASIBLE:
         return Obstacle.NO_HOST
     is_bounded = len(request.chains) or np.isfinite(request.max_delay).any()
-    # With half of the usual budget, the search never reaches its rarely used parts, which would
-    # otherwise have to be compiled just for a report.
+    # With half of the usual budget, the search of a small request never reaches its rarely used
+    # parts, which would otherwise have to be compiled just for a report.
     steps = online_budget(substrate, request) // 2
     without_bounds = (
         _fits(substrate, unbounded, rules, steps)
@@ -62,9 +63,8 @@ def _fits(
     candidates, links = candidate_hosts(substrate, request), len(substrate.ends)
     prices = Prices(np.zeros(candidates.shape), np.ones(links), np.zeros(links))
     for budget in (2_000, steps):
-        status = search(
-            substrate, request, candidates, prices, rules.max_hops, False, budget
-        ).status
+        problem = substrate, request, candidates, prices, rules.max_hops
+        status = search(*problem, splittable=False, budget=budget, gap=1.0).status
         if status is not Status.LIMIT:
             break
     return Status.OPTIMAL if status is Status.FEASIBLE else status

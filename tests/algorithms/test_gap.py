@@ -57,7 +57,6 @@ def test_auto_hands_over_only_if_the_gap_is_not_met(gap, hands_over, monkeypatch
         return found._replace(status=Status.FEASIBLE, bound=0.9 * found.objective)
 
     monkeypatch.setattr(exact, "search", a_tenth_short)
-    monkeypatch.setattr(exact, "with_core_bound", lambda found, *_: found, raising=False)
     handed, by_pyomo = [], exact.Exact._by_pyomo
     monkeypatch.setattr(
         exact.Exact, "_by_pyomo", lambda *given: handed.append(given) or by_pyomo(*given)

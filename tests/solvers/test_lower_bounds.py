@@ -46,7 +46,7 @@ def table_of(instance, max_hops=None, splittable=False):
 
 def bound_of(instance, max_hops=None, splittable=False):
     table = table_of(instance, max_hops, splittable)
-    return lower_bound(instance, table, splittable, math.inf, STEPS)
+    return lower_bound(instance, table, splittable, math.inf, STEPS)[0]
 
 
 def trivial(instance):
@@ -143,7 +143,7 @@ def test_a_ring_of_shared_nodes_is_cut_once_for_each_host(switch, hops):
     substrate.nodes[0]["hosting"] = not switch
     instance = instance_of((substrate, uniform(nx.cycle_graph(40), 1, 3)), share_hosts=True)
     least = 8 * 3 * hops
-    assert 0.9 * least < lower_bound(instance, None, False, math.inf, STEPS) - 40 <= least
+    assert 0.9 * least < lower_bound(instance, None, False, math.inf, STEPS)[0] - 40 <= least
 
 
 def test_message_passing_knows_that_nodes_compete_for_hosts():
@@ -186,17 +186,28 @@ def calls_of(seed):
     yield partition_bound, parts_of(shared)
 
 
+def bound_in(result):
+    """Message passing returns a placement too."""
+    return result[0] if isinstance(result, tuple) else result
+
+
 def test_more_steps_never_lower_a_bound_and_enough_ends_the_work():
     for function, arguments in calls_of(0):
-        bounds = [function(*arguments, math.inf, 4**power) for power in range(10)]
+        bounds = [bound_in(function(*arguments, math.inf, 4**power)) for power in range(10)]
         assert bounds == sorted(bounds) and bounds[0] < bounds[-1] < math.inf
-        assert 0.5 * bounds[-1] <= function(*arguments, 0.5 * bounds[-1], STEPS) < bounds[-1]
+        assert (
+            0.5 * bounds[-1] <= bound_in(function(*arguments, 0.5 * bounds[-1], STEPS)) < bounds[-1]
+        )
 
 
 def test_plain_python_gives_the_same_bounds():
     for function, arguments in calls_of(1):
-        compiled = function(*arguments, math.inf, 1000)
-        assert 0 < compiled == interpret(function.py_func, (*arguments, math.inf, 1000), math.inf)
+        compiled = bound_in(function(*arguments, math.inf, 1000))
+        assert (
+            0
+            < compiled
+            == bound_in(interpret(function.py_func, (*arguments, math.inf, 1000), math.inf))
+        )
 
 
 def test_the_warm_up_compiles_the_signatures_that_requests_use():

@@ -10,11 +10,14 @@ import pytest
 import cana
 from cana._algorithms.registry import make_algorithm
 from cana._model.graphs import request_from_graph, substrate_from_graph
+from cana._model.objective import Instance
 from cana._model.validator import violations
 from cana._solvers.paths.labels import NO_HOP_CAP
 from cana._solvers.search import driver
 from cana._solvers.search.cores import core_bound
+from cana._solvers.search.found import Found
 from cana._solvers.search.negotiation import prove_or_negotiate
+from cana._solvers.search.portfolio import Budget, Portfolio
 from cana._solvers.search.rounds import PROOF_BUDGET
 from tests.oracle import OBJECTIVES, optimum, random_case, with_rules
 from tests.solvers.test_search import assert_reaches
@@ -42,9 +45,12 @@ def problem_of(case, algorithm):
 
 def exact(problem, splittable=False):
     """Branch and bound alone, which other tests hold to enumeration."""
-    found = driver._in_rounds(driver._Task(*problem, NO_HOP_CAP, splittable), PROOF_BUDGET)
-    assert found.is_proved
-    return found.cost
+    search = Portfolio(
+        Instance(*problem), NO_HOP_CAP, splittable, 0.0, Budget(PROOF_BUDGET), Found()
+    )
+    search.branch(5)
+    assert search.found.is_within(0.0)
+    return search.found.cost
 
 
 @pytest.mark.parametrize("algorithm", [*OBJECTIVES, "vne-mip"])
@@ -94,6 +100,7 @@ def test_links_must_pack_into_the_bridges_between_two_halves(bandwidth, fits):
 @pytest.mark.parametrize("algorithm", ["cana-cf", "cana-clbf"])
 def test_a_start_in_a_region_keeps_bounds_and_proofs_true(algorithm, monkeypatch):
     monkeypatch.setattr(driver, "LARGE", 0)
+    monkeypatch.setattr(driver, "MAX_HOSTS", 0)
     monkeypatch.setattr("cana._solvers.search.regions._MARGIN", 0)
     statuses = set()
     for seed in range(90):

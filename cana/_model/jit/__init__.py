@@ -42,11 +42,22 @@ def kernel(function: Function) -> Function:
     It skips reference counting, which otherwise costs more than the work of a small function that
     takes a tuple of arrays. Only compiled code can call it.
     """
+    return _register(_refusing(function), function, KERNEL_OPTIONS)
 
+
+def inlined(function: Function) -> Function:
+    """A `kernel` that is copied into each caller.
+
+    A call passes every array of a tuple on its own, which can cost more than a short function does.
+    """
+    return _register(_refusing(function), function, KERNEL_OPTIONS | {"forceinline": True})
+
+
+def _refusing(function: Callable[..., Any]) -> Callable[..., Any]:
     def refuse(*_: Any) -> Any:
         raise TypeError(f"only compiled code can call the kernel {function.__name__}")
 
-    return _register(refuse, function, KERNEL_OPTIONS)
+    return refuse
 
 
 def _register(wrapper: Any, function: Function, options: dict[str, Any]) -> Function:

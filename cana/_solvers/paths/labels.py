@@ -98,6 +98,11 @@ def has_overflowed(meter: Records) -> bool:
 
 
 @kernel
+def steps_taken(meter: Records) -> int:
+    return int(meter[0]["steps"])
+
+
+@kernel
 def symmetric_limit(max_delay: float) -> float:
     """A delay bound that also admits a path whose delays, summed in reverse, round upwards."""
     return max_delay * (1 + 1e-13)

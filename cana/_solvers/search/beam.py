@@ -1,9 +1,8 @@
-"""The primal heuristic: beam search, followed by large neighbourhood search.
+"""Beam search: the primal heuristic of branch and bound.
 
-The beam search places one virtual node in each layer, and keeps the best few partial embeddings
-(`partial.py`). The large neighbourhood search then removes up to four random nodes from the best
-embedding, and places them again with a narrow beam. Both rank their choices by biased costs that
-spare scarce resources, but the incumbent is judged by its true cost.
+It places one virtual node in each layer, and keeps the best few partial embeddings (`partial.py`).
+It ranks its choices by biased costs that spare scarce resources, but the incumbent is judged by its
+true cost.
 """
 
 from typing import NamedTuple
@@ -25,8 +24,6 @@ from cana._solvers.search.partial import (
 )
 from cana._solvers.search.problem import Links
 
-_WIDTHS = (2, 8, 32, 128)  # of the beam in each round
-_REPAIR_WIDTH = 2
 _TRIES = 2  # the beam routes this many extensions for each one that it keeps
 UNPLACED_WEIGHT = 0.2  # in ordering the nodes, the weight of a link to an unplaced node
 
@@ -34,7 +31,7 @@ UNPLACED_WEIGHT = 0.2  # in ordering the nodes, the weight of a link to an unpla
 CPU_BIAS = 0.5  # against hosts with little free CPU
 _DEGREE_BIAS = 0.1  # against hosts of high degree
 
-# The rows of `Partials`: the fixed part of the embedding, the extension being tried, and from
+# The rows of `Partials`: the empty embedding, the extension being tried, and from
 # `_FIRST` on two layers of the beam, which take turns as parents and children.
 _ROOT, _TRIAL, _FIRST = 0, 1, 2
 
@@ -95,45 +92,23 @@ def bias_prices(
 
 
 @jit
-def improve(
+def beam_search(
     finder: PathFinder,
     links: Links,
     graph: RequestGraph,
     best: BeamIncumbent,
-    round_number: int,
-    coupling: Coupling | None,
-) -> None:
-    """Run one round: a beam search over all nodes, then more repairs the later the round."""
-    nodes = len(best.hosts)
-    removed, state = np.empty(nodes, np.int64), round_number + 1
-    for repair in range(1 + nodes * round_number):
-        if must_stop(finder.meter) or (repair > 0 and best.cost[0] == np.inf):
-            return
-        for node in range(nodes):
-            removed[node] = repair == 0
-        for _ in range(1 + repair % 4):
-            # A Lehmer generator of its own keeps the search independent of the caller's seed.
-            state = state * 48271 % 2147483647
-            removed[state % nodes] = 1
-        width = _REPAIR_WIDTH if repair else _WIDTHS[min(round_number, len(_WIDTHS) - 1)]
-        _rebuild(finder, links, graph, best, removed, width, coupling)
-
-
-@jit
-def _rebuild(
-    finder: PathFinder,
-    links: Links,
-    graph: RequestGraph,
-    best: BeamIncumbent,
-    removed: Ints,
     width: int,
     coupling: Coupling | None,
 ) -> None:
-    """Place the `removed` nodes again by beam search. Update `best` if the result is no worse."""
+    """Update `best` if the result is no worse."""
     nodes, hosts = best.price.shape
     partials = new_partials(_FIRST + 2 * width, nodes, hosts, links)
-    scores, order = np.empty((width, hosts)), _placing_order(links, graph, removed)
-    _fill_root(links, best, removed, partials)
+    scores, order = np.empty((width, hosts)), _placing_order(links, graph, nodes)
+    for link in range(len(links.free_bandwidth)):
+        partials.residual[_ROOT, link] = links.free_bandwidth[link]
+    for node in range(nodes):
+        partials.hosts[_ROOT, node] = NONE
+    partials.cost[_ROOT] = partials.score[_ROOT] = 0.0
     parents, children, alive = _FIRST, _FIRST + width, 1
     copy_partial(partials, _ROOT, parents)
     for node in order:
@@ -158,48 +133,26 @@ def _rebuild(
         best.hosts[node] = partials.hosts[winner, node]
         place(finder, links, graph, partials, _ROOT, node, best.hosts[node])
     for virtual in range(len(links.ends)):
-        if removed[links.ends[virtual, 0]] or removed[links.ends[virtual, 1]]:
-            copy_path(partials.path[virtual], best.path[virtual])
+        copy_path(partials.path[virtual], best.path[virtual])
     best.cost[0] = partials.cost[winner]
 
 
-@kernel
-def _fill_root(links: Links, best: BeamIncumbent, removed: Ints, partials: Partials) -> None:
-    """Fill the root row with the nodes that are not removed, and the paths among them."""
-    hosts, residual, cost = partials.hosts[_ROOT], partials.residual[_ROOT], 0.0
-    for link in range(len(residual)):
-        residual[link] = links.free_bandwidth[link]
-    for node in range(len(removed)):
-        hosts[node] = NONE if removed[node] else best.hosts[node]
-        cost += 0.0 if removed[node] else best.price[node, hosts[node]]
-    for virtual in range(len(links.ends)):
-        if not (removed[links.ends[virtual, 0]] or removed[links.ends[virtual, 1]]):
-            for hop in range(1, best.path[virtual, 0] + 1):
-                residual[best.path[virtual, hop]] -= links.bandwidth[virtual]
-                cost += links.weight[virtual, best.path[virtual, hop]]
-    partials.cost[_ROOT] = partials.score[_ROOT] = cost
-
-
 @jit
-def _placing_order(links: Links, graph: RequestGraph, removed: Ints) -> Ints:
-    """Order the removed nodes, taking next the one with most bandwidth to those already placed."""
-    priority, order, count = np.zeros(len(removed)), np.empty(len(removed), np.int64), 0
+def _placing_order(links: Links, graph: RequestGraph, nodes: int) -> Ints:
+    """Order the nodes, taking next the one with most bandwidth to those already placed."""
+    priority, order = np.zeros(nodes), np.empty(nodes, np.int64)
     negligible = TOLERANCE * unit_of(links.bandwidth)  # at equal bandwidth, more links go first
-    for node in range(len(removed)):
-        count += removed[node]
+    for node in range(nodes):
         for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
-            weight = UNPLACED_WEIGHT if removed[graph.arc_head[arc]] else 1.0
-            priority[node] += weight * (links.bandwidth[graph.arc_link[arc]] + negligible)
-    for index in range(count):
-        chosen = NONE
-        for node in range(len(removed)):
-            is_waiting = removed[node] != 0 and priority[node] >= 0
-            if is_waiting and (chosen == NONE or priority[node] > priority[chosen]):
-                chosen = node
+            priority[node] += UNPLACED_WEIGHT * (links.bandwidth[graph.arc_link[arc]] + negligible)
+    for index in range(nodes):
+        chosen = 0
+        for node in range(nodes):
+            chosen = node if priority[node] > priority[chosen] else chosen
         order[index], priority[chosen] = chosen, -np.inf
         for arc in range(graph.first_arc[chosen], graph.first_arc[chosen + 1]):
             priority[graph.arc_head[arc]] += links.bandwidth[graph.arc_link[arc]] + negligible
-    return order[:count]
+    return order
 
 
 @kernel

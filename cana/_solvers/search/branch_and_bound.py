@@ -43,6 +43,7 @@ class Incumbent(NamedTuple):
     cost: Floats  # one value; infinite until there is one
     hosts: Ints
     routes: Routes
+    gap: float  # only an embedding that is cheaper by this share is looked for
 
 
 @kernel
@@ -117,7 +118,9 @@ def branch_and_bound(
 @kernel
 def _cutoff(best: Incumbent) -> float:
     """The cost that a placement must stay below to improve on `best`. Costs are never negative."""
-    return best.cost[0] * (1 - OPTIMALITY_GAP) if best.cost[0] > 0 else -np.inf
+    if best.cost[0] == np.inf:
+        return np.inf
+    return best.cost[0] * (1 - max(best.gap, OPTIMALITY_GAP)) if best.cost[0] > 0 else -np.inf
 
 
 @kernel

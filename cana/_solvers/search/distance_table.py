@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cana._model.jit import jit, kernel
+from cana._model.jit import inlined, jit, kernel
 from cana._model.network import TOLERANCE, Fields, Floats, Ints, Request, Substrate
 from cana._model.objective import Prices
 from cana._solvers.paths.labels import NO_HOP_CAP
@@ -120,7 +120,7 @@ def _relax(row: Floats, neighbours_row: Floats, weight: float) -> bool:
     return improved > 0
 
 
-@kernel
+@inlined
 def least_cost(
     table: DistanceTable, virtual: int, bandwidth: float, max_delay: float, source: int, target: int
 ) -> float:

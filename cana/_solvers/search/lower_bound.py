@@ -6,7 +6,7 @@ shared hosts, a bound on graph partitioning takes the place of cores.
 
 import numpy as np
 
-from cana._model.network import Request, Substrate
+from cana._model.network import Ints, Request, Substrate
 from cana._model.objective import Instance
 from cana._solvers.paths.labels import NO_HOP_CAP
 from cana._solvers.search.cores import core_bound
@@ -14,32 +14,31 @@ from cana._solvers.search.distance_table import DistanceTable, distance_table
 from cana._solvers.search.message_passing import assignment_bound
 from cana._solvers.search.spreading import partition_bound
 
+NO_PLACEMENT: Ints = np.empty(0, np.int64)
 # Cores seldom beat message passing once that has reached this multiple of the trivial bound.
 _BEYOND_CORES = 1.1
 
 
 def lower_bound(
     instance: Instance, table: DistanceTable | None, splittable: bool, enough: float, steps: int
-) -> float:
-    """The best bound found in about `steps` steps. The work stops once it reaches `enough`.
+) -> tuple[float, Ints]:
+    """The best bound found in about `steps` steps, and a promising placement, which may be empty.
 
-    `table` is None on a substrate that is too large for one. An infinite bound proves that there is
-    no embedding. Cores take up to 100 steps for each host on top, whatever `steps` is.
+    The work stops once the bound reaches `enough`. An infinite one proves that there is no
+    embedding. `table` is None on a substrate that is too large for one.
     """
     substrate, request, candidates, prices = instance
-    parts, bound = (substrate[:], request[:], candidates, prices[:]), 0.0
+    parts, bound, hosts = (substrate[:], request[:], candidates, prices[:]), 0.0, NO_PLACEMENT
     if table is not None:
-        bound = assignment_bound(*parts, table[:], enough, steps)
-    if bound >= enough:
-        return bound
-    if len(request.sharing):
-        of_nodes = core_bound(*parts, splittable, 0)  # with shared hosts, it counts no links
-        if of_nodes >= enough:
-            return of_nodes
-        return max(bound, of_nodes + partition_bound(*parts, enough - of_nodes, steps))
-    if bound > 0 and bound > _BEYOND_CORES * core_bound(*parts, splittable, 0):
-        return bound
-    return max(bound, core_bound(*parts, splittable, min(100 * len(substrate.free), 100_000)))
+        bound, hosts = assignment_bound(*parts, table[:], enough, steps)
+    trivial = core_bound(*parts, splittable, 0)  # with shared hosts, it counts no links
+    bound = max(bound, trivial)
+    if bound < enough and len(request.sharing):
+        return max(bound, trivial + partition_bound(*parts, enough - trivial, steps)), NO_PLACEMENT
+    if bound < enough and bound <= _BEYOND_CORES * trivial:
+        core_steps = min(100 * len(substrate.free), 100_000)
+        bound = max(bound, core_bound(*parts, splittable, core_steps))
+    return bound, hosts
 
 
 def compile_bounds(substrate: Substrate, request: Request, *, for_sharing: bool = True) -> None:

@@ -33,6 +33,7 @@ from cana._model.network import (
 )
 from cana._model.objective import Prices
 from cana._solvers.candidates import may_share
+from cana._solvers.paths.labels import NONE
 from cana._solvers.search.distance_table import DistanceTable, least_cost
 
 _MAX_PAIRS = 1 << 22  # 64 MB
@@ -76,8 +77,11 @@ def assignment_bound(
     of_table: Fields,
     enough: float,
     steps: int,
-) -> float:
-    """A lower bound on the cost of every embedding, or 0 if `steps` are too few to start."""
+) -> tuple[float, Ints]:
+    """A lower bound on the cost of every embedding, and a placement rounded from the relaxation.
+
+    They are 0 and empty if `steps` are too few to start.
+    """
     substrate, request, prices = Substrate(*of_substrate), Request(*of_request), Prices(*of_prices)
     (nodes, hosts), ends, virtuals = candidates.shape, request.ends, len(request.ends)
     table, options = DistanceTable(*of_table), _options_of(candidates, prices.host)
@@ -89,7 +93,7 @@ def assignment_bound(
     passes = (steps - pairs // 10) // (1 + virtuals // 2 + nodes * width // 10 + pairs // 350)
     is_unlocated = 4 * pairs > virtuals * hosts * hosts
     if passes < (_MIN_PASSES_UNLOCATED if is_unlocated else _MIN_PASSES) or pairs > _MAX_PAIRS:
-        return 0.0
+        return 0.0, first_pair[:0]
 
     first_arc, arc_head, arc_link = index_arcs(nodes, ends)
     arrays = np.empty((2, pairs)), np.zeros((virtuals, 2, width)), np.zeros(hosts), np.zeros(hosts)
@@ -98,7 +102,8 @@ def assignment_bound(
         _price_pairs(substrate.free, request, table, options, terms, virtual)
     # The multipliers stay at 0 if hosts may be shared.
     is_exclusive, scratch = not len(request.sharing), np.empty((2, width))
-    return _ascend(options, terms, is_exclusive, enough, passes, scratch[0], scratch[1])
+    bound, direction = _ascend(options, terms, is_exclusive, enough, passes, scratch[0], scratch[1])
+    return bound, _round(options, terms, -direction, is_exclusive)
 
 
 @jit
@@ -155,15 +160,15 @@ def _ascend(
     passes: int,
     belief: Floats,
     scratch: Floats,
-) -> float:
-    """The best bound of at most `passes` passes."""
+) -> tuple[float, int]:
+    """The best bound of at most `passes` passes, and the direction of the last."""
     nodes, of_nodes = len(options.number), 0.0
     for node in range(nodes):
         least = np.inf
         for price in options.price[node, : options.number[node]]:
             least = min(least, price)
         of_nodes += least
-    best, scale, milestone, reached_at = 0.0, 0.0, 0.0, 0
+    best, scale, milestone, reached_at, direction = 0.0, 0.0, 0.0, 0, 1
     for turn in range(passes):
         direction, temperature = -1 if turn % 2 else 1, 3 * scale / (20 + turn)
         best = max(best, _one_pass(options, terms, direction, temperature, belief, scratch))
@@ -176,7 +181,37 @@ def _ascend(
         for host in range(len(terms.demand)):
             raised = terms.multiplier[host] + 1.5 * temperature * (terms.demand[host] - 1)
             terms.multiplier[host], terms.demand[host] = max(raised, 0.0), 0.0
-    return best
+    return best, direction
+
+
+@jit
+def _round(options: Options, terms: Terms, direction: int, is_exclusive: bool) -> Ints:
+    """Give each node in turn its best option, beside the earlier nodes' hosts; NONE if it has none.
+
+    The last pass went the other way, so its messages say what the later nodes will cost.
+    """
+    nodes = len(options.number)
+    chosen, hosts = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    is_taken = np.zeros(len(terms.multiplier), np.bool_)
+    for position in range(nodes):
+        node, least = position if direction > 0 else nodes - 1 - position, np.inf
+        chosen[node] = hosts[node] = NONE
+        for option in range(options.number[node]):
+            host = options.host[node, option]
+            cost = options.price[node, option] + terms.multiplier[host]
+            for arc in range(terms.first_arc[node], terms.first_arc[node + 1]):
+                virtual, other = terms.arc_link[arc], terms.arc_head[arc]
+                side = int(terms.ends[virtual, 1] == node)
+                if (node - other) * direction < 0:
+                    cost += terms.from_link[virtual, side, option]
+                elif chosen[other] != NONE:
+                    row = terms.first_pair[virtual] + chosen[other] * options.number[node]
+                    cost += terms.pair_cost[side, row + option]
+            if cost < least and not is_taken[host]:
+                chosen[node], hosts[node], least = option, host, cost
+        if hosts[node] != NONE:
+            is_taken[hosts[node]] = is_exclusive
+    return hosts
 
 
 @kernel
