@@ -80,8 +80,9 @@ class Portfolio:
         rounded = self.raise_bound(with_table=anneals) if self.found.embedding else NO_PLACEMENT
         if len(rounded):
             self._anneal(self._annealing_steps() // 4, rounded, 0)
-        if anneals:
-            self._anneal(self._annealing_steps(), self._best_hosts(), 1)
+        if anneals:  # a refusal costs more than a dear embedding, so it is worth a longer run
+            effort = 1 if self.found.embedding or len(start) else 8
+            self._anneal(effort * self._annealing_steps(), self._best_hosts(), 1)
 
     def _first_round_by_annealing(self) -> None:
         self._anneal(self._annealing_steps() // 4, self.raise_bound(), 0)
