@@ -1,6 +1,7 @@
 """Numeric attributes of a graph's nodes or links, read as checked columns."""
 
 import math
+import struct
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
@@ -53,14 +54,17 @@ def read_columns(rows: Rows, keys: Keys, schema: Schema, place: RowName, of: str
     one value by value, to convert it or to name the fault.
     """
     given, domains = _plan(keys, schema, of)
-    values: list[Any] = [row.get(key) for key in given for row in rows]
+    try:  # most rows have every key, and a subscript is faster than `get`
+        values: list[Any] = [row[key] for key in given for row in rows]
+    except KeyError:
+        values = [row.get(key) for key in given for row in rows]
     columns = np.empty((len(schema), len(rows)))
     try:
         if _NUMBER_TYPES.issuperset(map(type, values)) and _fill(
-            np.fromiter(values, np.float64, len(values)), domains, columns
+            np.frombuffer(struct.pack(f"{len(values)}d", *values)), domains, columns
         ):
             return columns
-    except OverflowError:
+    except (OverflowError, struct.error):
         pass
     for column, (key, domain) in zip(columns, schema, strict=True):
         if len(schema) > 1:

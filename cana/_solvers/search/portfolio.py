@@ -30,7 +30,6 @@ LARGE = 160  # hosts; on more, a method that visits them all for each path is sl
 # Branch and bound is likely to end with a proof for so few nodes, or within so small a gap.
 _FEW_NODES = 12
 _SMALL_GAP = 0.02
-_MIN_STEPS = 40_000  # of the first round's beam search and branch and bound
 _NEGOTIATION_STEPS = 240_000
 
 
@@ -87,7 +86,7 @@ class Portfolio:
     def _first_round_by_annealing(self) -> None:
         self._anneal(self._annealing_steps() // 4, self.raise_bound(), 0)
         if not self.found.embedding:  # the root of the search tree may show that there is none
-            self._in_rounds(0, 3 * self._pairs(), NO_PLACEMENT)
+            self._in_rounds(0, online_budget(*self.instance[:2]) // 10, NO_PLACEMENT)
         self._anneal(self._annealing_steps(), NO_PLACEMENT, 1)
         if not self.found.embedding or len(self.instance.request.demand) <= _FEW_NODES:
             self.branch(0)
@@ -110,8 +109,9 @@ class Portfolio:
 
     def branch(self, number: int, start: Ints = NO_PLACEMENT) -> None:
         """Beam search, and branch and bound, with four times the steps of the round before."""
-        scale, steps = 4 ** min(number, 16), max(_MIN_STEPS, 20 * self._pairs())
-        self._in_rounds(scale * steps, scale * online_budget(*self.instance[:2]), start)
+        scale, (substrate, request, _, _) = 4**number, self.instance
+        to_find = scale * online_budget(substrate, request)
+        self._in_rounds(2 * to_find // 3, to_find, start)  # with an embedding, it can stop sooner
 
     def raise_bound(self, effort: int = 1, with_table: bool = True) -> Ints:
         """Return the placement that the bound's relaxation suggests, which may be empty."""
@@ -143,10 +143,6 @@ class Portfolio:
         for_each = (8_000 if len(request.sharing) else 3_200) if self._anneals_first() else 2_000
         return len(request.demand) * min(for_each, 200 * len(request.demand))
 
-    def _pairs(self) -> int:
-        """One path search for each virtual link takes about so many steps."""
-        return len(self.instance.substrate.free) * len(self.instance.request.ends)
-
     def _best_hosts(self) -> Ints:
         return self.found.embedding.hosts if self.found.embedding else NO_PLACEMENT
 
@@ -176,7 +172,7 @@ class Portfolio:
         # A call that gave up early counts in full, or the same call could repeat without end.
         self.budget.spent += max(1, spent, limits[0] if cost == np.inf else 0)
         # If the label store still overflowed, the paths found are valid, but the bound is not.
-        embedding = Embedding(*parts) if cost < np.inf else None
+        embedding = Embedding._make(parts) if cost < np.inf else None
         self.found = self.found.combined_with(Found(embedding, cost, 0.0 if overflowed else bound))
 
     def _negotiate(self) -> None:
