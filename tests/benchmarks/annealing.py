@@ -66,6 +66,12 @@ CASES = {
 }
 
 
+def cost_of(case, result):
+    """The objective of `cana-cf`, for any algorithm's embedding."""
+    routed = [(len(path) - 1) * flow for paths in result.links.values() for path, flow in paths]
+    return sum(cpu for _, cpu in case[1].nodes(data="cpu")) + sum(routed)
+
+
 def timed(case, algorithm, **settings):
     start = time.process_time()
     result = cana.embed(*case, algorithm, "search", **settings)
@@ -96,8 +102,8 @@ def row(title, shape, rules):
             for case, one in zip(cases, ours, strict=True)
         ]
         pairs = [
-            (run[0].cost / one[0].cost, run[1] / one[1])
-            for run, one in zip(runs, ours, strict=True)
+            (cost_of(case, run[0]) / one[0].objective, run[1] / one[1])
+            for case, run, one in zip(cases, runs, ours, strict=True)
             if run[0].accepted
         ]
         if pairs:

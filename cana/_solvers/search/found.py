@@ -23,7 +23,5 @@ class Found(NamedTuple):
 
     def combined_with(self, later: "Found") -> "Found":
         """The cheaper embedding of the two, with the higher bound."""
-        if self.embedding is None and later.bound >= self.bound:
-            return later
         best = later if later.cost < self.cost * (1 - OPTIMALITY_GAP) else self
         return Found(best.embedding, best.cost, max(self.bound, later.bound))
