@@ -1,0 +1,7 @@
+"""`cana reproduce`."""
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    pass

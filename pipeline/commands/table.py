@@ -1,0 +1,7 @@
+"""`cana table`."""
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    pass
