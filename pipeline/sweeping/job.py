@@ -11,6 +11,7 @@ import yaml
 from ..resuming.code import PLUGIN_CODE, SHARED_CODE, code_digests
 from ..resuming.fingerprint import fingerprint_of
 from ..resuming.folder import Shown, SweepFolder
+from ..resuming.kept import keep_code, keep_data
 from ..resuming.manifest import (
     changed_surroundings,
     closing_manifest,
@@ -55,6 +56,7 @@ class Job:
             ]
             if warnings or record != self.manifest["undeclared"]:
                 self.manifest |= {"undeclared": record, "warnings": earlier + warnings}
+                keep_code(self.folder.path, self.study.plan.plugins(), record)
                 self.folder.write_manifest(with_progress(self.manifest, self.folder.rows, []))
         self.folder.write_result(result)
         return warnings
@@ -118,6 +120,8 @@ def prepare(
     copies = {key: f"{GIVEN}/{Path(config[key]).name}" for key in kept}
     manifest["config"] = relative_to(path, config, declared) | copies
     folder.write_manifest(with_progress(manifest, folder.rows, []))
+    keep_code(path, plan.plugins(), manifest["undeclared"])
+    keep_data(path, (one for each in plan.configs.values() for one in each.plugins().values()))
     for key, name in copies.items():
         write_atomically(path / name, Path(config[key]).read_bytes())
     folder.write_config(yaml.safe_dump(manifest["config"], sort_keys=False, allow_unicode=True))

@@ -48,7 +48,8 @@ def pickled_source(name: str, function: Callable[..., Any], data: Iterable[bytes
             "that object inside the function, or put the function in a file and give "
             "'file.py:function'."
         ) from error
-    return source_in_memory(name, sorted(hasher.imports), hasher.strings, pickled, digest)
+    imports = sorted(hasher.imports)
+    return source_in_memory(name, imports, hasher.libraries, hasher.strings, pickled, digest)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -100,6 +101,7 @@ class _Hasher:
     def __init__(self) -> None:
         self.modules: dict[str, ModuleType] = {}  # the user's modules that the objects come from
         self.imports: set[str] = set()  # the modules that a worker may have to import
+        self.libraries: set[str] = set()  # the installed modules that the objects come from
         self.strings: set[str] = set()
         # By id. Each object is kept alive, so that its id is not reused.
         self._seen: dict[int, tuple[object, bytes]] = {}
@@ -167,6 +169,8 @@ class _Hasher:
         if module is None or name == "__main__":
             return True
         file = getattr(module, "__file__", None) or ""
+        if is_installed(file):
+            self.libraries.add(module.__name__)
         if not file.endswith(".py") or module.__name__.partition(".")[0] in RESERVED:
             return False
         if is_installed(file) or is_cana(file):

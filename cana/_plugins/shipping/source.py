@@ -3,7 +3,7 @@
 import ast
 import hashlib
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -43,6 +43,7 @@ class Source:
     native_names: set[str]  # the strings in the code that may name a file in a native format
     pickled: bytes = b""  # the function itself, if it has no file
     pickled_digest: str = ""
+    pickled_imports: frozenset[str] = frozenset()  # the modules that the pickle refers to
 
     def digest(self) -> str:
         """Changes with the code, but not with the folder that holds it."""
@@ -50,6 +51,12 @@ class Source:
         for name, module in sorted(self.modules.items()):
             digest.update(f"\0{name}\0{len(module.text)}\0".encode() + module.text)
         return digest.hexdigest()
+
+    def libraries(self) -> set[str]:
+        """The top-level names that it imports, other than its own, cana's and Python's."""
+        imported = (name for module in self.modules.items() for name in _imports(*module))
+        tops = {name.partition(".")[0] for name in (*imported, *self.pickled_imports)}
+        return tops - RESERVED - self.modules.keys() - {""}
 
 
 def split_target(target: str) -> tuple[str, str]:
@@ -87,7 +94,12 @@ def read_source(target: str) -> Source:
 
 
 def source_in_memory(
-    function: str, imports: Iterable[str], strings: Iterable[str], pickled: bytes, digest: str
+    function: str,
+    imports: Sequence[str],
+    libraries: Iterable[str],
+    strings: Iterable[str],
+    pickled: bytes,
+    digest: str,
 ) -> Source:
     """A pickled function, with the user's modules among those that it `imports` when it runs."""
     modules: dict[str, Module] = {}
@@ -100,7 +112,8 @@ def source_in_memory(
                 modules |= found
     folder, names = Path.cwd(), native_names(strings)
     others = _other_modules(folder, modules)
-    return Source(IN_MEMORY, function, modules, folder, others, names, pickled, digest)
+    referred = frozenset((*imports, *libraries))
+    return Source(IN_MEMORY, function, modules, folder, others, names, pickled, digest, referred)
 
 
 def native_names(values: Iterable[object]) -> set[str]:
