@@ -8,8 +8,9 @@ The step sizes are those of Pock and Chambolle, "Diagonal preconditioning for fi
 primal-dual algorithms in convex optimization" (2011).
 """
 
+from typing import Any
+
 import numpy as np
-from scipy.sparse import csc_array
 
 from cana._hindsight.problem import Problem
 from cana._model.network import Floats, Ints
@@ -67,8 +68,10 @@ class Master:
             self.fractions = moved
         self.value = (weight * self.fractions).sum() / load(self.fractions).max(initial=1.0)
 
-    def _matrix(self) -> tuple[csc_array, Floats]:
+    def _matrix(self) -> tuple[Any, Floats]:
         """How each slot changes each load at each checkpoint, and the slots' weights."""
+        from scipy.sparse import csc_array  # slow to import, and every command loads this module
+
         problem, (checkpoints, width) = self._problem, self._problem.shape
         owners, slots = np.array(list(self._columns)).T
         weight = np.full(self.fractions.shape, -1.0)  # so an empty slot is never used

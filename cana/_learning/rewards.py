@@ -51,10 +51,7 @@ class Step(_Items):
 
 def unserved_share(trial: Trial, start: float, end: float, now: float) -> float:
     """Of a request that is live from `start` to `end`, as the metric `value` reckons it."""
-    if end == math.inf:
-        times = [time for one in trial.failures for time in (one.time, one.time + one.duration)]
-        end = max([trial.schedule.horizon, *filter(math.isfinite, times)])
-    end = min(end, trial.schedule.failures_end)
+    end = min(trial.end_of_service if end == math.inf else end, trial.schedule.failures_end)
     return (end - now) / (end - start) if end > now else 0.0
 
 

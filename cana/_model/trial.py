@@ -197,6 +197,12 @@ class Trial(NamedTuple):
         """Whether anything but a departure can happen to a request after its first offer."""
         return bool(self.failures or self.workload.resizings or self.workload.patience().any())
 
+    @property
+    def end_of_service(self) -> float:
+        """An endless lifetime counts until the horizon, or the last failure or repair if later."""
+        times = [time for one in self.failures for time in (one.time, one.time + one.duration)]
+        return max([self.schedule.horizon, *filter(math.isfinite, times)])
+
     def number_of(self, row: int) -> int:
         """The number by which the caller knows a request."""
         return self.numbers[row] if self.numbers else row

@@ -54,7 +54,7 @@ class BidPrices:
         self._lost = self._offered = 0.0  # likewise of the surplus lost, and of all worth
         self._first = self._last = workload.arrival.item(0) if len(workload) else 0.0
         self._seen: set[int] = set()
-        self._waiting: dict[int, tuple[float, Floats]] = {}  # when each was charged, and how much
+        self._waiting: dict[int, tuple[int, Floats, float]] = {}  # when, the charges, the surplus
         self._patience = workload.patience()
         self._time_live, self._n_accepted = 0.0, 0
 
@@ -95,9 +95,10 @@ class BidPrices:
             return Decision(offer, _UNPROFITABLE)
         self._n_accepted += 1
         if offer.row in self._waiting:  # it was not lost after all
-            count, charges = self._waiting.pop(offer.row)
-            faded = charges * (1 - 1 / _MEMORY) ** (len(self._seen) - count)
-            self._charges = np.maximum(self._charges - faded, 0.0)
+            count, charges, surplus = self._waiting.pop(offer.row)
+            fade = (1 - 1 / _MEMORY) ** (len(self._seen) - count)
+            self._charges = np.maximum(self._charges - fade * charges, 0.0)
+            self._lost = max(self._lost - fade * surplus, 0.0)
         return decision
 
     def _observe(self, offer: Offer, ledger: Ledger) -> None:
@@ -125,7 +126,7 @@ class BidPrices:
         charges = np.divide(surplus * shares, load, np.zeros(len(load)), where=load > 0)
         self._charges, self._lost = self._charges + charges, self._lost + surplus
         if self._patience[offer.row]:
-            self._waiting[offer.row] = len(self._seen), charges
+            self._waiting[offer.row] = len(self._seen), charges, surplus
 
     def _prices(self) -> Floats:
         """For one unit of each column over one unit of time."""

@@ -295,15 +295,12 @@ def _end(records: Records) -> Floats:
 def _time_served(records: Records) -> tuple[Floats, Floats]:
     """How long each measured, accepted request was served, and how long it was promised.
 
-    An endless lifetime counts until the horizon, or until the last failure or repair if later.
     No lifetime counts beyond the time up to which failures were drawn.
     """
     trial, accepted = records.trial, _accepted(records)
-    times = [time for one in trial.failures for time in (one.time, one.time + one.duration)]
-    last = max([trial.schedule.horizon, *filter(math.isfinite, times)])
     start = records.start[accepted]
     promised = start + trial.workload.lifetime[accepted]
-    promised = np.where(np.isfinite(promised), promised, last)
+    promised = np.where(np.isfinite(promised), promised, trial.end_of_service)
     promised = np.maximum(start, np.minimum(promised, trial.schedule.failures_end))
     return np.minimum(_end(records)[accepted], promised) - start, promised - start
 
