@@ -86,7 +86,7 @@ class OnRay:
     ) -> Generator[Result | Failure]:
         queue = LongestFirst(study, cells)
         retries = Retries(queue)
-        submit = _submitter(study, self._sweep_key)
+        submit = _submitter(study, uuid4().hex)  # A worker keeps one study for each such key.
         while queue or self._batches or retries.alone:
             for group in self._next_batches(queue, retries):
                 batch = _Batch(group, f"{self._sweep_key}/{next(self._numbers)}".encode())

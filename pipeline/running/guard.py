@@ -47,7 +47,7 @@ class Shared(NamedTuple):
     installation: dict[str, str]
     package: str  # the name under which the driver has `pipeline`
     user_folders: list[str]  # which Ray puts first on a worker's path
-    key: str  # unique to the sweep
+    key: str  # unique to the study
     study: list[Any]  # a reference to its pickle, in a list so that Ray does not fetch it each time
 
 
