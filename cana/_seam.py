@@ -34,7 +34,7 @@ from cana._scenarios.inputs import FileInputs, InputReader, Sample, as_file, sho
 # isort: split
 # Running a trial, and playing a stored one again.
 from cana._api.hindsight import bound_of
-from cana._api.trials import load, run_trial
+from cana._api.trials import load, own_values, run_trial
 from cana._hindsight.problem import check_rules
 from cana._model.jit.policy import Missing, on_compiling, postponing
 from cana._simulation import COUNTS, METRICS, counts_of, metrics_of

@@ -1,6 +1,6 @@
 """One trial from start to end. `cana.simulate` and a sweep's workers both run this."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 
 from cana._algorithms.unit_prices import with_unit_prices
@@ -16,6 +16,8 @@ from cana._simulation import Records, counts_of, metrics_of, simulate
 from cana._simulation.clock import young_garbage_only
 from cana._simulation.states import time_averages
 from cana._simulation.warm_up import COMMON_PARTS, CompiledParts, warm_once
+
+Values = dict[str, float | None]
 
 
 def load(algorithm: Algorithm, parts: CompiledParts = COMMON_PARTS) -> None:
@@ -56,17 +58,41 @@ def measured_run(
     records: Records, rules: Algorithm, metrics: Sequence[Metric], graphs: Graphs | None = None
 ) -> Run:
     """A run with the built-in metrics, the user's `metrics`, and the counts of statuses."""
-    averages, counts = {}, counts_of(records)
+    return _measure(records, rules, metrics, graphs, {}, ())[0]
+
+
+def own_values(
+    records: Records,
+    rules: Algorithm,
+    metrics: Sequence[Metric],
+    known: Values,
+    taken: Collection[str],
+) -> Values:
+    """The user's `metrics` alone, for a trial that has the names `taken` already.
+
+    `known` has the metrics of the state that were measured earlier, which those of a run may read.
+    """
+    return _measure(records, rules, metrics, None, known, taken)[1]
+
+
+def _measure(
+    records: Records,
+    rules: Algorithm,
+    metrics: Sequence[Metric],
+    graphs: Graphs | None,
+    known: Values,
+    taken: Collection[str],
+) -> tuple[Run, Values]:
+    own, counts = {}, counts_of(records)
     if of_state := [one for one in metrics if not one.is_of_run]:
         info = substrate_info_of(records.trial)
-        averages = time_averages(
-            records, {one.name: partial(one.of_state, info) for one in of_state}
-        )
-    values = metrics_of(records) | averages
+        own = time_averages(records, {one.name: partial(one.of_state, info) for one in of_state})
+    values = metrics_of(records) | known | own
     run = Run(rules, values | counts, records, graphs)
     for one in metrics:
         if one.is_of_run:
             values.pop(one.name, None)  # it takes the place of a built-in metric of its name
-            values |= one.of_run(run, taken={*values, *counts, *(other.name for other in metrics)})
+            found = one.of_run(run, {*taken, *values, *counts, *(other.name for other in metrics)})
+            values, own = values | found, own | found
     run.metrics = values | counts
-    return run
+    return run, own

@@ -29,6 +29,7 @@ from ..storage.layout import (
     write_atomically,
 )
 from ..storage.parts import inputs_intact, read_input, read_row, stamped
+from ..storage.staging import discard_staged
 from ..storage.stored import LOCK, in_threads, lock_folder, origin_of, read_manifest
 from ..storage.tables import csv_bytes, parquet_bytes
 
@@ -80,6 +81,10 @@ def new_folder() -> Path:
             return path
 
 
+def manifest_bytes(manifest: Mapping[str, Any]) -> bytes:
+    return f"{json.dumps({'format_version': FORMAT_VERSION, **manifest}, indent=2)}\n".encode()
+
+
 class SweepFolder:
     """Only the driver writes, under the lock. Of each result it keeps one row in memory."""
 
@@ -123,6 +128,7 @@ class SweepFolder:
 
     def _tidied(self) -> set[str]:
         """Delete drafts of interrupted writes, and list the files under requests/ and inputs/."""
+        discard_staged(self.path)
         for draft in list(self.path.glob(".*.draft")):
             draft.unlink()
         present = set()
@@ -191,8 +197,7 @@ class SweepFolder:
         write_atomically(self.path / "config.yaml", text.encode())
 
     def write_manifest(self, manifest: Mapping[str, Any]) -> None:
-        text = json.dumps({"format_version": FORMAT_VERSION, **manifest}, indent=2)
-        write_atomically(self.path / MANIFEST, f"{text}\n".encode())
+        write_atomically(self.path / MANIFEST, manifest_bytes(manifest))
 
     def write_tables(self, trials: pa.Table, summary: pa.Table) -> None:
         flush_disk(self.path)  # the partitions were written without waiting for the disk

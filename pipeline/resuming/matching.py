@@ -1,15 +1,18 @@
 """Whether a command may add to a folder. Results of different experiments never share one."""
 
 import json
+import os
+import shlex
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cana import InputError
-from cana._seam import TARGET
+from cana._seam import IN_MEMORY, TARGET
 
-from ..settings.axes import affects, inputs_name, key_path, variant_name
+from ..settings.axes import affects, format_value, inputs_name, key_path, variant_name
 from ..settings.own import INHERITED
+from ..settings.paths import exists
 from ..storage.layout import Cell, Series, requests_path
 from ..storage.parts import DAMAGE
 from ..storage.stored import cells_of, series_of
@@ -97,7 +100,7 @@ def match(
             for name, values in _differences(stored, curve, axes, strict=stored is same):
                 found.setdefault(name, values)
     if found:
-        raise InputError(_refusal(path, found, axes))
+        raise InputError(_refusal(path, found, axes, existing.manifest.get("config", {})))
     return matched
 
 
@@ -194,14 +197,15 @@ def _shown(value: object) -> str:
     return "absent" if value is _ABSENT else json.dumps(value, ensure_ascii=False)
 
 
-def _refusal(path: Path, found: Mapping[str, tuple[Any, Any]], axes: _Axes) -> str:
+def _refusal(
+    path: Path, found: Mapping[str, tuple[Any, Any]], axes: _Axes, config: Mapping[str, Any]
+) -> str:
     lines = [
         f"  {name}: was {_shown(old)}, now {_shown(new)}" for name, (old, new) in found.items()
     ]
     if len(lines) > DIFFERENCES_SHOWN:
         lines[DIFFERENCES_SHOWN:] = [f"  and {len(lines) - DIFFERENCES_SHOWN} more"]
-    if any(key.startswith("metric.") and _ABSENT in pair for key, pair in found.items()):
-        lines.append("All trials of a folder have the same metrics of your own.")
+    lines += _about_metrics(path, found, config.get("metric", {}))
     if "scenario" in axes.stored and "scenario" not in axes.asked:
         lines.append("To add a scenario, sweep it with -m beside a stored one.")
     if added := [key for key in axes.asked if key in found and key not in axes.stored]:
@@ -213,3 +217,37 @@ def _refusal(path: Path, found: Mapping[str, tuple[Any, Any]], axes: _Axes) -> s
             "Nothing was changed. Undo the difference, or give --out a new folder.",
         ]
     )
+
+
+def _about_metrics(
+    path: Path, found: Mapping[str, tuple[Any, Any]], stored: Mapping[str, Any]
+) -> Iterator[str]:
+    """What to do if the command's metrics are not the `stored` ones of the folder's config."""
+    names = dict.fromkeys(key.split(".")[1] for key in found if key.startswith("metric."))
+    lacking = [name for name in names if _ABSENT in found.get(f"metric.{name}.{TARGET}", ())[1:]]
+    if names:
+        yield "All trials of a folder have the same metrics of your own."
+    words = []
+    for name in lacking:
+        settings = dict(stored[name])
+        file, colon, function = settings.pop(TARGET).rpartition(":")
+        if file == IN_MEMORY:
+            yield f"Give run_sweep the function {name} among its `metrics`."
+            continue
+        target = f"{_from_here(path, file)}{colon}{function}"
+        words += ["--metric", f"{name}={target}"]
+        words += [
+            f"metric.{name}.{key}={format_value(_from_here(path, value))}"
+            for key, value in settings.items()
+        ]
+    if words:
+        yield f"Add to the command: {shlex.join(words)}"
+    if len(names) > len(lacking):
+        command = shlex.join(["cana", "measure", str(path)])
+        yield f"To add or change one in the stored trials, first run: {command} --metric ..."
+
+
+def _from_here(folder: Path, value: Any) -> Any:
+    """A stored config gives the paths of files from its own folder."""
+    is_file = isinstance(value, str) and value and exists(folder / value)
+    return os.path.relpath((folder / value).resolve()) if is_file else value

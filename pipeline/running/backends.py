@@ -19,13 +19,12 @@ from ..base.interrupts import keeping_interrupts
 from ..base.limits import memory_limit, memory_warning, usable_workers
 from ..base.privacy import on_loopback, ray_environment
 from ..settings.config import SweepConfig
-from ..settings.study import Study
 from ..storage.layout import Cell
 from .join import CONNECT_SECONDS, join_cluster
 from .ordering import LongestFirst
 from .runner import Runner
 from .starting import start_in_attempts
-from .worker import Failure, Result, Running, Task
+from .worker import Failure, Result, Running, Task, Work
 
 OBJECT_STORE_BYTES = 256 * 2**20  # results leave at once; Ray would reserve 30% of the memory
 MAX_TEMP_BYTES = 35  # Ray puts its sockets below this folder, and a socket's path is limited
@@ -39,7 +38,7 @@ class Backend(Protocol):
         """The trials under way, timed from when they were first seen. Any thread may ask."""
 
     def run(
-        self, study: Study, cells: Iterable[Cell], task_of: Callable[[Cell], Task]
+        self, study: Work, cells: Iterable[Cell], task_of: Callable[[Cell], Task]
     ) -> Generator[Result | Failure]:
         """Each cell's outcome exactly once, in order of finishing."""
 
@@ -56,7 +55,7 @@ class InProcess:
         return [Running(current[0], now - current[1], platform.node())] if current else []
 
     def run(
-        self, study: Study, cells: Iterable[Cell], task_of: Callable[[Cell], Task]
+        self, study: Work, cells: Iterable[Cell], task_of: Callable[[Cell], Task]
     ) -> Generator[Result | Failure]:
         queue = LongestFirst(study, cells)
         with closing(Runner(study)) as runner:

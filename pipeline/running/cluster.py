@@ -19,14 +19,13 @@ from ray.experimental.internal_kv import internal_kv_get_gcs_client
 
 from cana import InputError
 
-from ..settings.study import Study
 from ..storage.layout import Cell
 from . import guard
 from .estimate import SeriesKey, is_overdue
 from .join import why_unreachable
 from .ordering import LongestFirst
 from .retry import Retries
-from .worker import Failure, Result, Running, Task
+from .worker import Failure, Result, Running, Task, Work
 
 TASKS_PER_CORE = 2  # one runs and one waits, so that no core idles while the driver writes
 # A Ray task costs the driver more time than storing a trial does, so short trials share a task.
@@ -82,7 +81,7 @@ class OnRay:
         return self._running
 
     def run(
-        self, study: Study, cells: Iterable[Cell], task_of: Callable[[Cell], Task]
+        self, study: Work, cells: Iterable[Cell], task_of: Callable[[Cell], Task]
     ) -> Generator[Result | Failure]:
         queue = LongestFirst(study, cells)
         retries = Retries(queue)
@@ -202,7 +201,7 @@ class OnRay:
             print("The cluster has no cores. Waiting for a node to join.", file=sys.stderr)
 
 
-def _submitter(study: Study, key: str) -> Callable[[bytes, list[Task], float], Any]:
+def _submitter(study: Work, key: str) -> Callable[[bytes, list[Task], float], Any]:
     """Our own types are sent as bytes, which a worker unpickles only after the version check."""
     ray.cloudpickle.register_pickle_by_value(guard)
     remote = ray.remote(num_cpus=1, max_retries=0)(guard.run_guarded)

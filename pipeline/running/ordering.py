@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Container, Iterable
 
-from ..settings.study import Study
 from ..storage.layout import Cell
 from .estimate import Durations, SeriesKey
+from .worker import Work
 
 
 class LongestFirst:
@@ -14,7 +14,7 @@ class LongestFirst:
     The times are not known in advance, so each series starts one trial early, to be measured.
     """
 
-    def __init__(self, study: Study, cells: Iterable[Cell]) -> None:
+    def __init__(self, study: Work, cells: Iterable[Cell]) -> None:
         self._waiting: dict[SeriesKey, list[Cell]] = {}  # the longest of each is last
         self._periods: dict[SeriesKey, float] = {}  # the horizon, in the unit of the rate
         self._started: Counter[SeriesKey] = Counter()

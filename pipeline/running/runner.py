@@ -4,13 +4,12 @@ import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from ..settings.study import Study
 from .timeout import Supervisor
-from .worker import Failure, Result, Task, run_task
+from .worker import Failure, Result, Task, Work, run_task
 
 
 class Runner:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Work) -> None:
         self._study, limit = study, study.plan.config.trial_timeout
         self._supervisor = Supervisor(study, limit) if limit else None
 

@@ -24,8 +24,7 @@ import pyarrow as pa
 from cana._seam import on_compiling
 
 from ..base.child import command_for
-from ..settings.study import Study
-from .worker import Failure, Result, Task, run_task
+from .worker import Failure, Result, Task, Work, run_task
 
 ATTEMPTS = 3  # as for a worker of Ray's
 
@@ -39,7 +38,7 @@ _NOT_THE_USERS = (
 
 
 class Supervisor:
-    def __init__(self, study: Study, seconds: float) -> None:
+    def __init__(self, study: Work, seconds: float) -> None:
         self._study, self._seconds = study, seconds
         self._child: _Child | None = None
 

@@ -2,12 +2,14 @@
 
 import time
 import traceback
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol
 
 from cana import AlgorithmError, InputError
 from cana._seam import FileUse, PluginLoader, bound_of, load, run_trial
 
+from ..settings.config import SweepConfig
+from ..settings.plan import Plan
 from ..settings.study import Study, values_digest
 from ..storage.columns import HINDSIGHT_BOUND
 from ..storage.layout import INPUT_TABLES, Cell
@@ -19,6 +21,7 @@ class Task(NamedTuple):
     cell: Cell
     with_inputs: bool  # send the substrate and requests back too; all algorithms share them
     bound: float | None = None  # the trial's hindsight bound, if another cell has computed it
+    stored: Mapping[str, bytes] = {}  # the files of a finished trial, if it is to be measured
 
 
 class Result(NamedTuple):
@@ -53,15 +56,31 @@ class Failure(NamedTuple):
         return cls(cell, message, "".join(traceback.format_exception(error)))
 
 
+class OtherWork(Protocol):
+    """Work on cells that is not running them, such as a `Measurement`."""
+
+    @property
+    def plan(self) -> Plan: ...
+
+    def config_of(self, cell: Cell) -> SweepConfig: ...
+
+    def run(self, task: Task, on_start: Callable[[], object]) -> Result: ...
+
+
+Work = Study | OtherWork  # what a backend's workers can be given
+
+
 def run_task(
-    study: Study,
+    study: Work,
     task: Task,
     on_start: Callable[[], object] = lambda: None,
     pause: Callable[[bool], object] = lambda _: None,
 ) -> Result | Failure:
     """Calls `on_start` once the compiled code is loaded. `pause` stops and restarts a timeout."""
     try:
-        return _run(study, task, on_start, pause)
+        if isinstance(study, Study):
+            return _run(study, task, on_start, pause)
+        return study.run(task, on_start)
     except Exception as error:  # reported by the driver, while the other trials go on
         return Failure.from_error(task.cell, error)
 

@@ -20,6 +20,7 @@ from .columns import hindsight_goal, metric_columns, own_metrics
 from .layout import Cell, Series, requests_path
 from .parts import DAMAGE, read_table, unreadable
 from .replay import Replayed, differences, replay_group
+from .staging import is_half_committed
 from .stored import cells_of, read_manifest, series_of, tables_of
 from .tables import csv_bytes
 
@@ -49,6 +50,8 @@ def audit_sweep(folder: Path) -> Audit:
     faults += [f"{file}: the manifest does not list it." for file in unplanned]
     if not faults:  # otherwise the tables would only repeat those faults
         faults += _table_faults(folder, rows, manifest)
+    if faults and is_half_committed(folder):
+        faults.insert(0, "`cana measure` was cut short as it stored. `cana report` finishes that.")
     return Audit(
         faults,
         len(rows),

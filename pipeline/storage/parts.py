@@ -32,7 +32,9 @@ def _stamp(digest: str, cell: Cell | None) -> dict[str, Any]:
     return {"digest": digest} | ({"rate": cell.rate, "trial": cell.trial} if cell else {})
 
 
-def read_table(file: Path, digest: str | None = None, cell: Cell | None = None) -> pa.Table:
+def read_table(
+    file: Path | pa.NativeFile, digest: str | None = None, cell: Cell | None = None
+) -> pa.Table:
     """All of one file, with its checksums and any stamp verified. Raises one of `DAMAGE`."""
     with pq.ParquetFile(file, page_checksum_verification=True) as parquet:
         table = parquet.read(use_threads=False)

@@ -24,6 +24,7 @@ from .layout import (
     Series,
 )
 from .parts import DAMAGE, read_row, read_table
+from .staging import finish_commit
 from .statistics import SHARE_INTERVAL, Point, repeated_metrics
 from .tables import ROWS_AT_ONCE, axes_of, summary_table, trials_table
 
@@ -196,6 +197,7 @@ def lock_folder(path: Path) -> Iterator[None]:
     except Timeout:
         raise InputError(f"{path} is busy: another cana command is writing to it.") from None
     try:
+        finish_commit(path)
         yield
     finally:
         lock.release()

@@ -252,7 +252,8 @@ def _axis(values: list[Any]) -> pa.Array:
 def with_metadata(table: pa.Table, name: str, value: Mapping[str, Any]) -> pa.Table:
     """Parquet's checksums do not cover metadata, so each entry gets a checksum of its own."""
     text = json.dumps(value).encode()
-    added = {f"cana.{name}": text, f"cana.{name}.crc32": str(zlib.crc32(text))}
+    key = f"cana.{name}".encode()  # as Arrow gives it, so that an earlier entry is replaced
+    added = {key: text, key + b".crc32": str(zlib.crc32(text))}
     return table.replace_schema_metadata({**(table.schema.metadata or {}), **added})
 
 
