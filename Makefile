@@ -45,6 +45,7 @@ test: .venv/installed-dev
 test-bounds: .venv/installed-dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -m '' tests/model/test_bounds.py \
 		tests/solvers/test_search.py tests/solvers/test_proofs.py \
+		tests/solvers/test_annealing.py tests/solvers/test_lower_bounds.py \
 		tests/algorithms/test_side_constraints.py $(ARGS)
 
 test-long: .venv/installed-dev
