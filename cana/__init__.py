@@ -29,6 +29,7 @@ __all__ = [
     "simulate",
     "splittable",
     "stages",
+    "tune",
 ]
 
 _HOMES = {
@@ -65,13 +66,13 @@ if TYPE_CHECKING:
     from cana._plugins.metrics import run_metric
     from cana._plugins.own import batch, splittable
     from cana._plugins.views import RequestView, SubstrateView
-    from pipeline import load_sweep, run_sweep
+    from pipeline import load_sweep, run_sweep, tune
 else:
 
     def __getattr__(name: str) -> object:
         if name == "stages":
             return _import_module("cana.stages")
-        if name in ("load_sweep", "run_sweep"):
+        if name in ("load_sweep", "run_sweep", "tune"):
             return getattr(_import_module("cana._sweeps").import_pipeline(), name)
         if name not in _HOMES:
             raise AttributeError(f"module 'cana' has no attribute {name!r}")

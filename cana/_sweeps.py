@@ -1,6 +1,6 @@
 """Find `pipeline`, even where a user's own `pipeline.py` has taken that name.
 
-This is how `cana.run_sweep` and `cana.load_sweep` get there, and nothing else in `cana` does.
+This is how `run_sweep`, `load_sweep` and `tune` get there, and nothing else in `cana` does.
 """
 
 import sys

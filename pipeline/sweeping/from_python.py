@@ -2,10 +2,11 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cana import AlgorithmError, InputError
 from cana._seam import Kind, as_file, named
@@ -21,6 +22,16 @@ from .run import run_plan
 Function = str | Callable[..., Any]  # a built-in name, "file.py:function", or the function itself
 Functions = Function | Mapping[str, Function] | Iterable[Function | Mapping[str, Function]]
 PathLike = str | os.PathLike[str]
+
+
+class Arguments(NamedTuple):
+    """A command's settings, as `load_plan` takes them."""
+
+    overrides: Sequence[str]
+    file: Path | None
+    own: Sequence[UserFunction]
+    flags: Mapping[str, Any]
+    kept: Sequence[str] = ()  # the settings whose files are temporary
 
 
 def run_sweep(
@@ -58,6 +69,38 @@ def run_sweep(
         config: A YAML file of settings, to which all of the above are preferred.
         quiet: Print nothing.
     """
+    with arguments_of(
+        algorithms, rates, trials, overrides, metrics, seed, substrate, workload, config
+    ) as (texts, file, own, flags, kept):
+        plan = load_plan(texts, file=file, own=own, multirun=True, **flags)
+        console = plain_console(quiet)
+        for warning in plan.warnings:
+            console.print(f"Warning: {warning}")
+        path = None if out is None else Path(out).expanduser()
+        outcome = run_plan(plan, path, console=console, from_python=True, kept=kept)
+    sweep = load_sweep(outcome.path)
+    if outcome.failures:
+        cell, message, _ = outcome.failures[0]
+        text = f"{plural(len(outcome.failures), 'trial')} failed. The first, {cell}: {message}"
+        if sweep.trials.empty:
+            raise AlgorithmError(text)
+        warnings.warn(text, RuntimeWarning, stacklevel=2)
+    return sweep
+
+
+@contextmanager
+def arguments_of(
+    algorithms: Functions | None,
+    rates: Iterable[float] | None,
+    trials: int | None,
+    overrides: Iterable[str],
+    metrics: Functions | None,
+    seed: int | None,
+    substrate: Any,
+    workload: Any,
+    config: PathLike | None,
+) -> Iterator[Arguments]:
+    """Within the block, graphs are temporary files. After it, the caller's globals are restored."""
     texts = [overrides] if isinstance(overrides, str) else list(overrides)
     if not all(isinstance(text, str) for text in texts) or isinstance(overrides, Mapping):
         raise InputError("overrides must be a list of texts, such as ['scenario.horizon=2000'].")
@@ -82,29 +125,9 @@ def run_sweep(
         as_file("substrate", inputs["substrate"]) as network,
         as_file("workload", inputs["workload"]) as requests,
     ):
-        file = None if config is None else Path(config)
         flags |= {"substrate": network, "workload": requests}
-        plan = load_plan(texts, file=file, own=own, multirun=True, **flags)
-        console = plain_console(quiet)
-        for warning in plan.warnings:
-            console.print(f"Warning: {warning}")
-        outcome = run_plan(
-            plan,
-            None if out is None else Path(out).expanduser(),
-            console=console,
-            from_python=True,
-            kept=[
-                key for key, one in inputs.items() if not isinstance(one, str | os.PathLike | None)
-            ],
-        )
-    sweep = load_sweep(outcome.path)
-    if outcome.failures:
-        cell, message, _ = outcome.failures[0]
-        text = f"{plural(len(outcome.failures), 'trial')} failed. The first, {cell}: {message}"
-        if sweep.trials.empty:
-            raise AlgorithmError(text)
-        warnings.warn(text, RuntimeWarning, stacklevel=2)
-    return sweep
+        kept = [key for key, one in inputs.items() if not isinstance(one, str | os.PathLike | None)]
+        yield Arguments(texts, None if config is None else Path(config), own, flags, kept)
 
 
 def _names(kind: Kind, given: Functions | None, own: list[UserFunction]) -> list[str] | None:

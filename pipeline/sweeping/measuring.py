@@ -48,7 +48,7 @@ from ..storage.stored import (
 from ..tracking.log import TrackingError, log_sweep
 from .display import plain_console, plural
 from .run import _report, _report_command
-from .trials import _backend
+from .trials import ready_backend
 
 WORTH_RAY = 20.0  # seconds of work left; less is done in this process, since Ray starts slowly
 
@@ -274,7 +274,7 @@ def _stage(
     if config.ray.enabled and not work.starts_ray:
         cells = run_on(InProcess(), cells, WORTH_RAY)
     if cells:
-        with _backend(console, config, ()) as backend:
+        with ready_backend(console, config, ()) as backend:
             run_on(backend, cells)
 
 

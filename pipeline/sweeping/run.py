@@ -53,7 +53,7 @@ def run_plan(
     def resume_hint(path: Path) -> str:
         if from_python:
             return f"call run_sweep again, with out={str(path)!r}"
-        return _command(path, named=out is not None)
+        return typed_command(path, named=out is not None)
 
     path, failures, succeeded = _run_study(console, study, out, resume_hint, kept)
     for name, study in further.items():
@@ -161,7 +161,7 @@ def _report_command(path: Path) -> str:
     return shlex.join([*_program(), "report", _argument(path)])
 
 
-def _command(path: Path, *, named: bool) -> str:
+def typed_command(path: Path, *, named: bool) -> str:
     """The command as it was typed, with the folder that it chose."""
     words = [*_program(), *map(without_password, sys.argv[1:])]
     return shlex.join(words if named else [*words, "--out", _argument(path)])

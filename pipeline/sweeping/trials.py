@@ -25,7 +25,7 @@ def run_cells(console: Console, job: Job, heartbeat: Heartbeat) -> None:
     plan = job.study.plan
     series = dict.fromkeys((cell.algorithm, cell.variant) for cell in job.to_run)
     algorithms = (job.study.code_of(name, variant) for name, variant in series)
-    with _backend(console, plan.config, algorithms) as backend:
+    with ready_backend(console, plan.config, algorithms) as backend:
         try:
             if warning := slow_proof_warning(job.study, job.to_run, backend.workers()):
                 console.print(f"Warning: {warning}")
@@ -64,9 +64,10 @@ def _outcomes(job: Job, backend: Backend) -> Generator[Result | Failure]:
 
 
 @contextmanager
-def _backend(
+def ready_backend(
     console: Console, config: SweepConfig, algorithms: Iterable[tuple[Algorithm, CompiledParts]]
 ) -> Iterator[Backend]:
+    """Start or join Ray, and meanwhile compile what these algorithms need."""
     callers = callers_ray(config)
     here = config.ray.address is None  # a cluster's nodes compile for themselves
     own_ray = config.ray.enabled and here and not callers
