@@ -17,15 +17,18 @@ from cana._scenarios.trial import check_rate, resources_of
 from cana._api.display import PALETTE, html_of, printable, show_in_notebooks
 from cana._api.generators import own_generator
 from cana._api.layout import layout_of
+from cana._formats.readers.topohub import catalogue
 from cana._formats.reading import read_file, require_used
 from cana._formats.syntax.text import is_ambiguous, parse_number
 from cana._formats.syntax.yaml_text import load_yaml
 from cana._model.aliases import canonical, plain
 from cana._plugins.metrics import check_metric_names
+from cana._plugins.shipping.data import Data, read_data
 from cana._plugins.shipping.file_access import FileUse
 from cana._plugins.shipping.loader import PluginLoader
-from cana._plugins.shipping.plugin import TARGET, Plugin, PluginReader
-from cana._plugins.shipping.source import IN_MEMORY, split_target
+from cana._plugins.shipping.plugin import TARGET, KeptReader, Plugin, PluginReader
+from cana._plugins.shipping.source import IN_MEMORY, Module, Source, split_target
+from cana._plugins.shipping.syntax import module_digest, tree_digest
 from cana._plugins.signature import Kind, named
 from cana._scenarios.generated import Generators, TrialGenerator
 from cana._scenarios.graphs import exported_files
@@ -39,7 +42,7 @@ from cana._hindsight.problem import check_rules
 from cana._model.jit.policy import Missing, on_compiling, postponing
 from cana._simulation import COUNTS, METRICS, counts_of, metrics_of
 from cana._simulation.forecast import HIGHS_SECONDS, SAMPLE_BUDGET, proof_seconds
-from cana._simulation.metrics import SHARE, Metric, uninformative
+from cana._simulation.metrics import SECONDS, SHARE, Metric, uninformative
 from cana._simulation.refusals import Obstacle
 from cana._simulation.replay import Change, Stored, replay, time_again
 from cana._simulation.time_series import TimeSeries, time_series_of

@@ -20,17 +20,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _verify(arguments: argparse.Namespace) -> int:
+    from ..resuming.kept import KEPT
+
     folder = arguments.folder
     is_sweep = (folder / "manifest.json").exists()
     inside = folder.glob("*/manifest.json" if is_sweep else "**/manifest.json")
-    folders = [folder] * is_sweep + sorted(file.parent for file in inside)
+    found = sorted(file.parent for file in inside)
+    # A user's data, such as a model, may have a manifest.json too.
+    kept = [one / KEPT for one in (*[folder] * is_sweep, *found)]
+    folders = [folder] * is_sweep + [one for one in found if {*one.parents}.isdisjoint(kept)]
     return max(map(_verify_sweep, folders or [folder]))
 
 
 def _verify_sweep(folder: Path) -> int:
+    from ..resuming.restoring import kept_faults
     from ..storage.audit import audit_sweep
+    from ..storage.stored import read_manifest
 
     audit = audit_sweep(folder)
+    audit.faults.extend(kept_faults(folder, read_manifest(folder)))
     own, as_stored = audit.own_metrics, "times and the bound" if audit.has_bound else "times"
     for fault in audit.faults[:_MOST_SHOWN]:
         print(fault)

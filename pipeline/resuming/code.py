@@ -1,12 +1,13 @@
 """Digests of the source files that can change a result, which are found by following imports."""
 
 import ast
-import hashlib
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
+
+from cana._seam import tree_digest
 
 ROOT = Path(__file__).parents[2]  # holds both packages
 
@@ -53,24 +54,14 @@ def _modules() -> Iterator[tuple[str, Path]]:
 
 @cache
 def _parse(source: bytes, package: str) -> tuple[str, list[tuple[str, str]]]:
-    """A module's digest, and its imports as (local name, full name), even those in functions.
-
-    The digest is that of the syntax tree, so comments and layout do not count. Unlike `ast.dump`,
-    this also skips docstrings, and the empty fields that newer versions of Python add.
-    """
+    """A module's digest, and its imports as (local name, full name), even those in functions."""
     imports = []
 
-    def dump(node: object) -> str:
-        if isinstance(node, list):
-            return f"[{','.join(dump(item) for item in node if not _is_docstring(item))}]"
-        if not isinstance(node, ast.AST):
-            return ascii(node)
+    def visit(node: ast.AST) -> None:
         if isinstance(node, ast.Import | ast.ImportFrom):
             imports.extend(_imported(node, package))
-        fields = (f"{k}={dump(v)}" for k, v in ast.iter_fields(node) if v is not None and v != [])
-        return f"{type(node).__name__}({','.join(fields)})"
 
-    return hashlib.sha256(dump(ast.parse(source)).encode()).hexdigest()[:16], imports
+    return tree_digest(ast.parse(source), visit), imports
 
 
 def _imported(node: ast.Import | ast.ImportFrom, package: str) -> list[tuple[str, str]]:
@@ -80,7 +71,3 @@ def _imported(node: ast.Import | ast.ImportFrom, package: str) -> list[tuple[str
             return []
         prefix = resolve_name("." * node.level + (node.module or ""), package) + "."
     return [(alias.asname or alias.name, prefix + alias.name) for alias in node.names]
-
-
-def _is_docstring(node: object) -> bool:
-    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from cana._seam import TARGET, FileInputs, short_name
+from cana._seam import TARGET, FileInputs, module_digest, short_name
 
 from ..settings.axes import INPUT_KEYS
 from ..settings.config import SweepConfig
@@ -55,7 +55,7 @@ def fingerprint_of(config: SweepConfig, given: FileInputs) -> Fingerprint:
         for key, one in plugin.data.items():
             data[kind][owner][key], contents[f"{kind}.{owner}.{key}"] = one.origin.name, one.digest
         if kind == "algorithm":
-            source = {key: _digest(module.text) for key, module in code.modules.items()}
+            source = {key: module_digest(module.text) for key, module in code.modules.items()}
             source |= {code.module: code.pickled_digest[:16]} if code.pickled else {}
         else:  # It applies to every series, as an input does.
             contents[f"{kind}.{owner}.{TARGET}"] = code.digest()[:16]

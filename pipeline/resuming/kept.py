@@ -48,8 +48,14 @@ def keep_code(
     index = dict(old)
     for (kind, name), plugin in plugins.items():
         owner = f"{kind}.{name}"
-        index[owner] = entry = _keep_source(folder, plugin, set(undeclared.get(owner, ())))
-        if owner in old and old[owner]["sha256"] == entry["sha256"]:
+        is_same = owner in old and old[owner]["sha256"] == plugin.source.digest()
+        imported = set(undeclared.get(owner, ()))
+        if is_same:
+            if old[owner]["other_modules"].keys() - plugin.source.other_modules.keys():
+                continue  # The user has deleted a module that the stored trials imported.
+            imported.update(old[owner]["other_modules"].values())
+        index[owner] = entry = _keep_source(folder, plugin, imported)
+        if is_same:
             entry["libraries"] |= old[owner]["libraries"]  # as for cana's own: the first count
     keep_data(folder, plugins.values())
     _write(folder / INDEX, f"{json.dumps(index, indent=2)}\n".encode())
@@ -75,7 +81,7 @@ def read_index(folder: Path) -> Index:
     try:
         index: Index = json.loads((folder / INDEX).read_bytes())
         for entry in index.values():
-            entry["sha256"], entry["libraries"].items()
+            entry["sha256"], entry["libraries"].items(), entry["other_modules"].items()
             if not re.fullmatch("[0-9a-f]{16}", entry["code"]):
                 raise ValueError(f"{entry['code']!r} is not a digest")
     except FileNotFoundError:

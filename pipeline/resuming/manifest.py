@@ -120,7 +120,7 @@ def changed_surroundings(existing: ExistingResults) -> Iterator[str]:
 def _provenance() -> dict[str, Any]:
     return {
         "code": {"version": cana.__version__, "sha256": _source_digest()},
-        "libraries": {name: _version(name) for name in LIBRARIES},
+        "libraries": {name: library_version(name) for name in LIBRARIES},
         "machine": {
             "platform": platform.platform(),
             "processor": platform.machine(),
@@ -134,7 +134,7 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
-def _version(distribution: str) -> str | None:
+def library_version(distribution: str) -> str | None:
     try:
         return metadata.version(distribution)
     except metadata.PackageNotFoundError:

@@ -45,8 +45,8 @@ def record_file_use(record: Record, file_use: Mapping[tuple[str, str], FileUse])
         if data := [file for file in read if not file.endswith(".py")]:  # Modules are sent.
             yield (
                 f"{kind} {name!r} reads {data[0]}, which it does not declare. The sweep cannot "
-                "be resumed if that file changes, and a cluster's nodes will not get it. To "
-                "declare a file, take it as a setting annotated pathlib.Path."
+                "be resumed if that file changes, and neither a cluster's nodes nor the folder "
+                "will get it. To declare a file, take it as a setting annotated pathlib.Path."
             )
         for key in overwritten:
             yield (

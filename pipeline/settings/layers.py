@@ -44,6 +44,7 @@ class Layers:
         file: Path | None,
         own: Sequence[UserFunction],
         multirun: bool,
+        reader: PluginReader | None = None,
     ) -> None:
         self.fixed, axes = split_overrides(overrides, multirun)
         self._flags = {key: value for key, value in flags.items() if value is not None}
@@ -53,7 +54,8 @@ class Layers:
         self.file = ConfigFile() if file is None else read_config_file(file, self._overridden)
         self.axes = self.file.axes | axes
         self._path, self._own = file, own
-        self._reader = PluginReader({(a.kind, a.target): a.function for a in own if a.function})
+        functions = {(one.kind, one.target): one.function for one in own if one.function}
+        self._reader = reader or PluginReader(functions)
         self._cache: dict[tuple[str, ...], dict[str, Any]] = {}
         self._check_axes()
 

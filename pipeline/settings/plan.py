@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from cana import InputError
-from cana._seam import ExactSettings, Kind, Plugin
+from cana._seam import ExactSettings, Kind, Plugin, PluginReader
 
 from ..storage.layout import Cell, Series
 from .axes import (
@@ -23,6 +23,7 @@ from .axes import (
     key_path,
     variant_name,
 )
+from .changed_code import changed_code
 from .config import SweepConfig
 from .layers import Layers
 from .nested import intersect, section
@@ -76,10 +77,11 @@ def load_plan(
     file: Path | None = None,
     own: Sequence[UserFunction] = (),
     multirun: bool = False,
+    reader: PluginReader | None = None,
     **flags: Any,
 ) -> Plan:
     """`flags` are settings that bypass Hydra. Every variant is checked before anything starts."""
-    layers = Layers(overrides, flags, file, own, multirun)
+    layers = Layers(overrides, flags, file, own, multirun, reader)
     config = layers.config({key: values[0] for key, values in layers.axes.items()})
     axes = {name: layers.axes_of(name) for name in config.algorithms}
     used = {key: values for one in axes.values() for key, values in one.items()}
@@ -108,6 +110,7 @@ def load_plan(
     warnings += _unused_by_inputs(config, [*map(key_of, layers.fixed), *used])
     if config.hindsight and not config.bounded_goal:
         warnings.append("hindsight has no effect: your metric takes the name hindsight_bound.")
+    warnings += changed_code(file, configs.values()) if file else []
     values_by_key = {key: values for key, values in layers.axes.items() if key in used}
     shared = [text for text in overrides if key_of(text) not in ("experiment", "also")]
     same = {"file": file, "own": own, "multirun": multirun, **flags}

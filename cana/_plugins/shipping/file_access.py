@@ -14,6 +14,7 @@ from pathlib import Path
 from types import FrameType
 from typing import Any, NamedTuple
 
+from cana._plugins.shipping.syntax import module_digest
 from cana._plugins.tracebacks import is_cana, is_installed
 from cana._simulation.clock import off_the_clock
 
@@ -48,7 +49,7 @@ class FileTracker:
             _active.pop()
 
     def record_import(self, file: str, text: bytes) -> None:
-        self._imported[Path(file)] = hashlib.sha256(text).hexdigest()[:16]
+        self._imported[Path(file)] = module_digest(text)
 
     def record_write(self, path: Path) -> None:
         self._written.add(path)
@@ -103,6 +104,8 @@ def file_digest(path: Path) -> str | None:
 
 @lru_cache(maxsize=1024)
 def _digest(path: Path, *_version: int) -> str:
+    if path.suffix == ".py":
+        return module_digest(path.read_bytes())
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 

@@ -89,10 +89,7 @@ class PluginReader:
         target = str(values.pop(TARGET))
         with _naming(kind, name):
             source, function = self._find(kind, target)
-        split_settings(kind, name, function, values)  # Raises if they do not fit the signature.
-        rules = None
-        if kind == "algorithm":
-            rules = outline(own_algorithm(name, function, "auto", values))
+        about = _checked(kind, name, function, values)
         data, beside_code = {}, [source.folder] if source else []
         with _naming(kind, name):
             for key, parameter in own_parameters(kind, name, function)[0].items():
@@ -105,10 +102,7 @@ class PluginReader:
             source = source or self._pickle(kind, target, data)
         values |= {key: str(one.origin) for key, one in data.items() if key in values}
         native = tuple(_native_files(source, values.values(), data.values()))
-        meaning = (inspect.getdoc(unwrapped(function)) or "").partition("\n")[0]
-        return Plugin(
-            target, source, values, data, native, meaning, is_marked(function, "run_metric"), rules
-        )
+        return Plugin(target, source, values, data, native, *about)
 
     def _find(self, kind: Kind, target: str) -> tuple[Source | None, Callable[..., Any]]:
         """A function in memory has no source yet, because its pickle depends on its data."""
@@ -128,6 +122,34 @@ class PluginReader:
         return self._pickled[key]
 
 
+class KeptReader(PluginReader):
+    """Takes each function from the copy that a sweep's folder keeps, and reads no data."""
+
+    def __init__(self, sources: Mapping[tuple[Kind, str], Source]) -> None:
+        self._sources = sources
+        self._load = cache(lambda owner: _loaded(sources[owner]))
+
+    def read(self, kind: Kind, name: str, entry: Mapping[str, Any], folders_of: object) -> Plugin:
+        values = dict(entry)
+        target = str(values.pop(TARGET))
+        with _naming(kind, name):
+            if (kind, name) not in self._sources:
+                raise InputError("the folder keeps no copy of its code.")
+            function = self._load((kind, name))
+        about = _checked(kind, name, function, values)
+        return Plugin(target, self._sources[kind, name], values, {}, (), *about)
+
+
+def _checked(
+    kind: Kind, name: str, function: Callable[..., Any], values: dict[str, Any]
+) -> tuple[str, bool, Algorithm | None]:
+    """The last three fields of its `Plugin`. Raises if the settings do not fit the signature."""
+    split_settings(kind, name, function, values)
+    rules = outline(own_algorithm(name, function, "auto", values)) if kind == "algorithm" else None
+    meaning = (inspect.getdoc(unwrapped(function)) or "").partition("\n")[0]
+    return meaning, is_marked(function, "run_metric"), rules
+
+
 @contextmanager
 def _naming(kind: Kind, name: str) -> Iterator[None]:
     try:
@@ -138,7 +160,11 @@ def _naming(kind: Kind, name: str) -> Iterator[None]:
 
 def _read_file(target: str) -> tuple[Source, Callable[..., Any]]:
     source = read_source(target)
-    return source, MemoryImporter().load(source, FileTracker(source.folder, {}))
+    return source, _loaded(source)
+
+
+def _loaded(source: Source) -> Callable[..., Any]:
+    return MemoryImporter().load(source, FileTracker(source.folder, {}))
 
 
 def _locate(key: str, name: str, folders: Sequence[Path], *, required: bool) -> Path | None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cana._model.errors import InputError
+from cana._plugins.shipping.syntax import module_digest
 from cana._plugins.tracebacks import describe, is_cana, is_installed
 
 IN_MEMORY = "<python>"  # replaces the file in the target of a function from a notebook or script
@@ -45,11 +46,12 @@ class Source:
     pickled_digest: str = ""
     pickled_imports: frozenset[str] = frozenset()  # the modules that the pickle refers to
 
-    def digest(self) -> str:
-        """Changes with the code, but not with the folder that holds it."""
+    def digest(self, *, verbatim: bool = False) -> str:
+        """Changes with the code, but not with its folder, nor with comments unless `verbatim`."""
         digest = hashlib.sha256(f"{self.module}:{self.function}{self.pickled_digest}".encode())
         for name, module in sorted(self.modules.items()):
-            digest.update(f"\0{name}\0{len(module.text)}\0".encode() + module.text)
+            text = module.text if verbatim else module_digest(module.text).encode()
+            digest.update(f"\0{name}\0{len(text)}\0".encode() + text)
         return digest.hexdigest()
 
     def libraries(self) -> set[str]:
