@@ -177,6 +177,16 @@ def test_resuming_repairs_the_copy(home):
     assert contents(home / "out/kept") == before
 
 
+def test_a_metric_measured_later_from_the_edited_file_is_reproduced(home):
+    more = "def size(substrate, of: Path = 'few.txt'):\n    return of.stat().st_size"
+    (home / "mine.py").write_text(FILES["mine.py"] + more)
+    assert command("measure", "out", "--metric", "mine.py:size", "ray=off").code == 0
+    for name in FILES:
+        (home / name).unlink()
+    run = command("reproduce", "out", "--trials", 1)
+    assert run.code == 0 and "metric 'size'" in run.out, run
+
+
 def test_comments_may_change_but_code_may_not(home):
     edit(home / "mine.py", "How often it was asked.", "The number of calls.")
     for name in ("mine.py", "draw.py", "late.py", "kit/state.py"):
@@ -226,9 +236,13 @@ def from_notebook(tmp_path, monkeypatch):
 
 def test_only_reproducing_runs_or_unpickles_a_folders_code(from_notebook):
     folder, unpickled, is_watching = from_notebook, [], [True]
-    sys.addaudithook(
-        lambda event, of: event == "pickle.find_class" and is_watching and unpickled.append(of)
-    )
+
+    def watch(event, arguments):
+        # A function's pickle needs cloudpickle. Numba's cache, which is unpickled too, does not.
+        if event == "pickle.find_class" and is_watching and arguments[0].startswith("cloudpickle"):
+            unpickled.append(arguments)
+
+    sys.addaudithook(watch)
     try:
         sweep = cana.load_sweep(folder)
         assert len(sweep.trials) and len(sweep.summary) and len(sweep.requests())
