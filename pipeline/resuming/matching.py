@@ -11,6 +11,7 @@ from cana import InputError
 from cana._seam import IN_MEMORY, TARGET
 
 from ..settings.axes import affects, format_value, inputs_name, key_path, variant_name
+from ..settings.nested import flatten
 from ..settings.own import INHERITED
 from ..settings.paths import exists
 from ..storage.layout import Cell, Series, requests_path
@@ -100,7 +101,7 @@ def match(
             for name, values in _differences(stored, curve, axes, strict=stored is same):
                 found.setdefault(name, values)
     if found:
-        raise InputError(_refusal(path, found, axes, existing.manifest.get("config", {})))
+        raise InputError(_refusal(path, found, axes, existing.manifest))
     return matched
 
 
@@ -198,14 +199,14 @@ def _shown(value: object) -> str:
 
 
 def _refusal(
-    path: Path, found: Mapping[str, tuple[Any, Any]], axes: _Axes, config: Mapping[str, Any]
+    path: Path, found: Mapping[str, tuple[Any, Any]], axes: _Axes, manifest: Mapping[str, Any]
 ) -> str:
     lines = [
         f"  {name}: was {_shown(old)}, now {_shown(new)}" for name, (old, new) in found.items()
     ]
     if len(lines) > DIFFERENCES_SHOWN:
         lines[DIFFERENCES_SHOWN:] = [f"  and {len(lines) - DIFFERENCES_SHOWN} more"]
-    lines += _about_metrics(path, found, config.get("metric", {}))
+    lines += _about_metrics(path, found, manifest)
     if "scenario" in axes.stored and "scenario" not in axes.asked:
         lines.append("To add a scenario, sweep it with -m beside a stored one.")
     if added := [key for key in axes.asked if key in found and key not in axes.stored]:
@@ -220,26 +221,25 @@ def _refusal(
 
 
 def _about_metrics(
-    path: Path, found: Mapping[str, tuple[Any, Any]], stored: Mapping[str, Any]
+    path: Path, found: Mapping[str, tuple[Any, Any]], manifest: Mapping[str, Any]
 ) -> Iterator[str]:
-    """What to do if the command's metrics are not the `stored` ones of the folder's config."""
+    """What to do if the command's metrics are not the folder's."""
     names = dict.fromkeys(key.split(".")[1] for key in found if key.startswith("metric."))
     lacking = [name for name in names if _ABSENT in found.get(f"metric.{name}.{TARGET}", ())[1:]]
     if names:
         yield "All trials of a folder have the same metrics of your own."
     words = []
     for name in lacking:
-        settings = dict(stored[name])
+        settings = dict(flatten(manifest["config"]["metric"][name]))
+        for key in settings.keys() & manifest["own_metrics"][name].get("data", ()):
+            settings[key] = _from_here(path, settings[key])
         file, colon, function = settings.pop(TARGET).rpartition(":")
         if file == IN_MEMORY:
             yield f"Give run_sweep the function {name} among its `metrics`."
             continue
         target = f"{_from_here(path, file)}{colon}{function}"
         words += ["--metric", f"{name}={target}"]
-        words += [
-            f"metric.{name}.{key}={format_value(_from_here(path, value))}"
-            for key, value in settings.items()
-        ]
+        words += [f"metric.{name}.{key}={format_value(value)}" for key, value in settings.items()]
     if words:
         yield f"Add to the command: {shlex.join(words)}"
     if len(names) > len(lacking):
@@ -247,7 +247,6 @@ def _about_metrics(
         yield f"To add or change one in the stored trials, first run: {command} --metric ..."
 
 
-def _from_here(folder: Path, value: Any) -> Any:
+def _from_here(folder: Path, name: str) -> str:
     """A stored config gives the paths of files from its own folder."""
-    is_file = isinstance(value, str) and value and exists(folder / value)
-    return os.path.relpath((folder / value).resolve()) if is_file else value
+    return os.path.relpath((folder / name).resolve()) if name and exists(folder / name) else name
