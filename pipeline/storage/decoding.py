@@ -33,7 +33,7 @@ from cana._seam import (
     resizings_from,
 )
 
-from .tables import metadata_of
+from .tables import has_reasons, metadata_of
 
 Columns = Mapping[str, pa.Array]
 
@@ -96,9 +96,11 @@ def outcomes_of(table: pa.Table) -> list[Outcome]:
     columns = _columns(table)
     lists = (columns[name].to_pylist() for name in ("status", "objective", "bound", "fallback"))
     rows = zip(_embeddings(columns), *lists, strict=True)
+    reasons = metadata_of(table, "reasons") if has_reasons(table) else {}
+    reason_of = {row: reason for reason, refused in reasons.items() for row in refused}
     return [
-        Outcome(Status(status), embedding, objective, bound, None, fallback)
-        for embedding, status, objective, bound, fallback in rows
+        Outcome(Status(status), embedding, objective, bound, reason_of.get(row), fallback)
+        for row, (embedding, status, objective, bound, fallback) in enumerate(rows)
     ]
 
 

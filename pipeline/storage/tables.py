@@ -45,7 +45,7 @@ def requests_table(records: Records) -> pa.Table:
     """What became of each request. One that was not accepted has null `hosts` and `paths`."""
     hosts, paths = _embeddings(records.log, records.step)
     history = {"history": _history(records)} if records.needs_history else {}
-    return pa.table(
+    table = pa.table(
         {
             "request": np.arange(len(records), dtype=np.int64),
             "time": records.start,
@@ -62,6 +62,21 @@ def requests_table(records: Records) -> pa.Table:
             **history,
         }
     )
+    return with_metadata(table, "reasons", _reasons(records))
+
+
+def _reasons(records: Records) -> dict[str, list[int]]:
+    """The algorithm's own words for its refusals, each with the requests that it refused so."""
+    rows: dict[str, list[int]] = {}
+    for row in np.flatnonzero(~records.accepted).tolist():
+        if reason := records.log.reasons[records.step.item(row)]:
+            rows.setdefault(reason, []).append(row)
+    return rows
+
+
+def has_reasons(table: pa.Table) -> bool:
+    """Partitions of earlier releases have none."""
+    return b"cana.reasons" in (table.schema.metadata or {})
 
 
 def _history(records: Records) -> pa.Array:

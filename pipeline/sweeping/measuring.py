@@ -35,7 +35,7 @@ from ..settings.own import UserFunction
 from ..settings.plan import Plan, load_plan
 from ..storage.columns import HINDSIGHT_BOUND, built_in_metrics, leading
 from ..storage.layout import INPUT_TABLES, Cell, inputs_path, requests_path, write_atomically
-from ..storage.parts import read_row
+from ..storage.parts import DAMAGE, read_result, read_row
 from ..storage.staging import FILES, STAGED, commit, discard_staged, is_half_committed
 from ..storage.stored import (
     StoredSweep,
@@ -45,6 +45,7 @@ from ..storage.stored import (
     read_sweep,
     tables_of,
 )
+from ..storage.tables import has_reasons
 from ..tracking.log import TrackingError, log_sweep
 from .display import plain_console, plural
 from .run import _report, _report_command
@@ -165,8 +166,15 @@ def _measure(console: Console, sweep: StoredSweep, work: Measurement) -> StoredS
     keys = (sweep.trials[field].to_pylist() for field in Cell._fields)
     if not (cells := list(map(Cell, *keys))):
         raise InputError(f"{path} has no finished trial to measure.")
-    _show_start(console, sweep, work)
     series = {one[:2]: one for one in sweep.series}
+    _show_start(console, sweep, work)
+    if any(plugin.is_of_run for plugin in config.plugins().values()):
+        with suppress(*DAMAGE):  # measuring that trial will report it
+            if not has_reasons(read_result(path, series[cells[0][:2]], cells[0])):
+                console.print(
+                    "Note: this older folder lacks the algorithms' own words for their refusals, "
+                    "so `reason` is None where cana cannot explain one."
+                )
 
     def staged_row(cell: Cell) -> dict[str, Any] | None:
         return read_row(path / FILES, series[cell[:2]], cell)

@@ -43,6 +43,7 @@ def paid(run, prices: Path = "price.txt"):
     return {
         "all": float(prices.read_text()) * table.revenue.sum(),
         "objective": table.objective.sum(),
+        "reasons": table.reason.dropna().map(len).sum(),
         "hops": sum(hops),
         "changes": sum(one.time for one in run.history),
         "sizes": sum(map(len, run.workload)) + run.substrate.size("bandwidth"),
@@ -194,7 +195,8 @@ def test_older_folders_gain_metrics_and_keep_their_figures(version, capsys):
     before = cana.load_sweep("old").trials.dropna(axis="columns", how="all")
     words = ["--metric=spent=my.py:paid", "--metric=my.py:free", "--metric=time_weighted_revenue"]
     assert measure(*words, "ray=off", "tracking=off", "report=off", folder="old") == 0
-    assert ("no further attributes" in capsys.readouterr().out) == (version != "version-3")
+    notes = capsys.readouterr().out
+    assert ("no further attributes" in notes) == (version != "version-3") and "own words" in notes
     after = cana.load_sweep("old").trials
     assert after[before.columns].equals(before)
     assert (after[["spent_all", "free", "time_weighted_revenue"]] > 0).all(axis=None)
