@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ..base.privacy import without_password
 from ..storage.columns import safe_names
-from ..storage.layout import Cell, Series
+from ..storage.layout import USES_LIFETIME, Cell, Series
 from ..storage.statistics import ONE_OBSERVATION, Point, Row, by_point, is_defined
 from ..storage.stored import StoredSweep
 from ..styles import styles_of
@@ -19,14 +19,17 @@ MAX_KEY_LENGTH = 250
 CURVES = "by_rate"  # the group of the curves' metrics
 TRIALS = "trials/"
 FINISHED, FAILED, PLANNED = (f"progress/{name}" for name in ("finished", "failed", "planned"))
+PERCENT = "progress/percent_of_sweep"
 COLOUR_TAG, FAILURES_TAG = "mlflow.runColor", "cana.failures"
 REPLAYS_TAG, LIFETIME_TAG = "cana.replays", "cana.uses_lifetime"
 FOLDER_TAG, STARTED_TAG = "cana.folder", "cana.started"
+NAME_TAG, MARKS_TAG = "cana.sweep_name", "cana.marks"
 ESTIMATE_SUFFIXES = {"mean": "", "ci_low": "_ci_low", "ci_high": "_ci_high", "n": "_n"}
 MOST_STEPS = 5_000  # trials of a sweep that are logged one by one; a store takes some 500 a second
 
 _METRICS_IN_A_STEP = 40  # a trial with more counts as several towards `MOST_STEPS`
 _MAX_TEXT_LENGTH = 6000
+_SOURCE_TAG = "mlflow.source.name"  # the column Source, which MLflow shows in any table of runs
 _FAILURES_LISTED, _FAILURE_LENGTH = 10, 400
 # MLflow cannot change a parameter, so the settings that may change on resuming are left out.
 _GRID_SETTINGS = {"algorithms", "rates", "trials", "sweep"}
@@ -73,8 +76,13 @@ def sweep_run(sweep: StoredSweep) -> Run:
         name=sweep.path.resolve().name,
         status=_status(sweep, finished, planned),
         params=_texts(_fixed_settings(sweep)),
-        tags=_texts(tags) | _failure_tags(failures),
-        progress={FINISHED: finished, FAILED: len(failures), PLANNED: planned},
+        tags=_texts(tags) | _name_tags(sweep) | _failure_tags(failures),
+        progress={
+            FINISHED: finished,
+            FAILED: len(failures),
+            PLANNED: planned,
+            PERCENT: 100 * finished / planned,
+        },
     )
 
 
@@ -90,11 +98,17 @@ def child_runs(sweep: StoredSweep, running: Collection[Point] = ()) -> Iterator[
     for failure in sweep.manifest.get("failures", ()):
         failures_at.setdefault(Point(*(failure[key] for key in Point._fields)), []).append(failure)
     curves, scale, replays = [], _step_scale(rates), sweep.replays
+    # MLflow's own charts draw a curve against its steps, with its name in the legend.
+    step_note = "" if scale == 1 else f", step = {scale:,} × rate"
     keys = safe_names(sweep.metrics)
     steps_each = MOST_STEPS // (_points(sweep) * math.ceil(len(keys) / _METRICS_IN_A_STEP))
     # Backwards, since MLflow lists the newest run first.
     for series, style in reversed(list(zip(sweep.series, styles_of(sweep.series), strict=True))):
-        params, tags = _texts(_settings_of(series, settings)), {COLOUR_TAG: style.colour.lower()}
+        params, marks = _texts(_settings_of(series, settings)), _marks(series)
+        label, tags = series.label + "".join(marks), _name_tags(sweep)
+        tags[COLOUR_TAG] = style.colour.lower()
+        if marks:
+            tags[MARKS_TAG] = " ".join(f"{mark} {meaning}" for mark, meaning in marks.items())
         if series.uses_lifetime:
             tags[LIFETIME_TAG] = "true"
         curve, finished, waiting = {}, 0, False
@@ -109,7 +123,7 @@ def child_runs(sweep: StoredSweep, running: Collection[Point] = ()) -> Iterator[
             yield Run(
                 kind="point",
                 key=point,
-                name=series.label + ("" if rate is None else f" rate={rate:.12g}"),
+                name=label + ("" if rate is None else f" rate={rate:.12g}"),
                 status="RUNNING" if point in running else _status(sweep, len(rows), each),
                 params=params | {"rate": _text(rate)},
                 tags=tags | note | _failure_tags(failures),
@@ -124,9 +138,23 @@ def child_runs(sweep: StoredSweep, running: Collection[Point] = ()) -> Iterator[
                 curve[round(rate * scale)] = {"rate": rate} | values
         if curve:
             status = "RUNNING" if waiting else _status(sweep, finished, each * len(rates))
-            run = Run("curve", series[:2], series.label, status, params, tags)
+            run = Run("curve", series[:2], label + step_note, status, params, tags)
             curves.append(run._replace(steps=curve, in_every_step="rate"))
     yield from curves
+
+
+def _name_tags(sweep: StoredSweep) -> dict[str, str]:
+    return dict.fromkeys((NAME_TAG, _SOURCE_TAG), sweep.path.resolve().name)
+
+
+def _marks(series: Series) -> dict[str, str]:
+    """The report's footnote marks of this series, with their meanings."""
+    marks = [
+        (series.ignore_delay, "†", "Ignores delay bounds."),
+        (series.migration, "‡", "May move live requests."),
+        (series.uses_lifetime, USES_LIFETIME, "Uses each request's lifetime."),
+    ]
+    return {mark: meaning for applies, mark, meaning in marks if applies}
 
 
 def _points(sweep: StoredSweep) -> int:

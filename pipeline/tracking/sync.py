@@ -88,7 +88,9 @@ def find_runs(client: MlflowClient, experiment_id: str, query: str) -> Iterator[
 def _still_true(client: MlflowClient, logged: LoggedRun, run: Run) -> dict[int, Metrics] | None:
     """The steps that the logged run holds, or None if `run` contradicts anything in it."""
     data, last = logged.data, _last_steps(logged)
-    if data.tags.get(KIND_TAG) != run.kind or not data.params.items() <= run.params.items():
+    changed = {key for key, _ in data.params.items() - run.params.items()}
+    # The list of the user's metrics may grow. Its parameter then keeps the first value.
+    if data.tags.get(KIND_TAG) != run.kind or changed - {"metrics"}:
         return None
     # MLflow shows the value at the highest step, and a mean's step is its number of trials. So an
     # old mean can only be replaced by a mean over more trials.
@@ -142,7 +144,7 @@ def _add_missing(
     if not run.progress.items() <= data.metrics.items():
         step = max(last.get(FINISHED, -1) + 1, (now - started) // 1000)
         latest += [Metric(*item, now, step) for item in run.progress.items()]
-    params = [Param(*item) for item in run.params.items() - data.params.items()]
+    params = [Param(key, run.params[key]) for key in run.params.keys() - data.params.keys()]
     changed = [RunTag(*item) for item in tags.items() - data.tags.items()]
     # MLflow splits a larger batch, and would send the digest before the steps that it stands for.
     if len(steps) + len(latest) > _METRICS_IN_A_REQUEST:

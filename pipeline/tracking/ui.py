@@ -7,6 +7,7 @@ import os
 import socket
 import warnings
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cana import InputError
@@ -93,17 +94,25 @@ def _describe_latest(client: MlflowClient, address: str) -> str:
     return "\n".join([f"The latest sweep is {runs[0].info.run_name}", *lines])
 
 
-def _without_assistant(app: ASGIApp) -> ASGIApp:
-    """MLflow's assistant talks to language models and runs commands. It has no switch."""
+def _adapted(app: ASGIApp) -> ASGIApp:
+    """MLflow's server, with our script in its page and without its assistant."""
+    from mlflow.server import app as pages
+    from starlette.responses import HTMLResponse, Response
 
-    async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
+    page = Path(str(pages.static_folder), "index.html").read_text(encoding="utf-8")
+    script = Path(__file__).with_name("keep_view.js").read_text(encoding="utf-8")
+    page = page.replace("</head>", f"<script>{script}</script></head>")
+
+    async def adapted(scope: Scope, receive: Receive, send: Send) -> None:
+        # The assistant talks to language models and runs commands. It has no switch.
         if "/mlflow/assistant" in scope["path"]:
-            await send({"type": "http.response.start", "status": 404})
-            await send({"type": "http.response.body"})
+            await Response(status_code=404)(scope, receive, send)
+        elif scope["path"] == "/":
+            await HTMLResponse(page)(scope, receive, send)
         else:
             await app(scope, receive, send)
 
-    return guarded
+    return adapted
 
 
 def _serve(listener: socket.socket, greeting: str) -> None:
@@ -122,7 +131,7 @@ def _serve(listener: socket.socket, greeting: str) -> None:
             print(f"{greeting}\nCtrl-C stops it.", flush=True)
 
     config = uvicorn.Config(
-        _without_assistant(app),
+        _adapted(app),
         log_level="warning",
         lifespan="off",  # it only tends MLflow's assistant and jobs, and would call on Docker
         headers=[("Content-Security-Policy", _POLICY)],

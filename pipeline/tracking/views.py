@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..storage.columns import leading, safe_names
 from ..storage.stored import StoredSweep
-from .runs import CURVES, FAILED, FINISHED, PLANNED, TRIALS, parameter_name
+from .runs import CURVES, FAILED, FINISHED, MARKS_TAG, PERCENT, PLANNED, TRIALS, parameter_name
 from .sync import KIND_TAG, SWEEP_TAG
 
 if TYPE_CHECKING:
@@ -28,11 +28,11 @@ _LONGEST_VIEW = 5_000  # characters, which is all that MLflow allows an experime
 def save_views(client: MlflowClient, experiment_id: str, sweep_id: str, sweep: StoredSweep) -> None:
     keys = safe_names(sweep.metrics)
     views: dict[str, Callable[[list[str]], dict[str, Any]]] = {
-        "runs": lambda metrics: _filter(sweep_id, "point") | _table(sweep, metrics),
-        "live": lambda metrics: _filter(sweep_id, "point") | _live(metrics),
+        "runs": lambda metrics: _filter(sweep_id, "= 'point'") | _table(sweep, metrics),
+        "live": lambda metrics: _filter(sweep_id, "!= 'curve'") | _live(metrics),
     }
     if any(rate is not None for rate in sweep.manifest["rates"]):
-        views["charts"] = lambda metrics: _filter(sweep_id, "curve") | _charts(metrics)
+        views["charts"] = lambda metrics: _filter(sweep_id, "= 'curve'") | _charts(metrics)
     for name, view_of in views.items():
         title = f"{sweep.path.resolve().name}: {name}"
         metrics = [keys[one.name] for one in leading(sweep.metrics)]
@@ -62,9 +62,9 @@ def links_to(client: MlflowClient, address: str, run: LoggedRun) -> dict[str, st
     return links
 
 
-def _filter(sweep_id: str, kind: str) -> dict[str, Any]:
+def _filter(sweep_id: str, kind_test: str) -> dict[str, Any]:
     return {
-        "searchFilter": f"tags.`{KIND_TAG}` = '{kind}' and tags.`{SWEEP_TAG}` = '{sweep_id}'",
+        "searchFilter": f"tags.`{KIND_TAG}` {kind_test} and tags.`{SWEEP_TAG}` = '{sweep_id}'",
         # In order of date, the UI would fold the runs away under their parent.
         "orderByKey": "params.`algorithm`",
         "orderByAsc": True,
@@ -76,6 +76,7 @@ def _filter(sweep_id: str, kind: str) -> dict[str, Any]:
 def _table(sweep: StoredSweep, metrics: list[str]) -> dict[str, Any]:
     params = [f"params.`{parameter_name(key)}`" for key in ("algorithm", "rate", *sweep.axes)]
     columns = [*params, *(f"metrics.`{name}`" for name in (FINISHED, FAILED, *metrics))]
+    columns.append(f"tags.`{MARKS_TAG}`")
     return {"selectedColumns": columns, "columnOrder": columns}
 
 
@@ -88,12 +89,17 @@ def _charts(metrics: list[str]) -> dict[str, Any]:
 
 
 def _live(metrics: list[str]) -> dict[str, Any]:
-    """The same against the number of finished trials, and the progress against time."""
+    """The same against the number of finished trials, after the sweep's progress against time."""
     name = "so far"
+    by_time = {"xAxisKey": "time"}
     charts = [_chart(name, key, *_interval_keys(key)) for key in metrics]
-    charts.insert(1, _chart(name, FINISHED, FAILED) | {"xAxisKey": "time"})
+    whole = {"displayName": "Whole sweep: trials finished, %", "range": {"yMin": 0, "yMax": 105}}
+    charts.insert(0, _chart(name, PERCENT) | by_time | whole)
+    charts.insert(2, _chart(name, FINISHED, FAILED) | by_time)
     trials = [TRIALS + key for key in ("n_requests", *metrics)]
-    return _section(name, charts, [FAILED, PLANNED, *_secondary_keys(metrics), *trials])
+    # The UI loads only the first hundred runs, so the sweep's own must come first.
+    order = {"orderByKey": f"metrics.`{PLANNED}`", "orderByAsc": False}
+    return order | _section(name, charts, [FAILED, PLANNED, *_secondary_keys(metrics), *trials])
 
 
 def _interval_keys(key: str) -> list[str]:

@@ -111,9 +111,13 @@ def test_a_browser_sees_a_sweep_run_though_the_server_was_down_and_is_limited(ga
 
         with launched(chromium) as browser, local_page(browser) as (page, _):
             page.goto(links_to(client, client.tracking_uri, runs["out"])["Live"])
+            page.wait_for_function(
+                """() => document.querySelector('.js-plotly-plot')?.data
+                    ?.some(line => line.name == 'out' && line.y.at(-1) == 30)"""
+            )  # 3 of the sweep's 10 trials
             colours = page.wait_for_function(
                 """() => {
-                    const lines = (document.querySelector('.js-plotly-plot')?.data ?? [])
+                    const lines = (document.querySelectorAll('.js-plotly-plot')[1]?.data ?? [])
                         .filter(line => line.x?.at(-1) == 3 && line.y.at(-1) === 0);
                     return lines.length >= 3 && lines.map(line => line.marker.color);
                 }"""  # it accepts nothing, so the mean and both ends are 0
@@ -172,8 +176,9 @@ def test_logging_again_needs_no_right_to_delete(gateway):
     client, uri = client_of(gateway), f"http://{gateway.address}"
     grid = {"series": [Series("g-sp")], "rates": [2.0]}
     Path("sweep/figures").mkdir(parents=True)
+    sweep = made_up(Path("sweep"), **grid)
     Path("sweep/figures/old.svg").write_text("old")
-    first = log_sweep(made_up(Path("sweep"), **grid), uri=uri, experiment="again")
+    first = log_sweep(sweep, uri=uri, experiment="again")
     Path("sweep/figures/old.svg").unlink()
     changed = made_up(Path("sweep"), **grid, edit=lambda row: row | {"cost": 1.0})
     assert log_sweep(changed, uri=uri, experiment="again") == first

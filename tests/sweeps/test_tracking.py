@@ -1,6 +1,7 @@
 import base64
 import json
 import math
+import os
 import shutil
 import socket
 import zlib
@@ -10,6 +11,7 @@ from pathlib import Path
 import pyarrow as pa
 import pytest
 
+from pipeline.report.curves import footnotes, label_of
 from pipeline.storage.layout import Cell, Series
 from pipeline.storage.statistics import Point, summarise
 from pipeline.storage.stored import lock_folder
@@ -77,6 +79,10 @@ def superseded(tracked):
     return connect(tracked.uri).search_runs([tracked.experiment_id], query)
 
 
+def artifacts():
+    return {path.name for path in Path("mlflow-artifacts").rglob("*") if path.is_file()}
+
+
 def history(tracked, name, metric):
     points = connect(tracked.uri).get_metric_history(ids(tracked)[name], metric)
     return sorted((point.step, point.value) for point in points)
@@ -126,7 +132,20 @@ def test_each_series_and_rate_has_a_run_with_settings_mean_interval_and_trials(u
 def test_a_fractional_rate_gets_a_step_of_its_own(uri):
     log(uri, **ONE)
     tracked = log(uri, **ONE | {"rates": [2.0, 2.25]})
-    assert history(tracked, "g-sp", "rate") == [(200, 2), (225, 2.25)]
+    assert history(tracked, "g-sp, step = 100 × rate", "rate") == [(200, 2), (225, 2.25)]
+
+
+def test_runs_gain_the_reports_marks_and_the_sweeps_name_in_place(uri):
+    before = ids(log(uri, **ONE))
+    Path("sweep").rename("moved")
+    marked = Series("g-sp", ignore_delay=True, migration=2, uses_lifetime=True)
+    runs = children(log(uri, "moved", series=[marked], rates=[2.0]))
+    assert {name: run.info.run_id for name, run in runs.items()} == {
+        name.replace("g-sp", label_of(marked)): run_id for name, run_id in before.items()
+    }
+    for run in runs.values():
+        assert run.data.tags["cana.marks"] == " ".join(footnotes([marked]))
+        assert run.data.tags["cana.sweep_name"] == "moved"
 
 
 def test_undefined_values_are_not_logged_and_no_rate_gives_no_curve(uri):
@@ -269,13 +288,16 @@ def test_a_write_that_was_cut_short_is_completed(uri):
 
 
 def test_a_metric_that_only_the_folder_knows_joins_the_runs_and_views(uri):
-    first, sweep = log(uri, **ONE), made_up(Path("sweep"), **ONE)
+    first = log(uri, **ONE, config=CONFIG | {"metrics": []})
+    own = {"metrics": ["waiting"], "metric": {"waiting": {"function": "own.py:waiting"}}}
+    sweep = made_up(Path("sweep"), **ONE, config=CONFIG | own)
     before = ids(first)
     trials = sweep.trials.append_column("waiting", pa.array([1.0, 2.0, 6.0]))
     summary = summarise(trials, [*sweep.summary["metric"].to_pylist(), "waiting"])
     sweep.manifest["own_metrics"] = {"waiting": {"meaning": ""}}
-    log_sweep(replace(sweep, trials=trials, summary=summary), uri=uri, experiment="cana")
-    assert ids(first) == before
+    again = log_sweep(replace(sweep, trials=trials, summary=summary), uri=uri, experiment="cana")
+    assert (again, ids(first), superseded(first)) == (first, before, [])
+    assert children(first)["g-sp"].data.params["metric.waiting.function"] == "own.py:waiting"
     assert history(first, "g-sp rate=2", "trials/waiting") == [(0, 1), (1, 2), (2, 6)]
     assert history(first, "g-sp rate=2", "waiting") == [(3, 3)]
     assert history(first, "g-sp", "by_rate/waiting") == [(2, 3)]
@@ -358,15 +380,29 @@ def test_deleted_runs_are_logged_afresh_and_restored_ones_are_no_duplicates(uri)
 
 
 def test_files_that_left_the_folder_leave_mlflow(uri):
-    Path("sweep/figures").mkdir(parents=True)
+    sweep = made_up(Path("sweep"), **ONE)
+    Path("sweep/figures").mkdir()
     for name in ("report.html", "figures/old.png"):
         Path("sweep", name).write_text("old")
-    log(uri, **ONE)
+    log_sweep(sweep, uri=uri, experiment="cana")
+    assert artifacts() == {"summary.csv", "report.html", "old.png"}
     Path("sweep/report.html").unlink()
     Path("sweep/figures/old.png").rename("sweep/figures/new.png")
-    log(uri, **ONE)
-    files = {path.name for path in Path("mlflow-artifacts").rglob("*") if path.is_file()}
-    assert files == {"summary.csv", "new.png"}
+    log_sweep(sweep, uri=uri, experiment="cana")
+    assert artifacts() == {"summary.csv", "new.png"}
+
+
+def test_a_report_leaves_mlflow_while_it_is_older_than_the_results(uri):
+    words = [*SMALL, "algorithms=[g-sp]", "rates=[2]", "--out", "out"]
+    assert sweep_here(*words).code == 0
+    Path("out/figures").mkdir()
+    Path("out/figures/mine.png").write_text("older than the summary")
+    os.utime("out/figures/mine.png", (0, 0))
+    assert cana_here("report", "out", "--tracking-uri", uri).code == 0
+    assert artifacts() >= {"report.html", "cost.csv", "mine.png"}
+    extended = sweep_here(*words, "trials=3", "tracking.enabled=true", f"tracking.uri='{uri}'")
+    assert extended.code == 0 and Path("out/report.html").exists()
+    assert artifacts() == {"config.yaml", "manifest.json", "summary.csv"}
 
 
 def test_sweeps_share_an_experiment_until_it_is_deleted(uri):

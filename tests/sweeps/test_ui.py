@@ -8,7 +8,7 @@ import sys
 from contextlib import ExitStack, contextmanager, suppress
 from http.client import HTTPConnection
 from typing import NamedTuple
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 import psutil
 import pytest
@@ -69,7 +69,8 @@ def home(tmp_path_factory):
     """Two sweeps, of which the latest has a report."""
     home = tmp_path_factory.mktemp("ui")
     earlier = made_up(home / "earlier")
-    latest = made_up(home / AWKWARD, [*SERIES, Series(AWKWARD)], rates=[2.0, 6.5])
+    marked = Series("g-sp", ignore_delay=True, migration=1)
+    latest = made_up(home / AWKWARD, [SERIES[0], marked, Series(AWKWARD)], rates=[2.0, 6.5])
     build_report(latest)
     for sweep in (earlier, latest):
         log_sweep(sweep, uri=sqlite_uri(home / "outputs/mlflow.db"), experiment="cana")
@@ -117,23 +118,62 @@ def test_the_table_compares_the_sweeps_points(ui, page):
     expect(page.get_by_role("link", name="rate=")).to_have_count(6)
     expect(page.get_by_role("columnheader", name=GAMMA).first).to_be_visible(timeout=PATIENCE)
 
+    page.reload()
+    expect(page.get_by_role("columnheader", name=GAMMA).first).to_be_visible(timeout=PATIENCE)
+    page.get_by_role("link", name="g-sp†‡ rate=6.5").click()
+    for tag in (f"cana.sweep_name: {AWKWARD}", "† Ignores delay bounds. ‡ May move live requests."):
+        expect(page.locator("body")).to_contain_text(tag, timeout=PATIENCE)
 
-def test_a_chart_shows_mean_and_interval_against_the_rate(ui, page):
-    page.goto(ui.links["Charts"])
-    lines = page.wait_for_function(
-        """() => {
+
+def first_chart(page, lines):
+    """Waits until it has so many lines. Returns the name, x and y of each."""
+    return page.wait_for_function(
+        """lines => {
             const drawn = (document.querySelector('.js-plotly-plot')?.data ?? [])
                 .filter(line => line.x?.length)
                 .map(({name, x, y}) => JSON.stringify([name, x, y]));
             const distinct = [...new Set(drawn)];  // the UI draws each line twice
-            return distinct.length == 9 && distinct.map(line => JSON.parse(line));
-        }"""
+            return distinct.length == lines && distinct.map(line => JSON.parse(line));
+        }""",
+        arg=lines,
     ).json_value()
+
+
+def test_charts_show_mean_and_interval_against_the_rate_however_they_are_reached(ui, page):
+    page.goto(ui.links["Charts"])
+    lines, curve = first_chart(page, 9), f"{AWKWARD}, step = 10 × rate"
     assert [x for _, x, _ in lines] == [[2, 6.5]] * 9
-    assert sorted(y for name, _, y in lines if name == AWKWARD) == [
+    assert sorted(y for name, _, y in lines if name == curve) == [
         pytest.approx([21 + margin, 66 + margin], abs=1e-3) for margin in (-2.484, 0, 2.484)
     ]
-    expect(page.get_by_text(f"{AWKWARD} (by_rate/cost)").first).to_be_visible(timeout=PATIENCE)
+    expect(page.get_by_text(f"{curve} (by_rate/cost)").first).to_be_visible(timeout=PATIENCE)
+
+    page.reload()
+    assert first_chart(page, 9) == lines
+    page.get_by_role("link", name="g-sp†‡").click()
+    expect(page.get_by_text("About this run")).to_be_visible(timeout=PATIENCE)
+    page.go_back()
+    assert first_chart(page, 9) == lines
+
+    page.get_by_test_id("saved-views-trigger").click()
+    page.get_by_role("menu").get_by_text("earlier: charts").click()
+    assert [x for _, x, _ in first_chart(page, 6)] == [[2, 5]] * 6
+    page.reload()
+    assert [x for _, x, _ in first_chart(page, 6)] == [[2, 5]] * 6
+
+
+def test_without_a_view_runs_name_their_sweep_and_curves_their_steps(ui, page):
+    """A tracking server's UI shows these pages after a reload."""
+    query = f"tags.`cana.kind` = 'curve' and tags.`cana.sweep_name` = '{AWKWARD}'"
+    search = urlencode({"searchFilter": query, "orderByKey": "params.`algorithm`"})
+    runs = f"{ui.links['Runs'].partition('&')[0]}&{search}"
+    page.goto(runs)
+    expect(page.get_by_role("gridcell", name=AWKWARD, exact=True)).to_have_count(
+        3, timeout=PATIENCE
+    )
+    page.goto(f"{runs}&compareRunsMode=CHART")
+    for name, x, _ in first_chart(page, 3):
+        assert name.endswith(", step = 10 × rate") and x == [20, 65]
 
 
 def test_the_report_opens(ui, page):
