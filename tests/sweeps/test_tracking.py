@@ -393,16 +393,15 @@ def test_files_that_left_the_folder_leave_mlflow(uri):
 
 
 def test_a_report_leaves_mlflow_while_it_is_older_than_the_results(uri):
-    words = [*SMALL, "algorithms=[g-sp]", "rates=[2]", "--out", "out"]
-    assert sweep_here(*words).code == 0
-    Path("out/figures").mkdir()
-    Path("out/figures/mine.png").write_text("older than the summary")
-    os.utime("out/figures/mine.png", (0, 0))
-    assert cana_here("report", "out", "--tracking-uri", uri).code == 0
-    assert artifacts() >= {"report.html", "cost.csv", "mine.png"}
-    extended = sweep_here(*words, "trials=3", "tracking.enabled=true", f"tracking.uri='{uri}'")
-    assert extended.code == 0 and Path("out/report.html").exists()
-    assert artifacts() == {"config.yaml", "manifest.json", "summary.csv"}
+    sweep = made_up(Path("sweep"), **ONE)
+    Path("sweep/tables").mkdir()
+    for age, name in enumerate(["report.html", "summary.csv", "tables/mine.tex"]):
+        Path("sweep", name).touch()
+        os.utime(Path("sweep", name), (0, 1e9 - 10 * age))
+    log_sweep(sweep, uri=uri, experiment="cana")
+    assert artifacts() == {"summary.csv", "report.html", "mine.tex"}
+    log(uri, **ONE, trials=4)  # as with report=off, only the summary is written again
+    assert artifacts() == {"summary.csv"}
 
 
 def test_sweeps_share_an_experiment_until_it_is_deleted(uri):

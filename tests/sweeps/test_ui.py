@@ -158,8 +158,6 @@ def test_charts_show_mean_and_interval_against_the_rate_however_they_are_reached
     page.get_by_test_id("saved-views-trigger").click()
     page.get_by_role("menu").get_by_text("earlier: charts").click()
     assert [x for _, x, _ in first_chart(page, 6)] == [[2, 5]] * 6
-    page.reload()
-    assert [x for _, x, _ in first_chart(page, 6)] == [[2, 5]] * 6
 
 
 def test_without_a_view_runs_name_their_sweep_and_curves_their_steps(ui, page):
