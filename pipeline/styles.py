@@ -16,8 +16,9 @@ DOTTED: Dashes = (1, 1.4)
 DASH_DOT: Dashes = (5, 1.4, 1, 1.4)
 DASHES = (SOLID, DASHED, DOTTED, DASH_DOT)
 
-COLOURS = tuple(PALETTE.values())
-BLUE, VERMILION, GREEN, PINK, ORANGE, BLACK, SKY, INDIGO, GREY = COLOURS
+# MLflow draws an algorithm in its colour on a dark page too, where black and indigo vanish.
+COLOURS = tuple((PALETTE | {"black": "#8A8A1E", "indigo": "#8A5CD6", "grey": "#737373"}).values())
+BLUE, VERMILION, GREEN, PINK, ORANGE, OLIVE, SKY, VIOLET, GREY = COLOURS
 SHAPES = ("o", "s", "^", "D", "v", "X", "<", "p", "P", ">", "*", "d")
 
 
@@ -38,8 +39,8 @@ _NODE_STAGES = {
 BUILT_IN = {
     "cana-cf": Style(BLUE, "o"),
     "cana-ldf": Style(SKY, "s"),
-    "cana-clbf": Style(BLACK, "D"),
-    "cana-cldf": Style(INDIGO, "*"),
+    "cana-clbf": Style(OLIVE, "D"),
+    "cana-cldf": Style(VIOLET, "*"),
     "cana-bid": Style(GREEN, "o", True),
     "vne-mip": Style(GREY, "D", True, DASH_DOT),
     "scarcity": Style(GREY, "X"),
@@ -49,7 +50,7 @@ BUILT_IN = {
     "mcts": Style(GREEN, "H", False, DASH_DOT),
     "pso": Style(VERMILION, "h", True, DASH_DOT),
     "ga": Style(PINK, "s", True, DASH_DOT),
-    "sa": Style(INDIGO, "8", True, DASH_DOT),
+    "sa": Style(VIOLET, "8", True, DASH_DOT),
     "ga-bid": Style(PINK, "X", True, DASHED),
     **{f"{stage}-sp": Style(*style, False, DASHED) for stage, style in _NODE_STAGES.items()},
     **{f"{stage}-mcf": Style(*style, True, DOTTED) for stage, style in _NODE_STAGES.items()},
@@ -58,7 +59,9 @@ BUILT_IN = {
 
 def bound_style(number: int) -> Style:
     """Of a sweep's hindsight bounds. No algorithm has these markers, which are only strokes."""
-    return Style(BLACK, "x+12|"[number % 5], dashes=(DOTTED, DASH_DOT, DASHED)[number % 3])
+    return Style(
+        PALETTE["black"], "x+12|"[number % 5], dashes=(DOTTED, DASH_DOT, DASHED)[number % 3]
+    )
 
 
 def styles_of(series: Sequence[Series]) -> list[Style]:

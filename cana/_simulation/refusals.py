@@ -4,6 +4,8 @@ from enum import StrEnum
 
 import numpy as np
 
+from cana._algorithms.options import StageOptions
+from cana._algorithms.two_stage import NODE_STAGES
 from cana._model.embedding import Algorithm, Status
 from cana._model.network import Request, Substrate
 from cana._model.objective import Prices
@@ -11,6 +13,9 @@ from cana._model.side_constraints import without_delay_bounds
 from cana._solvers.candidates import candidate_hosts
 from cana._solvers.search.driver import search
 from cana._solvers.search.portfolio import online_budget
+
+# Their hosts follow from the free resources alone, so they can be worked out again.
+_REPEATABLE = {f"{one}-{route}": NODE_STAGES[one] for one in ("g", "nr") for route in ("sp", "mcf")}
 
 
 class Obstacle(StrEnum):
@@ -54,6 +59,23 @@ def obstacle_of(
         return Obstacle.NO_PATH
     is_late = found is Status.INFEASIBLE and without_bounds is Status.OPTIMAL
     return Obstacle.DELAY if is_late else Obstacle.UNDECIDED
+
+
+def obstacle_on_own_hosts(
+    substrate: Substrate, request: Request, rules: Algorithm
+) -> Obstacle | None:
+    """What stood in the way once this built-in algorithm had chosen its hosts.
+
+    The log holds no hosts for a refusal, so it is None unless the node stage can be repeated.
+    """
+    if (place := _REPEATABLE.get(rules.name)) is None:
+        return None
+    seen = without_delay_bounds(request) if rules.ignore_delay else request
+    hosts = place(substrate, seen, np.random.default_rng(0), StageOptions())
+    if hosts is None:
+        return Obstacle.NO_HOST
+    pinned = request._replace(allowed=hosts[:, None] == np.arange(len(substrate.free)))
+    return obstacle_of(substrate, pinned, Status.REJECTED, rules)
 
 
 def _fits(

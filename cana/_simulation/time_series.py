@@ -10,7 +10,7 @@ from cana._model.jit.policy import stop_interpreting
 from cana._model.network import Floats, Ints
 from cana._simulation.ledger import Ledger
 from cana._simulation.records import Records
-from cana._simulation.refusals import Obstacle, obstacle_of
+from cana._simulation.refusals import Obstacle, obstacle_of, obstacle_on_own_hosts
 from cana._simulation.states import states, walk
 
 PERIODS = 20  # equal parts of a trial
@@ -26,6 +26,7 @@ class TimeSeries(NamedTuple):
     by_size: dict[int, float]  # acceptance after the warm-up, by the number of nodes
     refused: int  # after the warm-up
     obstacles: Counter[Obstacle]  # why an evenly spaced sample of those were refused
+    misses: Counter[Obstacle]  # of the missed ones, the obstacle on the hosts chosen, if known
     host_load: Floats  # of each host's fullest resource, on average after the warm-up
     link_load: Floats
 
@@ -47,19 +48,30 @@ def time_series_of(records: Records, rules: Algorithm, sample_size: int) -> Time
         *_utilization(records, by_period),
         {n: accepted[measured & (size == n)].mean() for n in np.unique(size[measured]).tolist()},
         len(refused),
-        _obstacles(records, rules, refused[sample]),
+        *_obstacles(records, rules, refused[sample]),
         *_loads(records, after_warm_up),
     )
 
 
-def _obstacles(records: Records, rules: Algorithm, rows: Ints) -> Counter[Obstacle]:
-    steps, found = set(records.step[rows].tolist()), Counter[Obstacle]()
+def _obstacles(
+    records: Records, rules: Algorithm, rows: Ints
+) -> tuple[Counter[Obstacle], Counter[Obstacle]]:
+    steps, found, misses = (
+        set(records.step[rows].tolist()),
+        Counter[Obstacle](),
+        Counter[Obstacle](),
+    )
     ledger = Ledger(records.trial.substrate)
     for step, _, row, _ in walk(records, ledger) if steps else ():
         if step in steps:
             request = records.trial.workload.request(row, rules.share_hosts)
-            found[obstacle_of(ledger.substrate, request, records.outcome(row).status, rules)] += 1
-    return found
+            obstacle = obstacle_of(ledger.substrate, request, records.outcome(row).status, rules)
+            found[obstacle] += 1
+            if obstacle is Obstacle.MISSED and (
+                cause := obstacle_on_own_hosts(ledger.substrate, request, rules)
+            ):
+                misses[cause] += 1
+    return found, misses
 
 
 def _mean_use(records: Records, length: float) -> tuple[Floats, Floats]:

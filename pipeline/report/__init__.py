@@ -19,6 +19,7 @@ from .metadata import measures_of, migration_note, outcomes_of, replay_note
 from .page import page_bytes
 from .reasons import FILES, LOAD_MAP, Reasons, reasons_of
 from .sections import Section, sections_of, trade_off_of
+from .swept_keys import key_figures, key_folders
 from .text_tables import outcome_table
 
 __all__ = ["build_report"]
@@ -45,7 +46,9 @@ def _possible_files(sweep: StoredSweep) -> Iterator[str]:
     """Every file that a report can write. Any other in these folders is the user's, and stays."""
     metrics = [*MEASURES, *safe_names(sweep.metrics).values()]
     yield from ("tables/differences.csv", *FILES)
-    yield from (f"figures/{name}.{suffix}" for name in (*metrics, TRADE_OFF) for suffix in FORMATS)
+    by_key = [f"{folder}/{name}" for folder in key_folders(sweep).values() for name in metrics]
+    for name in (*metrics, *by_key, TRADE_OFF):
+        yield from (f"figures/{name}.{suffix}" for suffix in FORMATS)
     for ending in (".csv", ".tex", "_differences.tex"):
         yield from (f"tables/{name}{ending}" for name in metrics)
 
@@ -59,8 +62,9 @@ def _files(sweep: StoredSweep, reasons: Reasons) -> Iterator[tuple[str, bytes]]:
     sections = sections_of(sweep, measures, differences)
     for section in sections:
         yield from _section_files(sweep, section)
-    trade_off = trade_off_of(sweep)
-    for name, figure in ({TRADE_OFF: trade_off} | reasons.figures).items():
+    trade_off, by_key = trade_off_of(sweep), key_figures(sweep, sections)
+    figures = {TRADE_OFF: trade_off} | {one.name: one.files for one in by_key} | reasons.figures
+    for name, figure in figures.items():
         for suffix, content in figure.items():
             yield f"figures/{name}.{suffix}", content
     if reasons.figures:
@@ -74,7 +78,7 @@ def _files(sweep: StoredSweep, reasons: Reasons) -> Iterator[tuple[str, bytes]]:
         "tables/outcomes.tex",
         latex_bytes(table, caption, footnotes(sweep.series, sweep.manifest)),
     )
-    yield PAGE, page_bytes(sweep, sections, trade_off, table, reasons)
+    yield PAGE, page_bytes(sweep, sections, trade_off, table, reasons, by_key)
 
 
 def _section_files(sweep: StoredSweep, section: Section) -> Iterator[tuple[str, bytes]]:

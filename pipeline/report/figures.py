@@ -23,7 +23,7 @@ from cana._seam import Floats
 from ..styles import Style
 from .curves import Curve, rate_text
 from .measures import Measure
-from .scales import scale_rates, scale_values
+from .scales import LABEL_WIDTH, scale_rates, scale_values
 
 # Without dates, the same results give the same bytes.
 FORMATS: dict[str, dict[str, None]] = {
@@ -79,19 +79,29 @@ def figure_style() -> Iterator[None]:
 
 @figure_style()
 def draw(
-    curves: Sequence[Curve], measure: Measure, rate_label: str, notes: Sequence[str] = ()
+    curves: Sequence[Curve],
+    measure: Measure,
+    x_label: str,
+    notes: Sequence[str] = (),
+    categories: Sequence[str] = (),
 ) -> Figure:
-    """Plot means against the rate, with 95% bands. A single rate gives dots with error bars."""
+    """Plot means against the rate or another number, with 95% bands.
+
+    A single rate gives dots with error bars, and so do `categories`, which name the points.
+    """
     figure = Figure(layout="constrained")
     axes = figure.add_subplot()
     rates = list(curves[0].points)
-    if len(rates) > 1:
+    if categories:
+        height = _draw_categories(figure, axes, curves, measure, categories)
+        axes.set_ylabel(textwrap.fill(x_label, LABEL_WIDTH))
+    elif len(rates) > 1:
         height = _draw_lines(figure, axes, curves, measure)
-        axes.set_xlabel(rate_label)
+        axes.set_xlabel(textwrap.fill(x_label, LABEL_WIDTH + 12))
     else:
         height = _draw_dots(axes, curves, measure)
         if rates[0] is not None:
-            notes = [f"{rate_label}: {rate_text(rates[0])}.", *notes]
+            notes = [f"{x_label}: {rate_text(rates[0])}.", *notes]
     _finish(figure, height, notes)
     return figure
 
@@ -217,6 +227,28 @@ def _draw_dots(axes: Axes, curves: Sequence[Curve], measure: Measure) -> float:
     return 0.6 + lines * LINE_HEIGHT
 
 
+def _draw_categories(
+    figure: Figure, axes: Axes, curves: Sequence[Curve], measure: Measure, names: Sequence[str]
+) -> float:
+    """A band for each name, with the curves' dots one below another. No line joins the bands."""
+    values, handles = _values(curves, measure), []
+    for number, (curve, (mean, low, high)) in enumerate(zip(curves, values, strict=True)):
+        rows = np.arange(len(names)) + (number + 1) / (len(curves) + 1) - 0.5
+        axes.hlines(rows, low, high, color=curve.style.colour)
+        handles += axes.plot(mean, rows, **_line_options(curve.style))
+        handles[-1].set_linestyle("none")
+    for row in range(1, len(names), 2):
+        axes.axhspan(row - 0.5, row + 0.5, color="0.96", linewidth=0, zorder=0)
+    labels = [textwrap.fill(name, 16) for name in names]
+    axes.set_yticks(range(len(names)), labels)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    scale_values(axes, "x", measure, values)
+    lines = max(0.5 * len(curves), *(label.count("\n") + 1.5 for label in labels))
+    extra = min(0.6 + len(names) * lines * LINE_HEIGHT, 9) - PLOT_HEIGHT
+    return _add_legend(figure, handles, curves) + max(0, extra)
+
+
 def _values(curves: Sequence[Curve], measure: Measure) -> Floats:
     """An array indexed by curve, by (mean, low, high) and by rate. It is NaN where undefined."""
     points = [[point[:3] for point in curve.points.values()] for curve in curves]
@@ -240,12 +272,11 @@ def _line_options(style: Style) -> dict[str, Any]:
 
 def _legend_columns(labels: Sequence[str]) -> int:
     """The fewest columns that give the fewest rows within the figure's width."""
-    font = FontProperties(size=SMALL_FONT)
     handle = SMALL_FONT * sum(
         _RC_PARAMS[f"legend.{part}"] for part in ("handlelength", "handletextpad", "columnspacing")
     )
     widths = [
-        handle + max(_text_width(line, font) for line in label.split("\n")) for label in labels
+        handle + max(text_width(line, SMALL_FONT) for line in label.split("\n")) for label in labels
     ]
     fitting = [
         count
@@ -255,5 +286,7 @@ def _legend_columns(labels: Sequence[str]) -> int:
     return min(fitting, key=lambda count: math.ceil(len(labels) / count), default=1)
 
 
-def _text_width(text: str, font: FontProperties) -> float:
+def text_width(text: str, size: float) -> float:
+    """In points, like the font's size."""
+    font = FontProperties(size=size)
     return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]

@@ -1,10 +1,11 @@
-"""The substrate under each algorithm, with the load on its hosts and links."""
+"""The substrate under each algorithm, with the load on its hosts and links, and the busiest."""
 
 import io
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -13,11 +14,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Bbox
 
 from cana._seam import Floats, Ints, TimeSeries, layout_of
 
 from .curves import label_of
-from .figures import figure_style
+from .figures import figure_style, text_width
 from .samples import Sample
 
 _SHADES = ListedColormap(colormaps["magma_r"](np.linspace(0.04, 0.9, 64))).with_extremes(
@@ -25,6 +28,41 @@ _SHADES = ListedColormap(colormaps["magma_r"](np.linspace(0.04, 0.9, 64))).with_
 )
 _PANEL = 2.9  # inches
 _MOST_LINKS = 3_000  # the busiest; more would only be a blot
+_BUSIEST = 5  # links, and hosts
+_MOST_NAMES, _LONGEST_NAME = 50, 16  # with more hosts, only those of the table are named
+_NAME_SIZE = 6.5  # points
+_SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
+
+
+class Busiest(NamedTuple):
+    """Names with their mean loads, in a sample's first trial."""
+
+    label: str
+    links: list[tuple[str, float]]
+    hosts: list[tuple[str, float]]
+
+
+def busiest_of(sample: Sample) -> Busiest:
+    names, ends, loads = _names(sample), sample.trial.substrate.ends, sample.trials[0]
+    return Busiest(
+        label_of(sample.series),
+        [
+            (" – ".join(names[end] for end in ends[at]), loads.link_load[at])
+            for at in _top(loads.link_load)
+        ],
+        [(names[at], loads.host_load[at]) for at in _top(loads.host_load)],
+    )
+
+
+def _top(loads: Floats) -> list[int]:
+    return [at for at in np.argsort(-loads, kind="stable")[:_BUSIEST].tolist() if loads[at] > 0]
+
+
+def _names(sample: Sample) -> list[str]:
+    return [
+        "".join(c if c.isprintable() else " " for c in str(name))
+        for name in sample.trial.host_names
+    ]
 
 
 def load_map(samples: Sequence[Sample], arbitrary_positions: bool) -> bytes:
@@ -42,14 +80,52 @@ def load_map(samples: Sequence[Sample], arbitrary_positions: bool) -> bytes:
             axes.set_axis_off()
         for axes, sample, loads in zip(panels, samples, firsts, strict=False):
             position, ends = sample.trial.substrate.position, sample.trial.substrate.ends
-            if (key := position.tobytes() + ends.tobytes()) not in layouts:
+            if (key := _layout_key(sample)) not in layouts:
                 layouts[key] = layout_of(position, ends, arbitrary_positions)
             _draw(axes, layouts[key], ends, loads, shades)
             axes.set_title(textwrap.fill(label_of(sample.series), 36), fontsize=9)
         label = "Mean load after the warm-up (%)"
         figure.colorbar(shades, ax=panels, label=label, shrink=0.85 / rows, anchor=(0, 0.9))
+        figure.draw_without_rendering()  # names are placed once the panels have their size
+        figure.set_layout_engine(None)
+        for axes, sample in zip(panels, samples, strict=False):
+            _add_names(axes, layouts[_layout_key(sample)], sample)
         figure.savefig(file := io.BytesIO(), format="png", dpi=130)
     return file.getvalue()
+
+
+def _layout_key(sample: Sample) -> bytes:
+    return sample.trial.substrate.position.tobytes() + sample.trial.substrate.ends.tobytes()
+
+
+def _add_names(axes: Axes, points: Floats, sample: Sample) -> None:
+    """Greedy label placement: the busiest first, each in the first free place beside its host."""
+    names, loads = _names(sample), sample.trials[0]
+    ends = sample.trial.substrate.ends[_top(loads.link_load)].ravel().tolist()
+    busiest = [*ends, *_top(loads.host_load)]
+    others = range(len(names)) if len(names) <= _MOST_NAMES else ()
+    in_points = 72 / axes.figure.dpi
+    places = axes.transData.transform(points) * in_points
+    left, right = axes.bbox.x0 * in_points, axes.bbox.x1 * in_points
+    dots = [Bbox([places[host] - 2, places[host] + 2]) for host in others]
+    taken: list[Bbox] = []
+    for host in dict.fromkeys([*busiest, *others]):
+        name = (
+            names[host][: _LONGEST_NAME - 1] + "…"
+            if len(names[host]) > _LONGEST_NAME
+            else names[host]
+        )
+        size = np.array([1.15 * text_width(name, _NAME_SIZE), _NAME_SIZE])  # bold is wider
+        for avoided, side in product(([*taken, *dots], taken), _SIDES):
+            offset = side * (size / 2 + 3.5)
+            box = Bbox.from_bounds(*(places[host] + offset - size / 2), *size)
+            if left <= box.x0 and box.x1 <= right and not box.count_overlaps(avoided):
+                taken.append(box)
+                text = axes.annotate(name, points[host], offset, textcoords="offset points")
+                text.set(ha="center", va="center", fontsize=_NAME_SIZE)
+                text.set_fontweight("bold" if host in busiest else "normal")
+                text.set_path_effects([withStroke(linewidth=1.6, foreground="white")])
+                break
 
 
 def _draw(

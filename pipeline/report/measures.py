@@ -9,6 +9,16 @@ from ..storage.columns import Column, declaration_of, own_metrics, run_metrics
 # Refusing long stays raises the first and may lower the second, so they are shown together.
 LEADING = ("acceptance_ratio", "time_weighted_revenue")
 
+HIGHER, LOWER = 1, -1
+# Which way is better. The others, such as utilization, are good or bad only for some purpose.
+_BETTER = {
+    **dict.fromkeys((*LEADING, "revenue", "value", "availability"), HIGHER),
+    **dict.fromkeys(("revenue_cost_ratio", "weighted_revenue_cost_ratio"), HIGHER),
+    **dict.fromkeys(("cost", "link_delay", "delay_violations", "waiting_time"), LOWER),
+    **dict.fromkeys(("embed_seconds", "execution_time"), LOWER),
+    **dict.fromkeys(("n_dropped", "n_resize_refused"), LOWER),
+}
+
 
 class Measure(NamedTuple):
     """A column of the trials, as shown: its stored values times `factor` are in `unit`."""
@@ -21,6 +31,7 @@ class Measure(NamedTuple):
     decimals: int | None = None  # None keeps three significant digits
     log: bool = False
     ceiling: float | None = None  # the largest possible value, in `unit`
+    better: int = 0  # HIGHER, LOWER, or 0 if that is not known
 
     @property
     def heading(self) -> str:
@@ -48,7 +59,8 @@ def measure_of(column: Column, manifest: dict[str, Any]) -> Measure:
 
 
 def _measure(metric: Metric) -> Measure:
-    return Measure(metric.name, metric.title, metric.meaning, *metric.display)
+    better = _BETTER.get(metric.name, 0)
+    return Measure(metric.name, metric.title, metric.meaning, *metric.display, better)
 
 
 def _place(metric: Metric) -> int:

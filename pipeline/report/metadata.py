@@ -1,15 +1,16 @@
 """What the report says about the sweep itself: its settings, missing trials and outcomes."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pyarrow.compute as pc
 
-from cana._seam import COUNTS
+from cana import InputError
+from cana._seam import COUNTS, unknown_name
 
 from ..storage.columns import HINDSIGHT_BOUND
-from ..storage.layout import Cell
+from ..storage.layout import Cell, Series
 from ..storage.statistics import ONE_OBSERVATION
 from ..storage.stored import StoredSweep
 from .measures import MEASURES, Measure, measure_of
@@ -27,6 +28,18 @@ def rates_of(sweep: StoredSweep) -> list[float | None]:
     return sorted(rates, key=lambda rate: rate or 0)
 
 
+def checked_rate(sweep: StoredSweep, rate: Any) -> float:
+    rates = [one for one in rates_of(sweep) if one is not None]
+    if not rates:
+        raise InputError(f"{sweep.path} replays a workload, so it has no rate to choose.")
+    if rate in rates:
+        return float(rate)
+    message = f"unknown rate {rate!r}."
+    if isinstance(rate, int | float):
+        message += f" Did you mean {min(rates, key=lambda one: abs(one - rate)):.10g}?"
+    raise InputError(f"{message} Choose from: {', '.join(f'{one:.10g}' for one in rates)}.")
+
+
 def rate_label(sweep: StoredSweep) -> str:
     key = "scenario.rate_period"
     period = settings_of(sweep).get(key)
@@ -42,16 +55,28 @@ def all_measures(sweep: StoredSweep) -> dict[str, Measure]:
     return {one.name: measure_of(one, sweep.manifest) for one in columns}
 
 
+def measure_named(sweep: StoredSweep, metric: str) -> Measure:
+    if metric not in (measures := all_measures(sweep)):
+        raise unknown_name("metric", metric, measures)
+    return measures[metric]
+
+
 def measures_of(sweep: StoredSweep) -> list[Measure]:
     """The metrics that have a value in some trial, and whose feature the sweep uses."""
     shown = {row["metric"] for row in sweep.summary.to_pylist() if row["n"]} - sweep.uninformative
     return [measure for metric, measure in all_measures(sweep).items() if metric in shown]
 
 
-def migration_note(sweep: StoredSweep, measure: Measure) -> list[str]:
+def migration_note(
+    sweep: StoredSweep,
+    measure: Measure,
+    series: Sequence[Series] = (),
+    rates: Sequence[float | None] = (),
+) -> list[str]:
     """A footnote with the number of migrations, for the acceptance ratio, which they raise."""
-    migrating = {(one.algorithm, one.variant) for one in sweep.series if one.migration}
+    migrating = {(one.algorithm, one.variant) for one in series or sweep.series if one.migration}
     rows = sweep.summary.filter(pc.field("metric") == "n_migrated").to_pylist()
+    rows = [row for row in rows if not rates or row["rate"] in rates]
     means = [
         row["mean"] for row in rows if row["n"] and (row["algorithm"], row["variant"]) in migrating
     ]

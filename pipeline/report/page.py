@@ -16,6 +16,7 @@ from .curves import footnotes, label_of, rate_text
 from .measures import LEADING
 from .reasons import Reasons
 from .sections import MAX_REFERENCES, Section, references_of
+from .swept_keys import KeyFigure
 from .text_tables import TextTable
 
 MAX_MISSING_SHOWN = 50
@@ -60,6 +61,7 @@ def page_bytes(
     trade_off: dict[str, bytes],
     outcomes: TextTable,
     reasons: Reasons,
+    by_key: Sequence[KeyFigure] = (),
 ) -> bytes:
     manifest = sweep.manifest
     exact = [row for row in metadata.outcomes_of(sweep) if row["exact"]]
@@ -91,6 +93,7 @@ def page_bytes(
         outcomes=outcomes,
         sections=sections,
         trade_off=trade_off,
+        by_key=by_key,
         leading=sum(section.measure.metric in LEADING for section in sections[:2]) or 1,
         reasons=reasons,
         review=reasons.review,

@@ -1,6 +1,7 @@
 """The report's explanations: trials over time, request sizes, refusals, and the network's load."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from ..storage.stored import StoredSweep
 from ..styles import styles_of
 from .curves import Curve, footnotes, label_of, rate_text
 from .figures import FORMATS, draw_series, render
-from .load_map import load_map
+from .load_map import Busiest, busiest_of, load_map
 from .measures import MEASURES
 from .metadata import rate_label
 from .samples import Review, Sample, review_of
@@ -33,8 +34,13 @@ FILES = {
 class Refusals(NamedTuple):
     label: str
     refused: int
-    sampled: int
-    shares: dict[str, float]  # by obstacle
+    counts: Counter[Obstacle]  # in the sample
+    shares: dict[str, float]  # of all refusals, by obstacle
+    misses: Counter[Obstacle]  # what stood in the way on the hosts chosen, if that is known
+
+    @property
+    def sampled(self) -> int:
+        return self.counts.total()
 
 
 class Reasons(NamedTuple):
@@ -48,18 +54,24 @@ class Reasons(NamedTuple):
             Refusals(
                 label_of(one.series),
                 one.refused,
-                sum(one.obstacles.total() for one in one.trials),
+                sum((trial.obstacles for trial in one.trials), Counter()),
                 {str(kind): one.obstacles[kind] / (one.refused or 1) for kind in Obstacle},
+                sum((trial.misses for trial in one.trials), Counter()),
             )
             for one in self.review.samples
         ]
+
+    @property
+    def busiest(self) -> list[Busiest]:
+        return [busiest_of(one) for one in self.review.samples]
 
     def rows(self) -> Iterator[dict[str, Any]]:
         for (series, _, trials), row in zip(self.review.samples, self.refusals, strict=True):
             cell = {"algorithm": series.algorithm, "variant": series.variant}
             counts = {"trials": len(trials), "refused": row.refused, "sampled": row.sampled}
             shares = {name.replace(" ", "_"): share for name, share in row.shares.items()}
-            yield cell | {"rate": self.review.rate} | counts | shares
+            found = {f"n_{kind.name.lower()}": row.counts[kind] for kind in Obstacle}
+            yield cell | {"rate": self.review.rate} | counts | shares | found
 
 
 def reasons_of(sweep: StoredSweep) -> Reasons:

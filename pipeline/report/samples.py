@@ -15,7 +15,7 @@ from ..storage.parts import DAMAGE, read_result
 from ..storage.replay import replay_table, rules_of, stored_trial
 from ..storage.stored import StoredSweep
 from .curves import label_of, rate_text
-from .metadata import rates_of
+from .metadata import missing_trials, rates_of
 
 MOST_SERIES = 24
 _MOST_TRIALS, _ENOUGH_REQUESTS = 10, 5_000  # of a series
@@ -50,7 +50,7 @@ class Sample(NamedTuple):
 class Review(NamedTuple):
     rate: float | None
     samples: list[Sample]
-    left_out: list[str]  # labels
+    left_out: dict[str, list[str]]  # labels, by the reason
     unsettled: str | None  # a warning
 
 
@@ -58,33 +58,52 @@ def review_of(sweep: StoredSweep) -> Review:
     """Samples the highest rate that has results. The lowest settles last, so it is checked too."""
     present = set(pc.unique(sweep.trials["rate"]).to_pylist())
     rates = [rate for rate in rates_of(sweep) if rate in present] or [None]
-    samples = _samples(sweep, sweep.series[:MOST_SERIES], rates[-1], explains=True)
-    shown = [sample.series for sample in samples]
+    samples, left_out = _samples(sweep, sweep.series, rates[-1], explains=True)
     is_generated = "workload" in sweep.manifest.get("own_generators", ())
     horizon = "your generator's span of time" if is_generated else "scenario.horizon"
     unsettled = _unsettled(samples, rates[-1], horizon)
     if len(rates) > 1 and not unsettled:
         filling = [sample.series for sample in samples if _is_still_filling(sample.trial)]
-        unsettled = _unsettled(
-            _samples(sweep, filling, rates[0], explains=False), rates[0], horizon
-        )
-    left_out = [label_of(one) for one in sweep.series if one not in shown]
+        lowest, _ = _samples(sweep, filling, rates[0], explains=False)
+        unsettled = _unsettled(lowest, rates[0], horizon)
     return Review(rates[-1], samples, left_out, unsettled)
 
 
 def _samples(
     sweep: StoredSweep, series: Sequence[Series], rate: float | None, explains: bool
-) -> list[Sample]:
-    samples, allowance = [], _MOST_REQUESTS
+) -> tuple[list[Sample], dict[str, list[str]]]:
+    """The samples, and the labels of the series without one, by the reason."""
+    samples: list[Sample] = []
+    left_out: dict[str, list[str]] = {}
+    allowance, missing = _MOST_REQUESTS, missing_trials(sweep)
     for one in series:
         cells, requests = _first_cells(sweep, one, rate)
-        if not 0 < requests <= allowance:
-            continue
-        allowance -= requests
-        replayed = [_replayed(sweep, one, cell, len(cells), explains) for cell in cells]
-        if found := [pair for pair in replayed if pair]:
-            samples.append(Sample(one, found[0][0], [one for _, one in found]))
-    return samples
+        if not cells:
+            errors = [error for cell, error in missing if cell[:3] == (*one[:2], rate)]
+            reason = _why_no_trial(errors, sweep.manifest["trials"]["each"])
+        elif len(samples) == MOST_SERIES:
+            reason = f"only {MOST_SERIES} algorithms are replayed"
+        elif requests > allowance:
+            reason = f"only {_MOST_REQUESTS:,} requests are replayed in all"
+        else:
+            allowance -= requests
+            replayed = [_replayed(sweep, one, cell, len(cells), explains) for cell in cells]
+            if found := [pair for pair in replayed if pair]:
+                samples.append(Sample(one, found[0][0], [one for _, one in found]))
+                continue
+            reason = "the stored files are lost or damaged (cana verify names them)"
+        left_out.setdefault(reason, []).append(label_of(one))
+    return samples, left_out
+
+
+def _why_no_trial(errors: Sequence[str | None], planned: int) -> str:
+    """`errors` has an entry for each missing trial, which is None unless it failed."""
+    if len(errors) < planned:
+        return "the first trials have no requests"
+    failed = sum(error is not None for error in errors)
+    if failed == planned:
+        return "every trial failed"
+    return f"no trial has finished ({failed:,} failed)" if failed else "no trial has finished"
 
 
 def _first_cells(sweep: StoredSweep, series: Series, rate: float | None) -> tuple[list[Cell], int]:
@@ -109,7 +128,10 @@ def _replayed(
         effort = len(trial.substrate.free) * (1 + len(trial.workload.ends) / len(trial.workload))
         explained = max(2, int(min(_MOST_EXPLAINED, _EFFORT / effort)) // trials) * explains
         records = replay_table(trial, series._replace(objective=None), table)
-        return trial, time_series_of(records, rules_of(series), explained)
+        rules = rules_of(series)
+        if series.algorithm in sweep.manifest.get("own_algorithms", ()):
+            rules = rules._replace(name="")  # it may have taken a built-in name
+        return trial, time_series_of(records, rules, explained)
     except (*DAMAGE, AlgorithmError):
         return None
 

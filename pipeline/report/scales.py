@@ -17,11 +17,24 @@ LABEL_WIDTH = 36  # characters; a class's name can be longer than the axis
 
 
 def scale_rates(axes: Axes, rates: Floats) -> None:
-    """Put a tick at each rate, unless the labels would overlap."""
-    span = np.ptp(rates)
-    axes.set_xlim(rates.min() - MARGIN * span, rates.max() + MARGIN * span)
-    if np.diff(np.sort(rates)).min() >= span / 12:
-        axes.set_xticks(rates)
+    """Put a tick at each rate, unless the labels would overlap.
+
+    Values such as 1, 10 and 100, which only a log axis keeps apart, get one.
+    """
+
+    def are_apart(places: Floats) -> bool:
+        return bool(np.diff(np.sort(places)).min() >= np.ptp(places) / 12)
+
+    if 0 < 100 * rates.min() <= rates.max() and len(rates) > 2 and are_apart(np.log(rates)):
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_locator(ticker.NullLocator())
+        margin = (rates.max() / rates.min()) ** MARGIN
+        axes.set(xlim=(rates.min() / margin, rates.max() * margin), xticks=rates)
+    else:
+        margin = MARGIN * np.ptp(rates)
+        axes.set_xlim(rates.min() - margin, rates.max() + margin)
+        if are_apart(rates):
+            axes.set_xticks(rates)
     axes.xaxis.set_major_formatter("{x:g}")
 
 

@@ -60,7 +60,7 @@ def sections_of(
 def _section(
     sweep: StoredSweep, measure: Measure, differences: pa.Table, name: str, is_drawn: bool
 ) -> Section:
-    bounds, curves = _curves(sweep, measure)
+    bounds, curves = curves_for(sweep, measure, sweep.summary, sweep.series, rates_of(sweep))
     planned = sweep.manifest["trials"]["each"]
     return Section(
         measure,
@@ -72,35 +72,49 @@ def _section(
     )
 
 
-def _curves(sweep: StoredSweep, measure: Measure) -> tuple[list[Curve], list[Curve]]:
+def curves_for(
+    sweep: StoredSweep,
+    measure: Measure,
+    summary: pa.Table,
+    series: Sequence[Series],
+    rates: Sequence[float | None],
+) -> tuple[list[Curve], list[Curve]]:
     """The hindsight bounds that go with this measure, and the algorithms' curves."""
-    results = sweep.summary, sweep.series, rates_of(sweep)
     if measure.metric == HINDSIGHT_BOUND and hindsight_goal(sweep.manifest):
-        return bound_curves(*results), []
-    bounds = bound_curves(*results) if measure.metric == sweep.hindsight_goal else []
-    return bounds, curves_of(*results, measure.metric)
+        return bound_curves(summary, series, rates), []
+    bounds = bound_curves(summary, series, rates) if measure.metric == sweep.hindsight_goal else []
+    return bounds, curves_of(summary, series, rates, measure.metric)
 
 
-def figure_of(sweep: StoredSweep, measure: Measure) -> Figure:
-    bounds, curves = _curves(sweep, measure)
+def figure_of(sweep: StoredSweep, measure: Measure, rates: Sequence[float | None] = ()) -> Figure:
+    rates = rates or rates_of(sweep)
+    bounds, curves = curves_for(sweep, measure, sweep.summary, sweep.series, rates)
+    notes = figure_notes(sweep, measure, sweep.series, rates)
+    return draw(bounds + curves, measure, rate_label(sweep), notes)
+
+
+def figure_notes(
+    sweep: StoredSweep, measure: Measure, series: Sequence[Series], rates: Sequence[float | None]
+) -> list[str]:
+    bounds, curves = curves_for(sweep, measure, sweep.summary, series, rates)
     planned = sweep.manifest["trials"]["each"]
     notes = (
-        (footnotes(sweep.series, sweep.manifest) if curves else [])
-        + migration_note(sweep, measure)
+        (footnotes(series, sweep.manifest) if curves else [])
+        + migration_note(sweep, measure, series, rates)
         + replay_note(sweep, measure)
         + (sweep.hindsight_notes() if bounds else [])
     )
     replays = sweep.replays
     counts = [
         point.n
-        for one, curve in zip(sweep.series, curves, strict=False)  # a bound's own figure has none
+        for one, curve in zip(series, curves, strict=False)  # a bound's own figure has none
         for rate, point in curve.points.items()
         if point.n and measure.metric not in replays.get(Point(*one[:2], rate), ())
     ]
     if (fewest := min(counts, default=planned)) < planned:
         some = f"{fewest} to {max(counts)}" if fewest < max(counts) else fewest
         notes.append(f"Points rest on {some} of {planned} trials.")
-    return draw(bounds + curves, measure, rate_label(sweep), notes)
+    return notes
 
 
 def trade_off_of(sweep: StoredSweep) -> dict[str, bytes]:

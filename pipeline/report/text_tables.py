@@ -9,6 +9,7 @@ from .curves import Curve, rate_text
 from .measures import Measure
 
 ABSENT = "–"
+MARK = "*"  # of a significant difference
 OUTCOMES = {
     "n_requests": "Requests",
     "n_optimal": "Optimal",
@@ -26,12 +27,23 @@ class Entry(NamedTuple):
     n: int | None = None  # the number of trials, if it differs from the planned number
     includes_zero: bool = False
     below: str = ""  # how far it reaches below the value, if that differs
+    best: bool = False
+    marked: bool = False
 
 
 class TextTable(NamedTuple):
     headings: Sequence[str]
     rows: Sequence[tuple[str, Sequence[Entry]]]
-    spanner: str = ""  # a heading that spans all the numeric columns
+    spanners: Sequence[str] = ()  # a heading above each numeric column's; equal neighbours merge
+    gaps: Sequence[int] = ()  # the rows that start a new group
+
+    def with_columns(self, columns: Sequence[int]) -> "TextTable":
+        """Only these of the numeric columns."""
+        return self._replace(
+            headings=[self.headings[0], *(self.headings[at + 1] for at in columns)],
+            rows=[(label, [entries[at] for at in columns]) for label, entries in self.rows],
+            spanners=[self.spanners[at] for at in columns if self.spanners],
+        )
 
     @property
     def has_asymmetric_interval(self) -> bool:
@@ -51,8 +63,8 @@ def rate_table(
     for curve in curves:
         entries = [entry_of(one, measure, planned, differences) for one in curve.points.values()]
         rows.append((curve.label, entries))
-    spanner = "" if rates == [None] else "Arrival rate"
-    return TextTable(["Algorithm", *map(rate_text, rates)], rows, spanner)
+    spanners = [] if rates == [None] else ["Arrival rate"] * len(rates)
+    return TextTable(["Algorithm", *map(rate_text, rates)], rows, spanners)
 
 
 def entry_of(point: Estimate, measure: Measure, planned: int, difference: bool = False) -> Entry:

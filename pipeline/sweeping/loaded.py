@@ -3,6 +3,7 @@
 import json
 import os
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from cana import InputError, InputWarning
-from cana._seam import html_of, show_in_notebooks, unknown_name
+from cana._seam import html_of, show_in_notebooks
 
 from ..storage.layout import Cell, Series, inputs_path, requests_path
 from ..storage.parts import DAMAGE, read_input, read_result, unreadable
@@ -34,20 +35,67 @@ class Sweep:
     _stored: StoredSweep
 
     def plot(
-        self, metric: str = "acceptance_ratio", path: str | os.PathLike[str] | None = None
+        self,
+        metric: str = "acceptance_ratio",
+        path: str | os.PathLike[str] | None = None,
+        *,
+        x: str = "rate",
+        rate: float | None = None,
     ) -> "Figure":
-        """The report's figure of a metric, with its intervals. It is saved if a `path` is given."""
-        from ..report.figures import save
-        from ..report.metadata import all_measures  # matplotlib is slow to import
-        from ..report.sections import figure_of
+        """The report's figure of a metric, with its intervals. It is saved if a `path` is given.
 
-        if metric not in (measures := all_measures(self._stored)):
-            raise unknown_name("metric", metric, measures)
-        figure = figure_of(self._stored, measures[metric])
+        `x` may be any swept key. The figure is then at one `rate`, by default the highest.
+        """
+        from ..report.figures import save  # matplotlib is slow to import
+        from ..report.metadata import checked_rate, measure_named
+        from ..report.sections import figure_of
+        from ..report.swept_keys import figure_against
+
+        measure = measure_named(self._stored, metric)
+        rates = [] if rate is None else [checked_rate(self._stored, rate)]
+        if x == "rate":
+            figure = figure_of(self._stored, measure, rates)
+        else:
+            figure = figure_against(self._stored, measure, x, *rates)
         if path is not None:
             save(figure, path)
         show_in_notebooks(figure, dpi=150)
         return figure
+
+    def table(
+        self,
+        metrics: str | Iterable[str] = "acceptance_ratio",
+        *,
+        algorithms: str | Iterable[str] | None = None,
+        rates: float | Iterable[float] | None = None,
+        against: str | None = None,
+        higher: str | Iterable[str] = (),
+        lower: str | Iterable[str] = (),
+        format: str | None = None,
+    ) -> pd.DataFrame | str:
+        """One table for a paper: means, the best of them, and differences after Holm's correction.
+
+        Args:
+            metrics: The columns, in order.
+            algorithms: The rows, in order: names, or labels such as "cana-cldf (gamma=1)".
+            rates: By default, all.
+            against: The algorithm that the others are tested against, in place of the best.
+            higher: Metrics of which more is better. cana cannot know that of your own.
+            lower: Metrics of which less is better.
+            format: "latex", "markdown" or "csv" gives text, in place of a DataFrame.
+        """
+        from ..report.paper_table import paper_table
+
+        table = paper_table(
+            self._stored,
+            metrics,
+            algorithms=algorithms,
+            rates=rates,
+            against=against,
+            higher=higher,
+            lower=lower,
+        )
+        return table.numbers().to_pandas() if format is None else table.text(format)
 
     def __repr__(self) -> str:
         tables = [summary_text(self._stored)] if len(self.trials) else []
@@ -130,7 +178,7 @@ class Sweep:
 
 
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:
-    """A sweep's folder, finished or not: its `summary`, `trials`, `requests()` and `plot()`."""
+    """A sweep's folder, finished or not: its `summary`, `trials`, `plot()`, `table()` and more."""
     stored = read_sweep(Path(path))
     tables = stored.trials.to_pandas(), stored.summary.to_pandas()
     return Sweep(stored.path, stored.config, stored.manifest, *tables, stored)

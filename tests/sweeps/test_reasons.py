@@ -43,7 +43,7 @@ def test_each_obstacle_is_told_from_the_others(tmp_path):
 
     shutil.rmtree(out / "inputs")
     assert main(["report", str(out)]) == 0
-    assert "has none that can be read" in (out / "report.html").read_text(encoding="utf-8")
+    assert "files are lost or damaged" in (out / "report.html").read_text(encoding="utf-8")
     assert not (out / "figures/network-load.png").exists()
 
 
