@@ -93,8 +93,7 @@ def _live(metrics: list[str]) -> dict[str, Any]:
     name = "so far"
     by_time = {"xAxisKey": "time"}
     charts = [_chart(name, key, *_interval_keys(key)) for key in metrics]
-    whole = {"displayName": "Whole sweep: trials finished, %", "range": {"yMin": 0, "yMax": 105}}
-    charts.insert(0, _chart(name, PERCENT) | by_time | whole)
+    charts.insert(0, _chart(name, PERCENT) | by_time | {"range": {"yMin": 0, "yMax": 105}})
     charts.insert(2, _chart(name, FINISHED, FAILED) | by_time)
     trials = [TRIALS + key for key in ("n_requests", *metrics)]
     # The UI loads only the first hundred runs, so the sweep's own must come first.

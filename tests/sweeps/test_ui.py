@@ -174,11 +174,14 @@ def test_without_a_view_runs_name_their_sweep_and_curves_their_steps(ui, page):
         assert name.endswith(", step = 10 × rate") and x == [20, 65]
 
 
-def test_the_report_opens(ui, page):
+def test_the_report_opens_and_its_links_work(ui, page):
     page.goto(ui.links["Report"])
     report = page.frame_locator("iframe")
     expect(report.locator("body")).to_contain_text(AWKWARD, timeout=PATIENCE)
     expect(report.locator("svg, img").first).to_be_visible(timeout=PATIENCE)
+    expect(report.locator("#settings")).not_to_be_in_viewport()
+    report.get_by_role("link", name="Settings", exact=True).click()
+    expect(report.locator("#settings")).to_be_in_viewport(timeout=PATIENCE)
 
 
 def test_a_tracking_server_takes_a_sweep_and_is_linked_to(ui, tmp_path, monkeypatch):
