@@ -5,28 +5,9 @@ from typing import NamedTuple
 from cana import InputError
 from cana._seam import METRICS, unknown_name
 
+from ..report.measures import HIGHER, MEASURES
 from ..settings.config import SweepConfig
 
-# Utilization and the counts of moves are good or bad only for some purpose, so they are in neither.
-HIGHER_IS_BETTER = (
-    "acceptance_ratio",
-    "revenue",
-    "revenue_cost_ratio",
-    "weighted_revenue_cost_ratio",
-    "time_weighted_revenue",
-    "value",
-    "availability",
-)
-LOWER_IS_BETTER = (
-    "cost",
-    "link_delay",
-    "embed_seconds",
-    "execution_time",
-    "delay_violations",
-    "n_dropped",
-    "waiting_time",
-    "n_resize_refused",
-)
 DIRECTIONS = ("max", "min")
 
 
@@ -49,12 +30,12 @@ def objective_of(metric: str, direction: str | None, config: SweepConfig) -> Obj
     if owner is None:
         raise unknown_name("metric", metric, [*METRICS, *config.metrics])
     if direction is None:
-        if owner in config.metrics or owner not in (*HIGHER_IS_BETTER, *LOWER_IS_BETTER):
+        if owner in config.metrics or not MEASURES[owner].better:
             raise InputError(
                 f"is more or less of {metric} better? Give the direction, max or min, as in "
                 "--direction min."
             )
-        direction = "max" if owner in HIGHER_IS_BETTER else "min"
+        direction = "max" if MEASURES[owner].better == HIGHER else "min"
     if direction not in DIRECTIONS:
         raise unknown_name("direction", direction, DIRECTIONS)
     return Objective(metric, direction)

@@ -195,16 +195,18 @@ def _verdicts(
 def _tuning(path: Path, tried: Tried, verdicts: Sequence[Verdict], objective: Objective) -> Tuning:
     rows = [
         {"algorithm": name, "candidate": number, "training": one.mean, "error": one.error}
-        | dict(one.candidate.settings)
         for name, evaluations in tried.items()
         for number, one in enumerate(evaluations)
     ]
+    settings = [dict(one.candidate.settings) for ones in tried.values() for one in ones]
+    # Without the conversion, the defaults' empty row would turn whole numbers into floats.
+    table = pd.DataFrame(rows).join(pd.DataFrame(settings, dtype=object).convert_dtypes())
     lines = [f"{objective.metric} on the held-out trials", *map(str, verdicts)]
     if failed := sum(bool(row["error"]) for row in rows):
         lines.append(f"{failed} of {len(rows)} candidates failed. {CANDIDATES} has the errors.")
     best = {one.winner.algorithm: one.winner.short_settings for one in verdicts}
     summary = pd.DataFrame([one.row() for one in verdicts])
-    return Tuning(path, best, summary, pd.DataFrame(rows), "\n".join(lines))
+    return Tuning(path, best, summary, table, "\n".join(lines))
 
 
 def _write_files(tuning: Tuning, best: SweepConfig, kept: Sequence[str]) -> None:

@@ -243,6 +243,12 @@ def test_a_mistyped_key_of_a_metric_can_be_corrected_in_the_same_folder():
     assert tune_here(*words, "--direction", "min", "--metric", "counts_refused").code == 0
 
 
+def test_a_replay_leaves_no_trial_to_hold_out():
+    substrate, workload = cana.generate("small", horizon=400)
+    with pytest.raises(cana.InputError, match="none can be held out"):
+        cana.tune("g-sp", ["max_hops=1,2", *TINY], substrate=substrate, workload=workload)
+
+
 @pytest.mark.long
 def test_on_ray_and_mlflow_after_a_kill_it_ends_as_in_one_process(tmp_path):
     words = ["mine.py:shy", SHY, "--candidates", "12", "--test-trials", "3"]
