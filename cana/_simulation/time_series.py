@@ -26,7 +26,7 @@ class TimeSeries(NamedTuple):
     by_size: dict[int, float]  # acceptance after the warm-up, by the number of nodes
     refused: int  # after the warm-up
     obstacles: Counter[Obstacle]  # why an evenly spaced sample of those were refused
-    misses: Counter[Obstacle]  # of the missed ones, the obstacle on the hosts chosen, if known
+    misses: Counter[str]  # of the missed: the obstacle on their hosts, or the algorithm's reason
     host_load: Floats  # of each host's fullest resource, on average after the warm-up
     link_load: Floats
 
@@ -55,22 +55,19 @@ def time_series_of(records: Records, rules: Algorithm, sample_size: int) -> Time
 
 def _obstacles(
     records: Records, rules: Algorithm, rows: Ints
-) -> tuple[Counter[Obstacle], Counter[Obstacle]]:
-    steps, found, misses = (
-        set(records.step[rows].tolist()),
-        Counter[Obstacle](),
-        Counter[Obstacle](),
-    )
+) -> tuple[Counter[Obstacle], Counter[str]]:
+    steps = set(records.step[rows].tolist())
+    found, misses = Counter[Obstacle](), Counter[str]()
     ledger = Ledger(records.trial.substrate)
     for step, _, row, _ in walk(records, ledger) if steps else ():
         if step in steps:
             request = records.trial.workload.request(row, rules.share_hosts)
-            obstacle = obstacle_of(ledger.substrate, request, records.outcome(row).status, rules)
+            outcome = records.outcome(row)
+            obstacle = obstacle_of(ledger.substrate, request, outcome.status, rules)
             found[obstacle] += 1
-            if obstacle is Obstacle.MISSED and (
-                cause := obstacle_on_own_hosts(ledger.substrate, request, rules)
-            ):
-                misses[cause] += 1
+            if obstacle is Obstacle.MISSED:
+                cause = obstacle_on_own_hosts(ledger.substrate, request, rules) or outcome.reason
+                misses.update([cause] if cause else [])
     return found, misses
 
 

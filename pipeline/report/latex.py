@@ -19,6 +19,7 @@ from .text_tables import MARK, Entry, TextTable
 # What the `article` class has room for at 10 to 12 points: on a page, and in one of two columns.
 _PAGE_WIDTH, _COLUMN_WIDTH = 77, 46
 _PAGE_LINES = 34  # beside a caption
+_STRETCH = 1.3  # of rows with raised and lowered margins
 _GAP = 1.5  # between two columns
 _LABEL_WIDTH, _HEADING_WIDTH = 30, 14
 _NEEDS = r"% Needs \usepackage{booktabs}."
@@ -70,9 +71,10 @@ def latex_floats(table: TextTable, caption: str) -> str:
     """A float with its caption. What one page cannot hold goes on in further floats."""
     panels = _panels(table)
     kind = "table" if _total_width(panels) <= _COLUMN_WIDTH else "table*"
+    most = int(_PAGE_LINES / _STRETCH) if table.has_asymmetric_interval else _PAGE_LINES
     pages: list[list[TextTable]] = [[]]
-    for part in (part for panel in panels for part in _page_sized(panel)):
-        if pages[-1] and sum(map(_height, [*pages[-1], part])) > _PAGE_LINES:
+    for part in (part for panel in panels for part in _page_sized(panel, most)):
+        if pages[-1] and sum(map(_height, [*pages[-1], part])) > most:
             pages.append([])
         pages[-1].append(part)
     lines = [_NEEDS]
@@ -87,7 +89,7 @@ def _tabular(panels: Sequence[TextTable], notes: Sequence[str] = ()) -> Iterator
     count = max(len(panel.headings) for panel in panels)
     is_tall = any(panel.has_asymmetric_interval for panel in panels)
     yield r"{\footnotesize\setlength{\tabcolsep}{3pt}%"
-    yield from [r"\renewcommand{\arraystretch}{1.15}%"] * is_tall
+    yield from [rf"\renewcommand{{\arraystretch}}{{{_STRETCH}}}%"] * is_tall
     yield rf"\begin{{tabular}}{{l{'r' * (count - 1)}}}"
     for panel in panels:
         yield r"\toprule" if panel is panels[0] else r"\midrule[\heavyrulewidth]"
@@ -150,12 +152,12 @@ def _panels(table: TextTable) -> list[TextTable]:
     return panels
 
 
-def _page_sized(panel: TextTable) -> Iterator[TextTable]:
-    if _height(panel) <= _PAGE_LINES:
+def _page_sized(panel: TextTable, most: int) -> Iterator[TextTable]:
+    if _height(panel) <= most:
         yield panel
         return
     tallest = max(len(_wrap(label, _LABEL_WIDTH)) for label, _ in panel.rows)
-    size = max(1, (_PAGE_LINES - _height(panel._replace(rows=[]))) // tallest)
+    size = max(1, (most - _height(panel._replace(rows=[]))) // tallest)
     for at in range(0, len(panel.rows), size):
         yield panel._replace(rows=panel.rows[at : at + size], gaps=[row - at for row in panel.gaps])
 

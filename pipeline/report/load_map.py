@@ -81,7 +81,7 @@ def load_map(samples: Sequence[Sample], arbitrary_positions: bool) -> bytes:
         for axes, sample, loads in zip(panels, samples, firsts, strict=False):
             position, ends = sample.trial.substrate.position, sample.trial.substrate.ends
             if (key := _layout_key(sample)) not in layouts:
-                layouts[key] = layout_of(position, ends, arbitrary_positions)
+                layouts[key] = _spread(layout_of(position, ends, arbitrary_positions))
             _draw(axes, layouts[key], ends, loads, shades)
             axes.set_title(textwrap.fill(label_of(sample.series), 36), fontsize=9)
         label = "Mean load after the warm-up (%)"
@@ -96,6 +96,19 @@ def load_map(samples: Sequence[Sample], arbitrary_positions: bool) -> bytes:
 
 def _layout_key(sample: Sample) -> bytes:
     return sample.trial.substrate.position.tobytes() + sample.trial.substrate.ends.tobytes()
+
+
+def _spread(points: Floats) -> Floats:
+    """If most hosts would touch, move each coordinate towards its rank. Order is kept."""
+    if not 2 < len(points) <= _MOST_NAMES:
+        return points
+    extent = np.ptp(points, axis=0).max()
+    nearest = np.sort(np.linalg.norm(points[:, None] - points, axis=2))[:, 1]
+    if np.median(nearest) >= extent / 20:
+        return points
+    ranks = np.column_stack([np.unique(axis, return_inverse=True)[1] for axis in points.T])
+    spread: Floats = points / extent + 3 * ranks / ranks.max()
+    return spread
 
 
 def _add_names(axes: Axes, points: Floats, sample: Sample) -> None:

@@ -36,7 +36,7 @@ class Refusals(NamedTuple):
     refused: int
     counts: Counter[Obstacle]  # in the sample
     shares: dict[str, float]  # of all refusals, by obstacle
-    misses: Counter[Obstacle]  # what stood in the way on the hosts chosen, if that is known
+    misses: Counter[str]  # as in `TimeSeries`
 
     @property
     def sampled(self) -> int:

@@ -70,8 +70,8 @@ def test_the_page_explains_misses_gaps_and_load_after_a_reload_too(folder, brows
             assert (
                 "g-sp chooses all hosts before it routes. Of its 2 sampled misses: in 2" in misses
             )
-            assert misses.endswith("can join within the delay bounds.")
-            assert page.inner_text("#unexplained").endswith("misses of never.")
+            assert "can join within the delay bounds." in misses
+            assert misses.endswith("in 4, it reported “the algorithm returned no embedding”.")
             assert page.inner_text(".left-out") == "Left out, because every trial failed: broken."
             links, hosts = page.locator("#busiest tbody tr").first.locator("td").all()
             assert links.locator("span").first.inner_text() == "<b>$Bonn$ – Wien"
