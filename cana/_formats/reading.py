@@ -12,10 +12,11 @@ import networkx as nx
 from cana._formats.raw import Parsed
 from cana._formats.readers import FORMATS, topohub, unsupported
 from cana._formats.rules.attributes import AttributeIndex, interpret
-from cana._formats.rules.names import checked_use, kind_of
+from cana._formats.rules.names import checked_use
 from cana._formats.rules.records import Messages
 from cana._formats.rules.requests import requests_of
 from cana._formats.rules.substrate import Delays, substrate_of
+from cana._formats.rules.vocabulary import NOTHING, kinds_of
 from cana._formats.syntax.source import Role, Source
 from cana._model.errors import InputError, unknown_name, warn
 from cana._model.further import VERBATIM, verbatim_of
@@ -86,7 +87,9 @@ def read_file(
     attributes = interpret(parsed, role, use)
     _check_role(name, parsed, role)
     resources = tuple(parsed.resources)
-    messages = Messages(list(parsed.notes), list(parsed.warnings), attributes.hint)
+    messages = Messages(
+        list(parsed.notes), list(parsed.warnings), attributes.hint, attributes.question
+    )
     substrate = None
     if parsed.substrate and role != "workload":
         substrate = substrate_of(parsed.substrate, resources, delays, messages)
@@ -100,9 +103,12 @@ def read_file(
 def require_used(use: Mapping[str, str], files: Mapping[str, Contents]) -> None:
     """Raise unless each attribute that `use` names occurs in one of the files."""
     for name, key in checked_use(use).items():
-        if not any(contents.attributes.has(name, key) for contents in files.values()):
-            kind = kind_of(name)
-            keys = {one for contents in files.values() for one in contents.attributes.keys[kind]}
+        indexes = [contents.attributes for contents in files.values()]
+        if key != NOTHING and not any(one.has(name, key) or name in one.use.met for one in indexes):
+            kind = (kinds := kinds_of(name))[0]
+            keys = {
+                k for one in indexes for of in kinds for k in (*one.keys[of], *one.use.seen[of])
+            }
             error = unknown_name(f"{kind} attribute", key, sorted(keys)) if keys else None
             cause = error or f"no {kind} has any attribute."
             raise InputError(f"{', '.join(files) or 'no file is given'}: {name}={key}: {cause}")

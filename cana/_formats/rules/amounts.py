@@ -1,14 +1,15 @@
 """Convert a record's attributes to amounts (cpu, bandwidth, delay, ...) in cana's units."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from cana._formats.rules import names
-from cana._formats.rules.names import AmountMatch, Kind, Priority
+from cana._formats.rules import names, times
 from cana._formats.rules.records import shown
-from cana._formats.rules.units import UNITS, conversion, number_and_unit
+from cana._formats.rules.units import TIMES, UNITS, conversion, number_and_unit
+from cana._formats.rules.vocabulary import Kind, Match, Priority, how_to_use
 from cana._formats.syntax.text import parse_number, quoted, to_ascii
 from cana._model.aliases import canonical, plain
 from cana._model.errors import InputError
@@ -37,7 +38,7 @@ class Location(NamedTuple):
 class _KeyPlan(NamedTuple):
     """What each key of a record means. It is cached, since most records have the same keys."""
 
-    amounts: dict[str, list[tuple[str, AmountMatch]]]  # the keys for each amount, best match first
+    amounts: dict[str, list[tuple[str, Match]]]  # the keys for each amount, best match first
     units: dict[str, str]  # for each key, the key that states its unit
     non_amounts: dict[str, str]  # cana's name for each key that is used, but is no amount
     others: list[str]
@@ -51,16 +52,17 @@ class AmountReader:
         self._plans: dict[object, _KeyPlan] = {}
         self._factors: dict[tuple[str, str], Fraction] = {}
         self._first_unit: dict[str, str] = {}
-        self.resources: tuple[str, ...] = ()  # this and the next two are set for each network
+        self.resources: tuple[str, ...] = ()  # this and the next three are set for each network
         self.units: Mapping[str, str] = {}
         self.are_demands = False
+        self.only_known: tuple[str, ...] = ()  # amounts that go only by their usual names here
         self.notes: dict[str, None] = {}
         self.unused: dict[str, bool] = {}  # for each unused key, whether it ever holds a number
 
     def read(self, given: dict[str, Any], place: Location) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return the attributes that cana uses, under its names, and the others unchanged."""
         values = dict(flattened(given, self._kind))
-        if (shape := (self.resources, *values)) not in self._plans:
+        if (shape := (self.resources, self.only_known, *values)) not in self._plans:
             self._plans[shape] = self._plan(values)
         plan = self._plans[shape]
         used = {name: values[key] for key, name in plan.non_amounts.items()}
@@ -77,18 +79,22 @@ class AmountReader:
         plan = _KeyPlan({}, {}, {}, [])
         zoo = {plain(key): key for key in keys if self._kind == "link" and plain(key) in _ZOO_SPEED}
         for key in keys:
-            matches = names.match_choices(key, self._kind, self._use)
-            usual = None if matches else self._match_by_name(key, zoo)
+            chosen = names.match_choices(key, self._kind, self._use)
+            matches = [match for match in chosen if names.is_amount(match.name, self._kind)]
+            usual = None if chosen else self._match_by_name(key, zoo)
             if usual and usual.name not in self._use:
                 matches = [usual]
             for match in matches:
                 plan.amounts.setdefault(match.name, []).append((key, match))
             if matches:
                 continue
-            if (name := canonical(key, self._kind)) in names.NON_AMOUNTS[self._kind]:
+            name = chosen[0].name if chosen and self._kind == "node" else canonical(key, self._kind)
+            if name in names.NON_AMOUNTS[self._kind]:
                 plan.non_amounts[key] = name
             elif key not in zoo.values():
                 plan.others.append(key)
+        if "lifetime" in plan.amounts:  # then an end says nothing more
+            plan.others.extend(key for key, _ in plan.amounts.pop("departure", ()))
         for sources in plan.amounts.values():
             sources.sort(key=lambda source: source[1].priority)
             for key, match in sources:
@@ -98,15 +104,20 @@ class AmountReader:
         plan.others[:] = [key for key in plan.others if key not in plan.units.values()]
         return plan
 
-    def _match_by_name(self, key: str, zoo: Mapping[str, str]) -> AmountMatch | None:
+    def _match_by_name(self, key: str, zoo: Mapping[str, str]) -> Match | None:
         """Match a key by its name, including the Topology Zoo's two keys for link speed."""
         if key == zoo.get("linkspeedraw"):
-            return AmountMatch("bandwidth", "bit/s", Priority.ZOO_SPEED_RAW)
+            return Match("bandwidth", "bit/s", Priority.ZOO_SPEED_RAW)
         if key == zoo.get("linkspeed"):
-            return AmountMatch("bandwidth", _ZOO_UNIT, Priority.ZOO_SPEED)
-        return names.match_amount(key, self._kind, self.resources)
+            return Match("bandwidth", _ZOO_UNIT, Priority.ZOO_SPEED)
+        match = names.match_amount(key, self._kind, self.resources)
+        match = None if key in zoo.values() else match
+        is_unusual = (
+            match and match.name in self.only_known and match.priority > Priority.KNOWN_NAME
+        )
+        return None if is_unusual else match
 
-    def _states_unit(self, other: str, key: str, match: AmountMatch) -> bool:
+    def _states_unit(self, other: str, key: str, match: Match) -> bool:
         if (subject := names.unit_owner(other)) is None:
             return False
         same = plain(subject) == plain(key.removesuffix(".value"))
@@ -115,7 +126,7 @@ class AmountReader:
     def _amount(
         self,
         name: str,
-        sources: list[tuple[str, AmountMatch]],
+        sources: list[tuple[str, Match]],
         values: dict[str, Any],
         plan: _KeyPlan,
         place: Location,
@@ -137,7 +148,7 @@ class AmountReader:
                 cause = f"{name} must be one number, but {both} differ"
                 raise InputError(f"{place.of(key)}: {cause}. {how_to_use(name, key)}")
             by_direction[direction] = number, key
-            if priority == Priority.COMPOUND_NAME:
+            if priority in (Priority.COMPOUND_NAME, Priority.DOUBTFUL_NAME):
                 self.notes[f"Read {quoted(key)} as {name}."] = None
         numbers = [number for number, _ in by_direction.values()]
         displaced = [key for key, one in sources if best < one.priority < Priority.ZOO_SPEED_RAW]
@@ -150,6 +161,9 @@ class AmountReader:
 
     def number(self, name: str, value: Any, unit: str, place: Location, key: str) -> Any:
         """Convert a number or text to cana's unit. Other values fail the range check later."""
+        if isinstance(value, str) and name in TIMES and times.is_date(value):
+            self.notes[times.DATES_NOTE] = None
+            return times.unix_seconds(value, place.of(key))
         if isinstance(value, str):
             word, own_unit = number_and_unit(to_ascii(value.strip()))
             value, unit = parse_number(word, place.of(key)), own_unit or unit
@@ -157,6 +171,9 @@ class AmountReader:
                 self._check_same_unit(name, own_unit, place.of(key))
         elif isinstance(value, list):
             raise InputError(f"{place.of(key)}: {name} must be one number, not {shown(value)}.")
+        if value == -1 and name in ("max_delay", "radius"):
+            self.notes[f"A {name} of -1 was read as no bound."] = None
+            return math.inf
         if not (unit := unit or self.units.get(name, "")) or type(value) not in (int, float):
             return value
         if (factor := self._factors.get((name, unit))) is None:
@@ -185,10 +202,6 @@ class AmountReader:
         describes = name in names.DESCRIPTIVE and (not is_number or name.startswith("link"))
         if not (name in self._ignored or repeats or describes):
             self.unused[key] = is_number or self.unused.get(key, False)
-
-
-def how_to_use(name: str, key: str) -> str:
-    return f"To choose, give --use {name}={key[:40]}, or {name}={quoted(key)} in Python."
 
 
 def flattened(values: dict[str, Any], kind: Kind, path: str = "") -> Iterator[tuple[str, Any]]:

@@ -9,9 +9,18 @@ from typing import Any, NamedTuple
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.rules import further, names, side_constraints
-from cana._formats.rules.amounts import AmountReader, Location, flattened, how_to_use
-from cana._formats.rules.names import Kind
+from cana._formats.rules.amounts import AmountReader, Location, flattened
+from cana._formats.rules.forwarding import mark_switches
 from cana._formats.rules.records import LARGEST, shown
+from cana._formats.rules.vocabulary import (
+    NOTHING,
+    Choices,
+    Kind,
+    Priority,
+    how_to_use,
+    kinds_of,
+    words_of,
+)
 from cana._formats.syntax import limits
 from cana._formats.syntax.source import Role
 from cana._formats.syntax.text import quoted
@@ -28,6 +37,12 @@ _ZOO_NODES = {
     ("internal", 0): "External peers (Internal 0)",
 }
 _RESERVED = {*names.AMOUNTS["node"], *names.NON_AMOUNTS["node"], *names.IGNORED}
+_SUGGESTIVE = {
+    "cpu": "cpu capacity mips ghz mhz flops",
+    "bandwidth": "bandwidth capacity rate mbps gbps",
+    "lifetime": "lifetime departure end time deadline period slots length timeout seconds",
+}
+_PRICES = ("cost", "costs", "price", "prices")
 _MAX_LISTED = 20
 # As a number or a text, these graph attributes describe a file, or are lists that it cannot hold.
 _NOT_KEPT = ("directed", "multigraph", "schedule", "python_ids")
@@ -38,16 +53,35 @@ class AttributeIndex(NamedTuple):
 
     keys: dict[Kind, list[str]]  # all of them
     unused_numbers: dict[Kind, list[str]]  # those that hold a number and are not used
+    use: Choices
+    may_ask: bool  # false where the names are not the user's to explain
 
     def has(self, name: str, choice: str) -> bool:
-        kind = names.kind_of(name)
-        return any(names.match_choices(key, kind, {name: choice}) for key in self.keys[kind])
+        keys = ((key, kind) for kind in kinds_of(name) for key in self.keys[kind])
+        return any(names.match_choices(key, kind, {name: choice}) for key, kind in keys)
 
     def hint(self, name: str) -> str | None:
         """Suggest the unused attributes that may hold a missing amount."""
-        if not (keys := self.unused_numbers[names.kind_of(name)]):
+        kind = next(kind for kind in _KINDS if names.is_amount(name, kind))
+        if not (keys := self.unused_numbers[kind]) or self.use.get(name) == NOTHING:
             return None
         return f"It may be {_listed(keys, ' or ')}. {how_to_use(name, keys[0])}"
+
+    def question(self, name: str) -> str | None:
+        """Ask about an unused attribute whose words suggest that it holds a missing amount."""
+        kinds = _KINDS if name == "lifetime" else kinds_of(name)[:1]
+        keys = [key for kind in kinds for key in self.unused_numbers[kind] if _suggests(key, name)]
+        if not (keys and self.may_ask) or self.use.get(name) == NOTHING:
+            return None
+        return (
+            f"no attribute is known as the {name}. Is it {_listed(keys, ' or ')}? "
+            f"{how_to_use(name, keys[0])} If the file has none, give --use {name}={NOTHING}."
+        )
+
+
+def _suggests(key: str, name: str) -> bool:
+    words = set(words_of(key))
+    return not words.isdisjoint(_SUGGESTIVE.get(name, name).split()) and words.isdisjoint(_PRICES)
 
 
 def identifier(value: Any) -> Hashable:
@@ -58,14 +92,18 @@ def identifier(value: Any) -> Hashable:
     return int(word) if _INTEGER.fullmatch(word) else word
 
 
-def interpret(parsed: Parsed, role: Role | None, use: Mapping[str, str]) -> AttributeIndex:
+def interpret(parsed: Parsed, role: Role | None, use: Choices) -> AttributeIndex:
     """Convert all networks in `parsed` to cana's names and units, in place."""
     networks = [one for one in (parsed.substrate, parsed.unassigned, *parsed.requests) if one]
-    found = AttributeIndex({kind: _keys(networks, kind) for kind in _KINDS}, {})
+    is_callers = any(FROM_CALLER in network.attributes for network in networks)
+    keys = {kind: _keys(networks, kind) for kind in _KINDS}
+    found = AttributeIndex(keys, {}, use, not (is_callers or parsed.has_metadata))
     chosen = _choices(parsed, use, found)
     if unassigned := parsed.unassigned:
         is_request = role == "workload" if role else _looks_like_request(found, chosen)
         parsed.substrate, parsed.requests = (None, [unassigned]) if is_request else (unassigned, [])
+    if parsed.substrate and not is_callers:
+        parsed.notes += mark_switches(parsed.substrate, chosen)
     reader = _Interpreter(parsed, chosen)
     for network in networks:
         reader.network(network, are_demands=network is not parsed.substrate)
@@ -80,7 +118,10 @@ def interpret(parsed: Parsed, role: Role | None, use: Mapping[str, str]) -> Attr
             unused = {key: True for key in unused if _may_be_constraint(key)}
         found.unused_numbers[kind] = [key for key, is_number in unused.items() if is_number]
         if unused:
-            parsed.warnings.append(_not_modelled(kind, list(unused), found.unused_numbers[kind]))
+            # On a virtual link, a delay can only be a bound.
+            likely = {"node": "RESOURCE", "link": "delay" if parsed.substrate else "max_delay"}
+            numbers = found.unused_numbers[kind]
+            parsed.warnings.append(_not_modelled(kind, list(unused), numbers, likely.get(kind)))
     return found
 
 
@@ -95,9 +136,9 @@ def _keys(networks: list[RawNetwork], kind: Kind) -> list[str]:
 
 def _choices(parsed: Parsed, use: Mapping[str, str], found: AttributeIndex) -> dict[str, str]:
     """The attribute for each amount: the user's if the file has it, or else the reader's."""
-    chosen = {name: key for name, key in use.items() if found.has(name, key)}
+    chosen = {name: key for name, key in use.items() if key == NOTHING or found.has(name, key)}
     for name, key in (parsed.use | parsed.guessed_use).items():
-        kind = names.kind_of(name)
+        kind = kinds_of(name)[0]
         matches = (names.match_amount(one, kind, (name,)) for one in found.keys[kind])
         if name in chosen or any(match and match.name == name for match in matches):
             continue
@@ -117,24 +158,24 @@ def _choices(parsed: Parsed, use: Mapping[str, str], found: AttributeIndex) -> d
 
 def _looks_like_request(found: AttributeIndex, chosen: Mapping[str, str]) -> bool:
     """Whether a graph of unknown role has an attribute that only requests have."""
-    present = set(chosen)
+    present = {name for name, key in chosen.items() if key != NOTHING}
     for kind, keys in found.keys.items():
         for key in keys:
             match, name = names.match_amount(key, kind), canonical(key, kind)
+            match = match if match and match.priority < Priority.DOUBTFUL_NAME else None
             present.add(match.name if match else name if name in names.NON_AMOUNTS[kind] else "")
     return not present.isdisjoint(_REQUEST_KEYS)
 
 
 def _may_be_constraint(key: str) -> bool:
-    is_amount = any(names.match_amount(key, kind, ("cpu",)) for kind in _KINDS)
+    matches = (names.match_amount(key, kind, ("cpu",)) for kind in _KINDS)
+    is_amount = any(match and match.priority < Priority.DOUBTFUL_NAME for match in matches)
     return is_amount or plain(key) == "splittable"
 
 
-def _not_modelled(kind: Kind, keys: list[str], numbers: list[str]) -> str:
+def _not_modelled(kind: Kind, keys: list[str], numbers: list[str], role: str | None) -> str:
     text = f"These {kind} attributes are not modelled, and do not bind: {_listed(keys, ', ')}."
-    if numbers and kind != "graph":
-        return f"{text} {how_to_use('delay' if kind == 'link' else 'RESOURCE', numbers[0])}"
-    return text
+    return f"{text} {how_to_use(role, numbers[0])}" if numbers and role else text
 
 
 def _listed(keys: list[str], joint: str) -> str:
@@ -155,6 +196,8 @@ class _Interpreter:
         units, place = dict(_units(raw.attributes)), Location(raw.file, raw.place, raw.lines)
         for amounts in self.amounts.values():
             amounts.units, amounts.are_demands = units, are_demands
+        self.amounts["graph"].only_known = _only_known(raw, are_demands)
+        self.amounts["link"].only_known = ("max_delay",) * (FROM_CALLER in raw.attributes)
         if FROM_CALLER in raw.attributes:
             further.hide_false_amounts(raw, self._chosen, are_demands)
         terms = (
@@ -182,7 +225,11 @@ class _Interpreter:
             cause = f"{min(taken)!r} cannot be the name of a resource"
             raise InputError(f"{place.of('resources')}: {cause}.")
         self.resources |= dict.fromkeys(listed or ["cpu"])
-        own = [name for name in self._chosen if names.kind_of(name) == "node"]
+        own = [
+            name
+            for name, key in self._chosen.items()
+            if names.is_amount(name, "node") and key != NOTHING
+        ]
         usual = listed or ["cpu", *names.USUAL_RESOURCES]
         possible = dict.fromkeys([*self._parsed.resources, *usual, *own])
         return tuple(name for name in possible if name not in names.AMOUNTS["node"])
@@ -240,6 +287,15 @@ class _Interpreter:
             elif type(value) is int and abs(value) <= LARGEST and key != "departs_after":
                 used[key] = float(value)
         return used | further.scalars(rest) if rest else used
+
+
+def _only_known(raw: RawNetwork, is_request: bool) -> tuple[str, ...]:
+    """The graph's amounts whose rarer names, such as `end` or `latency`, mean something else."""
+    if not is_request or FROM_CALLER in raw.attributes:
+        return tuple(names.AMOUNTS["graph"])
+    degrees = Counter(str(end) for link in raw.links for end in link[:2])
+    is_chain = len(raw.links) == len(raw.nodes) - 1 and max(degrees.values(), default=3) <= 2
+    return () if is_chain else ("max_delay",)
 
 
 def _units(attributes: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -9,6 +9,7 @@ from cana._formats.raw import RawNetwork
 from cana._formats.rules import names, records, side_constraints
 from cana._formats.rules.amounts import AmountReader, Location, holds_number
 from cana._formats.rules.units import name_and_unit
+from cana._formats.rules.vocabulary import Kind
 from cana._model.aliases import plain
 from cana._model.errors import InputError
 from cana._model.further import PATIENCE, TERMS, VALUE, Value, check_request_terms
@@ -108,7 +109,7 @@ def hide_false_amounts(raw: RawNetwork, use: Mapping[str, str], is_request: bool
     resources = ("cpu", *names.USUAL_RESOURCES)
     listed = raw.attributes.get("resources")
     binding = [*(listed if isinstance(listed, list) else ()), *([] if is_request else ["delay"])]
-    parts: dict[names.Kind, Sequence[Any]] = {"node": raw.nodes, "link": raw.links}
+    parts: dict[Kind, Sequence[Any]] = {"node": raw.nodes, "link": raw.links}
     for kind, part in parts.items():
         rows = [record.attributes for record in part]
         amount_of = {

@@ -1,24 +1,22 @@
-"""Match an attribute's name, such as `LinkCap` or `latency_ms`, to an amount and its unit."""
+"""Which of a file's attributes are amounts, and which only describe something."""
 
 import re
 from collections.abc import Collection, Mapping
-from enum import IntEnum
 from functools import lru_cache
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 from cana._formats.rules.records import LINK_RANGES, NODE_RANGES, shown
-from cana._formats.rules.units import name_and_unit
-from cana._model.aliases import canonical, plain
+from cana._formats.rules.vocabulary import ROLES, Choices, Kind, Match, Priority, role_of
+from cana._formats.rules.vocabulary import USUAL_RESOURCES as USUAL_RESOURCES
+from cana._formats.rules.vocabulary import match_choices as match_choices
+from cana._model.aliases import canonical
 from cana._model.errors import InputError
 from cana._model.further import FROM_CALLER, VERBATIM
 
-Kind = Literal["node", "link", "graph"]
-
-USUAL_RESOURCES = ("gpu", "memory", "ram", "storage", "disk")
 AMOUNTS: dict[Kind, Collection[str]] = {
     "node": NODE_RANGES,
     "link": LINK_RANGES,
-    "graph": ("arrival", "lifetime", "max_delay"),
+    "graph": ("arrival", "lifetime", "departure", "max_delay"),
 }
 NON_AMOUNTS: dict[Kind, Collection[str]] = {  # used, but not as one number
     "node": ("label", "pos", "hosts", "hosting"),
@@ -43,57 +41,25 @@ DESCRIPTIVE = _words(
     "city region site location address hostname ip url owner vendor shape value network author "
     "date mode linktype linklabel linknote linkstatus geocode_append geocode_country"
 )
-# Words that may surround an amount's name, as in link_fwd_capacity. Matching strips them.
-_OWNERS: dict[Kind, frozenset[str]] = {
-    "node": _words("node host server vm pos position location coordinates coords geo"),
-    "link": _words("link edge"),
-    "graph": frozenset(),
-}
-_CONTAINERS = _words(
-    "resources resource attrs attributes properties props data spec specs params qos value amount "
-    "total substrate physical virtual"
-)
-_CAPACITIES = _words("capacity capacities cap demand demands required requested")
-_DIRECTIONS = _words("st ts fwd bwd bkw forward backward reverse")
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W_A-Z]+")
+# A doubtful name serves only for what a trial cannot do without, and for a chain's bound.
+_NEEDED = ("cpu", "bandwidth", *AMOUNTS["graph"])
 _MAX_KEY = 200  # characters
 
 
-class Priority(IntEnum):
-    """If several attributes match one amount, the lowest priority value wins."""
-
-    USER_CHOICE = 0
-    KNOWN_NAME = 1  # such as `bw`
-    COMPOUND_NAME = 2  # a known name among other words, such as `link_bw_total`
-    ZOO_SPEED_RAW = 3
-    ZOO_SPEED = 4
+def is_amount(role: str, kind: Kind) -> bool:
+    """Whether the role is one number of this kind of record. Any unknown role is a resource."""
+    is_resource = role in ("cpu", *USUAL_RESOURCES) or all(
+        role not in one for one in ROLES.values()
+    )
+    return role in AMOUNTS[kind] or (kind == "node" and is_resource)
 
 
-class AmountMatch(NamedTuple):
-    name: str  # cana's name for the amount
-    unit: str = ""
-    priority: Priority = Priority.KNOWN_NAME
-    direction: str = ""  # such as "fwd", if a link has a value for each direction
-
-
-@lru_cache(maxsize=4096)
-def match_amount(key: str, kind: Kind, resources: tuple[str, ...] = ()) -> AmountMatch | None:
+def match_amount(key: str, kind: Kind, resources: tuple[str, ...] = ()) -> Match | None:
     """The amount that `key` names, if any. A nested key is dotted, as in `resources.cpu`."""
-    if len(key) > _MAX_KEY:
+    match = role_of(key, kind, resources=resources)
+    if match is None or match.name not in (*AMOUNTS[kind], *(resources if kind == "node" else ())):
         return None
-    known, (stem, unit) = (*AMOUNTS[kind], *resources), name_and_unit(key)
-    for text, own in ((key, ""), (stem, unit)):
-        if (name := canonical(text, kind)) in known:
-            return AmountMatch(name, own)
-    words = [word.casefold() for word in _WORD.findall(stem)]
-    directions = [word for word in words if word in _DIRECTIONS and kind == "link"]
-    for ignored in (_CONTAINERS, _OWNERS[kind], _CAPACITIES):
-        before = words
-        words = [word for word in before if word not in ignored and word not in directions]
-        is_capacity = not words and ignored is _CAPACITIES and len(before) > len(directions)
-        if (name := canonical("capacity" if is_capacity else "_".join(words), kind)) in known:
-            return AmountMatch(name, unit, Priority.COMPOUND_NAME, "".join(directions))
-    return None
+    return match if match.priority < Priority.DOUBTFUL_NAME or match.name in _NEEDED else None
 
 
 @lru_cache(maxsize=4096)
@@ -103,32 +69,15 @@ def unit_owner(key: str) -> str | None:
     return (match[1] or match[2] or None) if match else None
 
 
-def kind_of(name: str) -> Kind:
-    if name in AMOUNTS["link"]:
-        return "link"
-    return "graph" if name in AMOUNTS["graph"] else "node"
-
-
-def checked_use(use: Mapping[str, Any]) -> dict[str, str]:
-    """A user's choice of the attribute for each amount, under our names for the amounts."""
+def checked_use(use: Mapping[str, Any]) -> Choices:
+    """A user's choice of the attribute for each role, under our names for the roles."""
     checked = {}
     for typed, key in use.items():
         name = canonical(typed, "node")
-        if not re.fullmatch(r"[a-z][a-z0-9_]*", name) or name in (*IGNORED, *NON_AMOUNTS["node"]):
-            raise InputError(f"{typed!r} is no amount, such as cpu, bandwidth or delay.")
+        is_reserved = name in (*IGNORED, "pos") and name not in ROLES["node"]
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", name) or is_reserved:
+            raise InputError(f"{typed!r} is no role, such as cpu, bandwidth, arrival or id.")
         if not isinstance(key, str) or not key.strip():
             raise InputError(f"{typed} must be the name of a file's attribute, not {shown(key)}.")
         checked[name] = key.strip()
-    return checked
-
-
-def match_choices(key: str, kind: Kind, use: Mapping[str, str]) -> list[AmountMatch]:
-    """The amounts for which `use` names this key. It may omit the key's unit, or add one."""
-    found, (stem, own) = [], name_and_unit(key[:_MAX_KEY])
-    for name, choice in use.items():
-        wanted, unit = name_and_unit(choice[:_MAX_KEY])
-        if kind_of(name) == kind and plain(choice) in (plain(key), plain(stem)):
-            found.append(AmountMatch(name, own, Priority.USER_CHOICE))
-        elif kind_of(name) == kind and plain(wanted) == plain(key):
-            found.append(AmountMatch(name, unit, Priority.USER_CHOICE))
-    return found
+    return Choices(checked)

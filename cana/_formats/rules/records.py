@@ -31,6 +31,8 @@ class Messages:
     warnings: list[str] = field(default_factory=list)
     # Given a missing amount, it suggests the attributes that may hold it.
     hint: Callable[[str], str | None] = lambda _name: None
+    # Likewise, but only if one is so likely that the user must say.
+    question: Callable[[str], str | None] = lambda _name: None
 
 
 def count(number: int, noun: str) -> str:

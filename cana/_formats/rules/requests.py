@@ -10,6 +10,7 @@ from cana._formats.raw import RawNetwork, RawNode
 from cana._formats.rules import records
 from cana._formats.rules.links import merged, without_loops
 from cana._formats.rules.records import Messages, count, shown
+from cana._formats.rules.times import settle_times
 from cana._model.errors import InputError
 from cana._model.resizing import CHANGES, resizings_from
 from cana._model.side_constraints import side_constraints_of
@@ -22,6 +23,7 @@ def requests_of(
     raws: list[RawNetwork], resources: Sequence[str], messages: Messages
 ) -> list[nx.Graph]:
     """In order of arrival; equal times keep the file's order."""
+    settle_times(raws, messages)
     per_request = Messages(hint=messages.hint)
     requests = [_request(raw, resources, per_request) for raw in raws]
     messages.notes += _aggregated(per_request.notes, len(raws))
@@ -98,6 +100,11 @@ def _set_times(raws: list[RawNetwork], requests: list[nx.Graph], messages: Messa
     timed = any("arrival" in request.graph for request in requests)
     if len(requests) > 1 and not timed:
         messages.notes.append("The file has no arrival times: all requests arrive at 0, in order.")
+    is_endless = all("lifetime" not in request.graph for request in requests)
+    if requests and is_endless and (question := messages.question("lifetime")):
+        raise InputError(f"{raws[0].file}: {question}")
+    if timed and is_endless and (hint := messages.hint("lifetime")):
+        messages.warnings.append(f"No attribute is known as the lifetime, so it is endless. {hint}")
     if len(requests) > 1 and (staying := sum("lifetime" not in r.graph for r in requests)):
         messages.notes.append(
             f"The lifetime of {count(staying, 'request')} is not given, so endless."

@@ -35,7 +35,7 @@ def substrate_of(
     graph.graph.update(raw.attributes, resources=tuple(resources), drawn=[])
     graph.add_nodes_from((node.id, node.attributes) for node in nodes)
     graph.add_edges_from(link[:3] for link in links)
-    _draw_missing(graph, messages)
+    _draw_missing(graph, raw.file, messages)
     for _, node in graph.nodes(data=True):
         if not node.get("hosting", True):
             node.update(dict.fromkeys(resources, 0.0))
@@ -70,7 +70,7 @@ def _fill_median(
         )
 
 
-def _draw_missing(graph: nx.Graph, messages: Messages) -> None:
+def _draw_missing(graph: nx.Graph, file: str, messages: Messages) -> None:
     """Draw what the file lacks. Nodes, links and positions have independent random streams."""
     for_nodes, for_links, for_positions = np.random.default_rng(0).spawn(3)
     nodes = [node for _, node in graph.nodes(data=True) if node.get("hosting", True)]
@@ -81,6 +81,8 @@ def _draw_missing(graph: nx.Graph, messages: Messages) -> None:
     ) -> None:
         if not rows or key in rows[0]:
             return
+        if question := messages.question(key):
+            raise InputError(f"{file}: {question}")
         for row, amount in zip(rows, rng.integers(*bounds, len(rows), endpoint=True), strict=True):
             row[key] = float(amount)
         graph.graph["drawn"].append(key)

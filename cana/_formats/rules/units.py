@@ -4,7 +4,6 @@ import re
 from fractions import Fraction
 
 from cana._formats.syntax.text import quoted
-from cana._model.aliases import canonical
 from cana._model.errors import InputError
 
 _SPEED = re.compile(r"([kmgt]?)(bit|byte|b)s?(?:ps|[/_]?s(?:ec)?)?|([kmgt])", re.IGNORECASE)
@@ -13,12 +12,13 @@ _POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 _MILLISECONDS = {
     name: Fraction(factor)
     for names, factor in {
-        "ns": "1e-6",
+        "ns nanoseconds": "1e-6",
         "us usec µs μs microseconds": "1e-3",
-        "ms msec milliseconds": "1",
-        "s sec seconds": "1000",
-        "min minutes": "60000",
-        "h hours": "3600000",
+        "ms msec millis milliseconds": "1",
+        "s sec secs second seconds": "1000",
+        "min mins minutes": "60000",
+        "h hr hrs hours": "3600000",
+        "d days": "86400000",
     }.items()
     for name in names.split()
 }
@@ -29,26 +29,26 @@ _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^)\]]*)[)\]]")
 _SUFFIXED = re.compile(
     r"(.*?)(?:[ _]in)?(?:[ _/,.-]+|(?-i:(?<=[a-z])(?=[A-Z])))"
     r"([kmgt]?(?:bps|b(?:it|yte)?s?[/_]?s)|[kmgt](?:i?b|bits?)|[muµμn]?s(?:ec)?"
-    r"|(?:milli|micro)?seconds|min|h|km|m|deg|cores|mips|[mg]hz|units)",
+    r"|(?:milli|micro|nano)?seconds|secs|millis|mins|minutes|h|hrs?|hours|days|km|m|deg|cores|mips|[mg]hz|units)",
     re.IGNORECASE,
 )
-_UNITLESS = ("", "unit", "units", "hops", "optional", "time units")
+_MINUTES = re.compile(r"(patience|lifetime|arrival)[ _-](min)", re.IGNORECASE)
+_UNITLESS = ("", "unit", "units", "hops", "optional", "time units", "slots", "utc")
+TIMES = ("arrival", "lifetime", "departure", "patience")
+UNIT_WORDS = ("ms", "sec", "kbps", "mbps", "gbps", "mb", "gb", "tb", "km")  # may end a run of words
 UNITS = {  # cana's unit for each amount that has one
     "bandwidth": "Mbit/s",
     "distance": "km",
     **dict.fromkeys(("delay", "max_delay", "processing_delay"), "ms"),
-    **dict.fromkeys(("arrival", "lifetime", "patience"), "s"),
+    **dict.fromkeys(TIMES, "s"),
     **dict.fromkeys(_SIZES, "GB"),
 }
 
 
 def name_and_unit(key: str) -> tuple[str, str]:
     """Split a key such as `bw (Gbit/s)`, `latency_ms` or `delayMs`. `delay_min` has no unit."""
-    match = _BRACKETED.fullmatch(key) or _SUFFIXED.fullmatch(key)
-    is_minimum = match and match.re is _SUFFIXED and match[2].lower() == "min"
-    if not match or (is_minimum and canonical(match[1]) not in ("arrival", "lifetime", "patience")):
-        return key, ""
-    return match[1], match[2].strip()
+    match = _BRACKETED.fullmatch(key) or _SUFFIXED.fullmatch(key) or _MINUTES.fullmatch(key)
+    return (match[1], match[2].strip()) if match else (key, "")
 
 
 def number_and_unit(value: str) -> tuple[str, str]:

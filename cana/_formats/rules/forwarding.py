@@ -1,0 +1,39 @@
+"""Tell switches from hosts by the kind of node that a file states."""
+
+from collections.abc import Mapping
+
+from cana._formats.raw import RawNetwork, RawNode
+from cana._formats.rules.amounts import flattened
+from cana._formats.rules.records import count
+from cana._formats.rules.vocabulary import role_of, words_of
+
+_FORWARDING = {"switch", "switches", "sw", "router", "forwarder", "forwarding", "relay", "transit"}
+_FORWARDING |= {"tor", "spine", "leaf", "aggregation", "agg", "gateway", "bridge", "junction"}
+
+
+def mark_switches(substrate: RawNetwork, use: Mapping[str, str]) -> list[str]:
+    """A node whose kind says that it forwards, and that has no cpu, is no host. Returns notes."""
+    roles = [_by_role(node, use) for node in substrate.nodes]
+    kinds = [set(words_of(str(one.get("kind", "")))) for one in roles]
+    # A backbone may call every node a router, and leave all capacities to be drawn.
+    if not any(
+        one.get("cpu") or kind in ({"node"}, {"cpu"})
+        for one, kind in zip(roles, kinds, strict=True)
+    ):
+        return []
+    switches = [
+        node
+        for node, one, kind in zip(substrate.nodes, roles, kinds, strict=True)
+        if kind & _FORWARDING and one.get("cpu", 0) in (0, "0") and "hosting" not in one
+    ]
+    for node in switches:
+        node.attributes["hosting"] = False
+    note = f"By their kind, and for lack of cpu, {count(len(switches), 'node')} only forward."
+    return [f"{note} To let one hold virtual nodes, set its 'hosting' to true."] * bool(switches)
+
+
+def _by_role(node: RawNode, use: Mapping[str, str]) -> dict[str, object]:
+    matches = (
+        (role_of(key, "node", use), value) for key, value in flattened(node.attributes, "node")
+    )
+    return {match.name: value for match, value in matches if match}
