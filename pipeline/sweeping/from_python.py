@@ -2,25 +2,24 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cana import AlgorithmError, InputError
-from cana._seam import Kind, as_file, named
+from cana._seam import as_file
 
 from ..base.caller import restoring_globals
 from ..settings.axes import key_of
 from ..settings.own import UserFunction, from_function
 from ..settings.plan import load_plan
 from .display import plain_console, plural
+from .functions import Functions, names_of
 from .loaded import Sweep, load_sweep
 from .run import run_plan
 
-Function = str | Callable[..., Any]  # a built-in name, "file.py:function", or the function itself
-Functions = Function | Mapping[str, Function] | Iterable[Function | Mapping[str, Function]]
 PathLike = str | os.PathLike[str]
 
 
@@ -106,8 +105,8 @@ def arguments_of(
         raise InputError("overrides must be a list of texts, such as ['scenario.horizon=2000'].")
     own: list[UserFunction] = []
     flags = {
-        "algorithms": _names("algorithm", algorithms, own),
-        "metrics": _names("metric", metrics, own),
+        "algorithms": names_of("algorithm", algorithms, own),
+        "metrics": names_of("metric", metrics, own),
         "rates": _plain(rates),
         "trials": _plain(trials),
         "seed": _plain(seed),
@@ -128,19 +127,6 @@ def arguments_of(
         flags |= {"substrate": network, "workload": requests}
         kept = [key for key, one in inputs.items() if not isinstance(one, str | os.PathLike | None)]
         yield Arguments(texts, None if config is None else Path(config), own, flags, kept)
-
-
-def _names(kind: Kind, given: Functions | None, own: list[UserFunction]) -> list[str] | None:
-    """The names for the config's list. The user's own functions are also appended to `own`."""
-    if given is None:
-        return None
-    functions = named(kind, given, text=True)
-    for name, function in functions.items():
-        if callable(function):
-            own.append(from_function(kind, name, function))
-        elif name != function:
-            own.append(UserFunction(kind, name, function))
-    return list(functions)
 
 
 def _plain(value: Any) -> Any:

@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from cana._seam import html_of, show_in_notebooks
 from ..storage.layout import Cell, Series, inputs_path, requests_path
 from ..storage.parts import DAMAGE, read_input, read_result, unreadable
 from ..storage.stored import StoredSweep, read_sweep
+from .functions import Functions
 from .summary import CAPTION, summary_notes, summary_tables, summary_text
 
 if TYPE_CHECKING:
@@ -96,6 +97,19 @@ class Sweep:
             lower=lower,
         )
         return table.numbers().to_pandas() if format is None else table.text(format)
+
+    def measure(
+        self, metrics: Functions, *, overrides: Sequence[str] = (), quiet: bool = False
+    ) -> "Sweep":
+        """Add metrics to the finished trials, from their log. Returns this sweep, which has them.
+
+        `metrics` and `overrides` are given as to `run_sweep`. No algorithm runs.
+        """
+        from .measuring import measure_sweep
+
+        measure_sweep(self.path, metrics, overrides=overrides, quiet=quiet)
+        vars(self).update(vars(load_sweep(self.path)))  # the class is frozen for its users
+        return self
 
     def __repr__(self) -> str:
         tables = [summary_text(self._stored)] if len(self.trials) else []

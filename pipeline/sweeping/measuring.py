@@ -48,6 +48,7 @@ from ..storage.stored import (
 from ..storage.tables import has_reasons
 from ..tracking.log import TrackingError, log_sweep
 from .display import plain_console, plural
+from .functions import names_of
 from .run import _report, _report_command
 from .trials import ready_backend
 
@@ -65,13 +66,11 @@ def measure_sweep(
     quiet: bool = False,
 ) -> None:
     """`metrics` are given as to `run_sweep`, or are names of built-in ones."""
-    from .from_python import _names  # which imports the caller of this function
-
     texts = [overrides] if isinstance(overrides, str) else list(overrides)
     if not all(isinstance(text, str) for text in texts) or isinstance(overrides, dict):
         raise InputError("overrides must be a list of texts, such as ['metric.energy.idle=60'].")
     own: list[UserFunction] = []
-    names = _names("metric", metrics, own) or []
+    names = names_of("metric", metrics, own) or []
     with restoring_globals():
         measure_folder(Path(path).expanduser(), names, own, texts, plain_console(quiet))
 

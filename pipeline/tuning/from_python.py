@@ -10,7 +10,8 @@ from cana._seam import named
 
 from ..settings.own import from_function
 from ..sweeping.display import plain_console
-from ..sweeping.from_python import Function, Functions, PathLike, arguments_of
+from ..sweeping.from_python import PathLike, arguments_of
+from ..sweeping.functions import Function, Functions
 from .run import run_search
 from .verdict import Tuning
 

@@ -137,6 +137,19 @@ def test_the_command_and_python_agree_on_folders_of_every_release(folder, tmp_pa
     assert sorted(loaded.table(BOTH).acceptance_ratio) == sorted(means)
 
 
+def test_a_measured_metric_joins_the_table_of_the_same_sweep(tmp_path):
+    @cana.run_metric
+    def requests_seen(run):
+        return len(run.to_pandas())
+
+    overrides = ["scenario=small", "scenario.horizon=300", "ray=off", "tracking=off", "report=off"]
+    loaded = cana.run_sweep(
+        ["g-sp"], rates=[5], trials=2, overrides=overrides, out=tmp_path, quiet=True
+    )
+    assert loaded.measure([requests_seen], quiet=True) is loaded
+    assert loaded.table("requests_seen").requests_seen[0] == loaded.trials.requests_seen.mean() > 0
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
