@@ -8,12 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..storage.columns import HINDSIGHT_BOUND
-from ..storage.layout import DEFAULT_VARIANT, USES_LIFETIME, Series
+from ..storage.layout import DEFAULT_VARIANT, Series
 from ..storage.statistics import Estimate, Point, by_point
 from ..styles import Style, bound_style, styles_of
 
 NO_ESTIMATE = Estimate(None, None, None, 0)
-IGNORES_DELAY, MIGRATES = "†", "‡"
 # A reader would take these names for the published methods, which accept fewer requests.
 STRENGTHENED = ("ga", "ga-bid", "mcts", "pl", "pso")
 
@@ -65,16 +64,13 @@ def bound_curves(
 def label_of(series: Series) -> str:
     """The name, with footnote marks, since figures and tables are also used without the page."""
     label = "".join(char if char.isprintable() else " " for char in series.label)
-    label += IGNORES_DELAY * series.ignore_delay + MIGRATES * bool(series.migration)
-    return label + USES_LIFETIME * series.uses_lifetime
+    return label + "".join(series.marks)
 
 
 def footnotes(series: Sequence[Series], manifest: Mapping[str, Any] = {}) -> list[str]:
     """The manifest tells which names stand for a user's own functions."""
-    notes = [f"{IGNORES_DELAY} Ignores delay bounds."] * any(one.ignore_delay for one in series)
-    notes += [f"{MIGRATES} May move live requests."] * any(one.migration for one in series)
-    if any(one.uses_lifetime for one in series):
-        notes.append(f"{USES_LIFETIME} Uses each request's lifetime.")
+    marks = {mark: meaning for one in series for mark, meaning in one.marks.items()}
+    notes = [f"{mark} {marks[mark]}" for mark in "†‡§" if mark in marks]
     built_in = {one.algorithm for one in series}.difference(manifest.get("own_algorithms", ()))
     if names := [name for name in STRENGTHENED if name in built_in]:
         notes.append(f"Built-in {', '.join(names)}: strengthened in cana, not as published.")

@@ -166,7 +166,7 @@ def check_config(
             "own; the built-in ones are always measured."
         )
     sections: dict[str, Any] = {kind: getattr(config, kind) | plugins[kind] for kind in KINDS}
-    config = replace(config, **sections, tracking=_with_password(config.tracking))
+    config = replace(config, **sections, tracking=with_password(config.tracking))
     for name in config.algorithms:
         if name not in config.algorithm:
             raise unknown_name("algorithm", name, config.algorithm)
@@ -174,7 +174,7 @@ def check_config(
     return config
 
 
-def _with_password(tracking: TrackingConfig) -> TrackingConfig:
+def with_password(tracking: TrackingConfig) -> TrackingConfig:
     """A stored config hides the URI's password, but the environment may have it."""
     uri = os.environ.get("MLFLOW_TRACKING_URI", "")
     return replace(tracking, uri=uri) if without_password(uri) == tracking.uri else tracking

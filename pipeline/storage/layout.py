@@ -59,6 +59,16 @@ class Series(NamedTuple):
         return _label(self.algorithm, self.variant)
 
     @property
+    def marks(self) -> dict[str, str]:
+        """The footnote marks that go with its name, and their meanings."""
+        marks = [
+            (self.ignore_delay, "†", "Ignores delay bounds."),
+            (self.migration, "‡", "May move live requests."),
+            (self.uses_lifetime, USES_LIFETIME, "Uses each request's lifetime."),
+        ]
+        return {mark: meaning for applies, mark, meaning in marks if applies}
+
+    @property
     def beyond_hindsight(self) -> list[str]:
         """What it may do that the hindsight bound rules out, so that it may pass that bound."""
         freedoms = {

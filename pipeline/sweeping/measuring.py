@@ -30,7 +30,7 @@ from ..running.measurement import RESULT, Measurement, unusable
 from ..running.progress import duration, show_progress
 from ..running.worker import Failure, Result, Task
 from ..settings.axes import key_of
-from ..settings.config import _with_password
+from ..settings.config import with_password
 from ..settings.own import UserFunction
 from ..settings.plan import Plan, load_plan
 from ..storage.columns import HINDSIGHT_BOUND, built_in_metrics, leading
@@ -49,7 +49,7 @@ from ..storage.tables import has_reasons
 from ..tracking.log import TrackingError, log_sweep
 from .display import plain_console, plural
 from .functions import names_of
-from .run import _report, _report_command
+from .run import report_command, write_report
 from .trials import ready_backend
 
 WORTH_RAY = 20.0  # seconds of work left; less is done in this process, since Ray starts slowly
@@ -96,7 +96,7 @@ def measure_folder(
             shown = [one.name for one in leading(sweep.metrics) if one.metric in added]
             console.print(f"Stored {', '.join(shown) or 'no value'}.")
         console.print(f"Results, after {duration(time.monotonic() - start)}: {path}")
-        reported = _report(console, config, sweep)
+        reported = write_report(console, config, sweep)
         if config.tracking.enabled:
             _track(console, sweep, config.tracking.uri, config.tracking.experiment)
     return reported
@@ -155,7 +155,7 @@ def _as_swept(plan: Plan, sweep: StoredSweep, overrides: Sequence[str]) -> Plan:
         key: tracking[key] for key in keys if key in tracking and f"tracking.{key}" not in given
     }
     return replace(
-        plan, config=replace(config, tracking=_with_password(replace(config.tracking, **kept)))
+        plan, config=replace(config, tracking=with_password(replace(config.tracking, **kept)))
     )
 
 
@@ -290,6 +290,6 @@ def _track(console: Console, sweep: StoredSweep, uri: str | None, experiment: st
         tracked = log_sweep(sweep, uri=uri, experiment=experiment)
     except TrackingError as error:  # Parquet is the record, so the command still succeeds
         console.print(f"Warning: the results are stored, but not in MLflow: {error}")
-        console.print(f"To log them later:\n  {_report_command(sweep.path)}")
+        console.print(f"To log them later:\n  {report_command(sweep.path)}")
     else:
         console.print(f"MLflow: run {tracked.run_id} in {tracked.uri}")

@@ -86,7 +86,7 @@ def _run_study(
             console.print(f"Results, after {duration(time.monotonic() - start)}: {path}")
             if job.failures:
                 console.print(f"To try the failed trials again:\n  {again}")
-            reported = _report(console, plan.config, sweep)
+            reported = write_report(console, plan.config, sweep)
             if tracker:
                 _finish_tracking(console, tracker, path)
         except (KeyboardInterrupt, OSError) as error:
@@ -114,8 +114,8 @@ def _run_trials(console: Console, job: Job, heartbeat: Heartbeat) -> StoredSweep
     return job.close()
 
 
-def _report(console: Console, config: SweepConfig, sweep: StoredSweep) -> bool:
-    rebuild = _report_command(sweep.path)
+def write_report(console: Console, config: SweepConfig, sweep: StoredSweep) -> bool:
+    rebuild = report_command(sweep.path)
     if not (config.report and len(sweep.trials)):
         if (sweep.path / "report.html").exists():
             console.print(f"report.html is from an earlier run. To rebuild it:\n  {rebuild}")
@@ -152,12 +152,12 @@ def _finish_tracking(console: Console, tracker: Tracker, path: Path) -> None:
         tracked = tracker.finish()
     except TrackingError as error:  # Parquet is the record, so the sweep still succeeds
         console.print(f"Warning: the results are stored, but not in MLflow: {error}")
-        console.print(f"To log them later:\n  {_report_command(path)}")
+        console.print(f"To log them later:\n  {report_command(path)}")
     else:
         console.print(f"MLflow: run {tracked.run_id} in {tracked.uri}")
 
 
-def _report_command(path: Path) -> str:
+def report_command(path: Path) -> str:
     return shlex.join([*_program(), "report", _argument(path)])
 
 

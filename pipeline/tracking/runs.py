@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ..base.privacy import without_password
 from ..storage.columns import safe_names
-from ..storage.layout import USES_LIFETIME, Cell, Series
+from ..storage.layout import Cell, Series
 from ..storage.statistics import ONE_OBSERVATION, Point, Row, by_point, is_defined
 from ..storage.stored import StoredSweep
 from ..styles import styles_of
@@ -104,7 +104,7 @@ def child_runs(sweep: StoredSweep, running: Collection[Point] = ()) -> Iterator[
     steps_each = MOST_STEPS // (_points(sweep) * math.ceil(len(keys) / _METRICS_IN_A_STEP))
     # Backwards, since MLflow lists the newest run first.
     for series, style in reversed(list(zip(sweep.series, styles_of(sweep.series), strict=True))):
-        params, marks = _texts(_settings_of(series, settings)), _marks(series)
+        params, marks = _texts(_settings_of(series, settings)), series.marks
         label, tags = series.label + "".join(marks), _name_tags(sweep)
         tags[COLOUR_TAG] = style.colour.lower()
         if marks:
@@ -145,16 +145,6 @@ def child_runs(sweep: StoredSweep, running: Collection[Point] = ()) -> Iterator[
 
 def _name_tags(sweep: StoredSweep) -> dict[str, str]:
     return dict.fromkeys((NAME_TAG, _SOURCE_TAG), sweep.path.resolve().name)
-
-
-def _marks(series: Series) -> dict[str, str]:
-    """The report's footnote marks of this series, with their meanings."""
-    marks = [
-        (series.ignore_delay, "†", "Ignores delay bounds."),
-        (series.migration, "‡", "May move live requests."),
-        (series.uses_lifetime, USES_LIFETIME, "Uses each request's lifetime."),
-    ]
-    return {mark: meaning for applies, mark, meaning in marks if applies}
 
 
 def _points(sweep: StoredSweep) -> int:
