@@ -1,4 +1,4 @@
-"""Node and link tables, as people make them in a spreadsheet."""
+"""Tables of nodes, links, requests and chains, as people make them in a spreadsheet."""
 
 import unicodedata
 from collections.abc import Hashable, Iterable
@@ -7,18 +7,20 @@ from typing import Any
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.readers import matrix
-from cana._formats.readers.tables.columns import LISTS, NUMBERS, RESOURCES, TIMES
-from cana._formats.readers.tables.files import SUFFIXES, gather_tables, table_files
+from cana._formats.readers.tables.columns import KINDS, LISTS, PLACES, TIMES
+from cana._formats.readers.tables.files import SUFFIXES, gather_tables, require_one, table_files
+from cana._formats.readers.tables.keys import WORKLOAD_COLUMNS, settle_keys
 from cana._formats.readers.tables.rows import Row, Table, find_header
 from cana._formats.readers.tables.terms import lift_terms
 from cana._formats.readers.tables.values import RowReader, decimal_marks
+from cana._formats.rules.chain_rows import chain_of, separator_of
+from cana._formats.rules.vocabulary import how_to_use, role_of
 from cana._formats.syntax import limits
 from cana._formats.syntax.source import Role, Source
 from cana._model.errors import InputError
 
-_REQUEST_COLUMNS = ("request", *TIMES, "max_delay", "radius", "hosts", *LISTS)
 _GROUPS = "groups by name"  # a temporary graph attribute, removed once all rows are read
-_KEYS = {"node": ("id",), "link": ("source", "target"), "request": ()}
+_KEYS = {"node": ("id",), "link": ("source", "target"), "chain": ("functions",), "request": ()}
 
 
 def recognises(source: Source) -> bool:
@@ -28,29 +30,65 @@ def recognises(source: Source) -> bool:
     if start in ("<", "{"):
         return False
     # Accept a CSV file without a header too, so that the error can say what it lacks.
-    return find_header(source.text) is not None or (
-        source.name.lower().endswith(SUFFIXES) and source.text.partition("\n")[0].count(",") > 0
+    return find_header(source.text, source.use) is not None or (
+        source.name.lower().endswith(SUFFIXES)
+        and any(mark in source.text.partition("\n")[0] for mark in ",;\t")
     )
 
 
 def read(source: Source, role: Role | None) -> Parsed:
     parsed = Parsed("CSV tables")
-    tables, matrices = gather_tables(source, parsed.notes)
+    tables, matrices = gather_tables(source, parsed)
     if not tables:
+        require_one(source.path, "link", [one.path.name for one in matrices])
         return matrix.read(matrices[0], role)
-    _take_index_as_id(tables)
-    tables.sort(key=lambda table: list(NUMBERS).index(table.kind))
-    parsed.resources = _resources(tables)
+    tables.sort(key=lambda table: KINDS.index(table.kind))
+    parts: list[tuple[list[Table], list[Source], Role | None]] = [(tables, matrices, role)]
+    if substrate := _substrate_among(tables, bool(matrices), role):
+        workload = [table for table in tables if all(table is not one for one in substrate)]
+        parts = [(substrate, matrices, "substrate"), (workload, [], "workload")]
+    for part, matrices, own_role in parts:
+        if role in (None, own_role):
+            _read_part(part, matrices, own_role, source, parsed)
+        else:
+            places = "; ".join(table.where() for table in part)
+            parsed.warnings.append(f"Not read, as part of a {own_role}: {places}.")
+    parsed.notes = list(dict.fromkeys(parsed.notes))
+    return parsed
+
+
+def _substrate_among(tables: list[Table], has_matrix: bool, role: Role | None) -> list[Table]:
+    """The substrate's tables, if those of a workload stand beside them."""
+    own = [t for t in tables if t.kind in ("node", "link") and not t.has("request", *TIMES)]
+    kinds = {table.kind for table in own} | ({"link"} if has_matrix else set())
+    others = {table.kind for table in tables if all(table is not one for one in own)}
+    is_whole = "chain" in others or ("node" in others and "node" in kinds)
+    is_stray = role == "substrate" and others == {"request"}
+    return own if "link" in kinds and (is_whole or is_stray) else []
+
+
+def _read_part(
+    tables: list[Table], matrices: list[Source], role: Role | None, source: Source, parsed: Parsed
+) -> None:
+    """Read the tables of one substrate or one workload into `parsed`."""
+    settle_keys(tables, role, parsed.notes)
+    tables.sort(key=lambda table: KINDS.index(table.kind))
+    for kind in ("node", "link", "chain"):
+        names = {Path(table.file).name for table in tables if table.kind == kind}
+        names |= {one.path.name for one in matrices if kind == "link"}
+        require_one(source.path, kind, sorted(names))
+    parsed.resources = tuple(dict.fromkeys([*parsed.resources, *_resources(tables)]))
     _check_columns(tables, role)
     networks = _networks(tables, source, parsed)
     if matrices:
         _add_matrix(networks[0], matrix.read(matrices[0], role), parsed)
-    elif all(table.kind != "link" for table in tables):
-        parsed.warnings.append(
+    elif all(table.kind not in ("link", "chain") for table in tables):
+        is_trace = all(table.has("request") for table in tables) and tables[0].has(*TIMES)
+        (parsed.notes if is_trace else parsed.warnings).append(
             f"{tables[0].file}: found no link table. Put one below the nodes, or name two files "
             "alike, as in nodes.csv and links.csv."
         )
-    has_nodes = any(table.kind == "node" for table in tables)
+    has_nodes = any(table.kind in ("node", "chain") for table in tables)
     for network in networks:
         network.attributes.pop(_GROUPS, None)
         if has_nodes:
@@ -64,28 +102,6 @@ def read(source: Source, role: Role | None) -> Parsed:
     else:
         parsed.requests = networks
         lift_terms(networks, parsed)
-    parsed.notes = list(dict.fromkeys(parsed.notes))
-    return parsed
-
-
-def _take_index_as_id(tables: list[Table]) -> None:
-    """Use pandas' index column as the node id, if links refer to it and not to the names."""
-    ends = {
-        cell
-        for table in tables
-        for row in table.rows
-        for column, cell in zip(table.columns, row.cells, strict=False)
-        if column.name in _KEYS["link"]
-    }
-    for table in tables:
-        first, *others = table.columns
-        if table.kind == "node" and first.may_be_index and not first.name:
-            (place,) = [at for at, column in enumerate(table.columns) if column.name == "id"][:1]
-            names = {cell for row in table.rows for cell in row.cells[place : place + 1]}
-            indexed = ends <= {row.cells[0] for row in table.rows}
-            if indexed and not ends <= names and not table.has("label"):
-                others[place - 1] = others[place - 1]._replace(name="label")
-                table.columns = [first._replace(name="id"), *others]
 
 
 def _add_matrix(network: RawNetwork, found: Parsed, parsed: Parsed) -> None:
@@ -101,31 +117,45 @@ def _add_matrix(network: RawNetwork, found: Parsed, parsed: Parsed) -> None:
 
 def _guess_role(tables: list[Table], source: Source) -> Role:
     named = any(word in source.path.name.lower() for word in ("request", "workload"))
-    return "workload" if named or any(t.has(*_REQUEST_COLUMNS) for t in tables) else "substrate"
+    return "workload" if named or any(t.has("request", *WORKLOAD_COLUMNS) for t in tables) else "substrate"
 
 
-def _resources(tables: list[Table]) -> tuple[str, ...]:
-    others = set(NUMBERS["node"]) - set(RESOURCES)
-    columns = [t.columns[index] for t in tables if t.kind == "node" for index in sorted(t.used())]
-    names = [
+def _resources(tables: list[Table]) -> list[str]:
+    others = (*PLACES, *TIMES, "processing_delay", "bandwidth", "max_delay")
+    holders = [table for table in tables if table.kind in ("node", "chain")]
+    columns = [table.columns[index] for table in holders for index in sorted(table.used())]
+    return [
         c.name
         for c in columns
         if c.name and c.is_number and not c.is_deferred and c.name not in others
     ]
-    return tuple(dict.fromkeys(["cpu", *names]))
 
 
 def _check_columns(tables: list[Table], role: Role | None) -> None:
     numbered = [table for table in tables if table.has("request")]
     if numbered and role == "substrate":
         raise InputError(
-            f"{numbered[0].where()}: a `request` column makes this a workload, not a substrate."
+            f"{numbered[0].where()}: its columns ({numbered[0].headings()}) describe requests, "
+            "which makes this a workload, not a substrate."
         )
+    kinds = {table.kind for table in tables}
     for table in tables:
-        if numbered and not table.has("request"):
+        if "chain" in kinds and table.kind in ("node", "link"):
             raise InputError(
-                f"{table.where()}: the {numbered[0].kind} table has a `request` column, "
-                "so this one needs it too."
+                f"{table.where()}: found a {table.kind} table ({table.headings()}) beside a table "
+                "of chains, whose rows must hold all of their own demands."
+            )
+        if (numbered or table.kind == "request") and not table.has("request"):
+            other = f"the {numbered[0].kind} table has" if numbered else "times need"
+            raise InputError(
+                f"{table.where()}: {other} a `request` column, but this table has only "
+                f"{table.headings()}. {how_to_use('request', table.unused_heading())}"
+            )
+        unused = (role_of(c.heading, "node") for c in table.columns if not c.name)
+        if kinds == {"link"} and {"id", "cpu"} <= {match.name for match in unused if match}:
+            raise InputError(
+                f"{table.where()}: the headings {table.headings()} are those of nodes and of "
+                "links. Leave an empty column between two tables."
             )
 
 
@@ -136,6 +166,7 @@ def _networks(tables: list[Table], source: Source, parsed: Parsed) -> list[RawNe
     marks = decimal_marks(tables)
     for table in tables:
         request: Hashable = None
+        separator = separator_of(cell for at in table.places("functions") for cell in table[at])
         for row, values in RowReader(table, marks, parsed):
             if table.has("request"):
                 request = _request_of(values, request, table.where(row), parsed)
@@ -143,7 +174,17 @@ def _networks(tables: list[Table], source: Source, parsed: Parsed) -> list[RawNe
                 limits.check_count(len(networks) + 1, limits.MAX_REQUESTS, "requests", file)
                 named = {} if request is None else {"name": str(request)}
                 networks[request] = RawNetwork(file, directed=None, attributes=named)
-            _add_row(networks[request], table, row, values)
+            network = networks[request]
+            _take_request_values(network, table, row, values)
+            if table.kind != "chain":
+                _add_row(network, table, row, values)
+            elif network.nodes:
+                raise InputError(f"{table.where(row)}: request {request!r} has a second chain.")
+            else:
+                place = _place(network, table, row)
+                networks[request] = chain_of(
+                    network.attributes | values, file, place, parsed.resources, separator
+                )
     if not any(network.nodes or network.links for network in networks.values()):
         raise InputError(f"{tables[0].where()}: there are no rows below the header.")
     for request, network in networks.items():
@@ -164,7 +205,8 @@ def _request_of(values: dict[str, Any], above: Hashable, where: str, parsed: Par
     return above
 
 
-def _add_row(network: RawNetwork, table: Table, row: Row, values: dict[str, Any]) -> None:
+def _take_request_values(network: RawNetwork, table: Table, row: Row, values: dict[str, Any]) -> None:
+    """Move what describes the whole request, which may stand in any of its rows."""
     for key in _KEYS[table.kind]:
         if key not in values:
             raise InputError(f"{table.where(row)}: the {table.kind}'s {key} is missing.")
@@ -174,25 +216,29 @@ def _add_row(network: RawNetwork, table: Table, row: Row, values: dict[str, Any]
                 _join_group(network, item[0], values["id"])
             elif item not in network.attributes.setdefault(key, []):
                 network.attributes[key].append(item)
-    for key in NUMBERS["request"] if table.kind == "request" else TIMES:
-        if key in values:
-            time = values.pop(key)
-            if not time >= 0:
-                raise InputError(f"{table.where(row)}: {key} must be 0 or more, not {time:g}.")
-            if (earlier := network.attributes.setdefault(key, time)) != time:
-                raise InputError(
-                    f"{table.where(row)}: {key} is {time:g}, but an earlier row of the same "
-                    f"request has {earlier:g}. A `request` column tells requests apart."
-                )
-    place = f"line {row.line}"
-    if table.file != network.file:
-        place += f" of {Path(table.file).name}"
+    for key in list(values) if table.kind == "request" else filter(values.__contains__, TIMES):
+        value = values.pop(key)
+        if (earlier := network.attributes.setdefault(key, value)) != value and earlier is not value:
+            ids = (table.columns[at].heading for at in table.places("id"))
+            value, earlier = (f"{x:.15g}" if type(x) is float else x for x in (value, earlier))
+            raise InputError(
+                f"{table.where(row)}: {key} is {value}, but an earlier row of the same request has "
+                f"{earlier}. Name the column that tells requests apart. "
+                + how_to_use("request", next(ids, "") or table.unused_heading())
+            )
+
+
+def _place(network: RawNetwork, table: Table, row: Row) -> str:
+    return f"line {row.line}" + f" of {Path(table.file).name}" * (table.file != network.file)
+
+
+def _add_row(network: RawNetwork, table: Table, row: Row, values: dict[str, Any]) -> None:
+    place = _place(network, table, row)
     if table.kind == "node":
         network.nodes.append(RawNode(values.pop("id"), values, place))
     elif table.kind == "link":
         network.links.append(RawLink(values.pop("source"), values.pop("target"), values, place))
     else:
-        network.attributes |= values
         network.place = place
 
 

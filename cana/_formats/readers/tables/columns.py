@@ -1,94 +1,99 @@
-"""What the headings of a table mean: the kind of table, and each column's attribute and unit."""
+"""What the headings of a table mean: the kind of table, and each column's role and unit."""
 
 import unicodedata
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from cana._formats.rules.further import term_of
-from cana._formats.rules.names import USUAL_RESOURCES, match_amount
+from cana._formats.rules.names import USUAL_RESOURCES, Kind
 from cana._formats.rules.units import name_and_unit
+from cana._formats.rules.vocabulary import role_of
 from cana._model.aliases import canonical, plain
 
+KINDS = ("node", "link", "chain", "request")  # what a row stands for, in order of reading
 RESOURCES = ("cpu", *USUAL_RESOURCES)
-TIMES = ("arrival", "lifetime")
+TIMES = ("arrival", "lifetime", "departure")
 DEGREES = ("longitude", "latitude")
-NUMBERS = {
-    "node": (*RESOURCES, *DEGREES, "x", "y", "radius", "processing_delay", *TIMES),
-    "link": ("bandwidth", "delay", "max_delay", "distance", *TIMES),
-    "request": (*TIMES, "max_delay"),
-}
+PLACES = (*DEGREES, "x", "y", "radius")
+ENDS = ("source", "target")
 LISTS = ("apart", "chains")  # of a request, in any of its rows
-_WORDS = {
-    "node": ("id", "label", "hosts", "hosting", *LISTS),
-    "link": ("source", "target", *LISTS),
-    "request": LISTS,
-}
-_NAMES = {
-    "request": "request_id requestid req req_id vnr vnr_id",
-    "source": "src from source_id source_node src_node from_node node1 node_1 node_a u a",
-    "target": "dst dest destination to target_id target_node dst_node to_node destination_node "
-    "node2 node_2 node_b v b",
-    "id": "node node_id nodeid vertex virtual_node",
-    "label": "name node_name",
-    "distance": "length dist",
-    "bandwidth": "speed link_speed",
-}
-_ALIASES = {alias: name for name, aliases in _NAMES.items() for alias in aliases.split()}
+_WORDS = ("request", "id", "label", "hosts", "hosting", "functions", *ENDS)  # the rest are numbers
 _INDEX = ("", "index", "unnamed:_0")  # pandas' headings for its index
 _MAX_HEADING_LENGTH = 80
 
 
 class Column(NamedTuple):
     heading: str  # as typed
-    name: str | None  # None where cana has no use for it
+    name: str | None  # its role, or None where the table has no use for it
     unit: str = ""
     is_number: bool = False
     is_deferred: bool = False  # passed on under its heading, for `rules` to interpret
+    priority: int = 0  # of two columns with one role, the lower wins
 
     @property
     def may_be_index(self) -> bool:
         return plain(self.heading) in _INDEX
 
 
-def read_header(cells: list[str]) -> tuple[str, list[Column]] | None:
-    """The kind of table that these cells head, if any: "node", "link" or "request"."""
+Header = tuple[str, list[Column]]
+
+
+def read_header(cells: list[str], use: Mapping[str, str] = {}) -> Header | None:
+    """Which of `KINDS` these cells head, if any, and its columns.
+
+    Two columns may have one role if neither is the better name. The rows then decide.
+    """
     if any(cell[:1].isdigit() and not cell[-1].isalpha() for cell in cells):
         return None
-    for kind in NUMBERS:
-        columns = [_column(cell, kind) for cell in cells]
-        names = {column.name for column in columns} - {None}
-        if kind == "node" and "id" not in names:  # a node's name then serves as its id
+    found = {kind: columns_of(cells, kind, use) for kind in KINDS}
+    node, link, chain, request = ({one.name or "" for one in found[kind]} - {""} for kind in KINDS)
+    first = next((one for one in found["node"] if one.heading), Column("", None))
+    has_ends = link.issuperset(ENDS)
+    if "functions" in chain and (has_ends or "bandwidth" in link):
+        kind = "chain"
+    elif has_ends:
+        kind = "link"
+    elif {"id", "request"} <= node or ("id" in node and not request.intersection(TIMES)):
+        if len(node) == 1 and plain(first.heading) not in ("id", "node_id", "node"):
+            return None
+        kind = "node"
+    elif "request" not in node and len(node) > 1 and node.difference(TIMES, ["id"]):
+        kind = "node"
+    elif len(request) > 1 or (request and first.name in ("request", "id") and len(cells) > 1):
+        kind = "request"
+    else:
+        return None
+    return kind, found[kind]
+
+
+def columns_of(cells: list[str], kind: str, use: Mapping[str, str]) -> list[Column]:
+    """The roles of these headings in a table of this kind."""
+    columns = [_column(cell, kind, use) for cell in cells]
+    names = {column.name for column in columns} - {None}
+    if kind == "node" and "id" not in names:
+        if "label" in names:
             columns = [c._replace(name="id") if c.name == "label" else c for c in columns]
-            names = {column.name for column in columns} - {None}
-        if kind == "node" and names and "id" not in names and columns[0].may_be_index:
-            columns[0], names = columns[0]._replace(name="id"), names | {"id"}
-        if _is_header_of(kind, names, cells):
-            return kind, columns
-    return None
+        elif names and columns[0].may_be_index:
+            columns[0] = columns[0]._replace(name="id")
+    best = {c.name: c.priority for c in sorted(columns, key=lambda c: -c.priority)}
+    return [c if c.priority == best[c.name] else Column(c.heading, None) for c in columns]
 
 
-def _is_header_of(kind: str, names: set[str | None], cells: list[str]) -> bool:
-    if kind == "request":
-        has_own = not names.isdisjoint(("arrival", "max_delay", *LISTS)) or any(map(term_of, cells))
-        return "request" in names and has_own
-    ends = {"source", "target"} <= {_column(cell, "link").name for cell in cells}
-    if kind == "link" or ends:
-        return kind == "link" and ends
-    first = next((plain(cell) for cell in cells if cell), "")
-    return "id" in names and (len(names) > 1 or first in ("id", "node_id", "node"))
-
-
-def _column(heading: str, kind: str) -> Column:
+def _column(heading: str, kind: str, use: Mapping[str, str]) -> Column:
     text = unicodedata.normalize("NFKC", heading).lstrip("# ").rstrip(":* ")
-    if len(text) > _MAX_HEADING_LENGTH:
+    if not text or len(text) > _MAX_HEADING_LENGTH:
         return Column(heading, None)
-    for words, unit in ((text, ""), name_and_unit(text)):
-        name = canonical(words, kind)
-        if kind == "node" and name and plain(unit) == "resource":
-            return Column(heading, name, "", is_number=True)
-        name = _ALIASES.get(name, name)
-        if name in (*NUMBERS[kind], *_WORDS[kind], "request"):
-            return Column(heading, name, unit, name in NUMBERS[kind])
-    match = match_amount(text, "node" if kind == "node" else "link", RESOURCES)
-    if match and kind != "request":
-        return Column(heading, match.name, match.unit, is_number=True, is_deferred=True)
-    return Column(heading, None)
+    stem, unit = name_and_unit(text)
+    if plain(text) in LISTS and kind != "chain":
+        return Column(heading, plain(text))
+    if kind in ("node", "chain") and plain(unit) == "resource" and canonical(stem, "node"):
+        return Column(heading, canonical(stem, "node"), is_number=True)
+    kinds: dict[str, Kind] = {"node": "node", "link": "link"}
+    match = role_of(text, kinds.get(kind, "graph"), use, RESOURCES)
+    if match is None or match.name == "kind":
+        return Column(heading, None)
+    if kind == "request" and match.name not in ("request", "max_delay", *TIMES):
+        return Column(heading, None)
+    is_number = match.name not in _WORDS
+    is_own_name = match.name not in use and match.name in (canonical(n, kind) for n in (text, stem))
+    is_deferred = is_number and kind in kinds and match.name not in TIMES and not is_own_name
+    return Column(heading, match.name, match.unit, is_number, is_deferred, match.priority)

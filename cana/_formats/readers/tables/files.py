@@ -1,35 +1,41 @@
 """The files that hold one network's tables: a folder's, or a file and its siblings."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
+from cana._formats.raw import Parsed
 from cana._formats.readers import matrix
-from cana._formats.readers.tables.rows import Table, find_header, read_tables
+from cana._formats.readers.tables.columns import TIMES
+from cana._formats.readers.tables.rows import Table, first_table, no_header, read_tables
 from cana._formats.syntax.source import Source
 from cana._model.errors import InputError
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
 _KINDS = {"node": "nodes?|vertices", "link": "links?|edges?", "request": "requests?"}
 _PART = re.compile(f"{_KINDS['node']}|{_KINDS['link']}", re.IGNORECASE)
+_MAX_LISTED = 10
 
 
 def table_files(files: list[Source]) -> list[Source]:
-    def may_be_table(name: Path) -> bool:
-        suffix = name.suffix.lower()
-        return suffix in SUFFIXES or (suffix == ".txt" and _PART.search(name.stem) is not None)
+    def may_be_table(file: Source) -> bool:
+        if (suffix := Path(file.name).suffix.lower()) == ".txt":
+            return bool(_PART.search(_stem(file)) or first_table(file))
+        return suffix in SUFFIXES
 
-    return [one for one in files if may_be_table(Path(one.name)) and not one.is_dir]
+    return [one for one in files if not one.is_dir and may_be_table(one)]
 
 
-def gather_tables(source: Source, notes: list[str]) -> tuple[list[Table], list[Source]]:
+def gather_tables(source: Source, parsed: Parsed) -> tuple[list[Table], list[Source]]:
     """The tables, and the matrices beside them."""
     if source.is_dir:
-        return _read_folder(source, notes)
-    tables = read_tables(source.text, str(source.path), notes, source.use)
-    for kind in _KINDS:
-        wanted = kind != "request" or _lack_times(tables)
-        if wanted and all(table.kind != kind for table in tables):
-            tables += _read_sibling(source, kind, notes)
+        return _read_folder(source, parsed)
+    tables = read_tables(source, parsed.notes)
+    for kind in ("node", "link"):
+        if all(table.kind != kind for table in tables):
+            tables += _read_sibling(source, kind, parsed)
+    if any(t.has("request") for t in tables) and not any(t.has("arrival") for t in tables):
+        tables += _read_sibling(source, "request", parsed) or _read_times(source, parsed)
     return tables, []
 
 
@@ -37,40 +43,63 @@ def _stem(file: Source) -> str:
     return Path(file.name).stem
 
 
-def _lack_times(tables: list[Table]) -> bool:
-    return any(t.has("request") for t in tables) and not any(t.has("arrival") for t in tables)
-
-
-def _read_file(file: Source, notes: list[str]) -> tuple[list[Table], list[Source]]:
+def _read_file(file: Source, parsed: Parsed) -> tuple[list[Table], list[Source]]:
     if (file := file.opened()).is_dir:
-        return _read_folder(file, notes)
-    notes += file.notes
-    if matrix.recognises(file):
-        return [], [file]
-    return read_tables(file.text, str(file.path), notes, file.use), []
+        return _read_folder(file, parsed)
+    parsed.notes += file.notes
+    return ([], [file]) if matrix.recognises(file) else (read_tables(file, parsed.notes), [])
 
 
-def _read_folder(folder: Source, notes: list[str]) -> tuple[list[Table], list[Source]]:
-    files = kept = table_files(folder.children())
-    if len(named := [one for one in files if _PART.search(_stem(one))]) > 1:
-        kept = named + [one for one in files if re.fullmatch(_KINDS["request"], _stem(one).lower())]
-    elif folder.is_workbook:  # other sheets hold remarks
-        kept = [
-            one for one in files if one in named or find_header(one.text) or matrix.recognises(one)
-        ]
-    kept = kept or files
-    notes += [f"{one.path} was not read." for one in files if one not in kept]
-    parts = [_read_file(one, notes) for one in kept]
-    tables = [table for found, _ in parts for table in found]
-    matrices = [one for _, found in parts for one in found]
-    for kind in _KINDS:
-        names = {Path(t.file).name for t in tables if t.kind == kind}
-        names |= {one.path.name for one in matrices if kind == "link"}
-        _require_one(folder.path, kind, sorted(names))
-    return tables, matrices
+def _read_folder(folder: Source, parsed: Parsed) -> tuple[list[Table], list[Source]]:
+    """A table is known by its columns. File names only choose between two of one kind."""
+    children = folder._data_files()
+    files = table_files(children)
+    heads = {one: first_table(one.opened()) for one in files}
+    named = {
+        one: head
+        for one, head in heads.items()
+        if head and re.search(_KINDS.get(head.kind, head.kind), _stem(one), re.IGNORECASE)
+    }
+    has_both = {"node", "link"} <= {head.kind for head in named.values()}
+    kept, skipped = [], []
+    for one, head in heads.items():
+        if head is None and (_PART.search(_stem(one)) or len(files) == 1):
+            kept.append(one)  # if it is no matrix, an error says what it lacks
+        elif head is None and (one.opened().is_dir or matrix.recognises(one)):
+            (skipped if has_both else kept).append(one)
+        elif head is None:
+            parsed.warnings.append(f"{no_header(one)} It was not read.")
+        elif one not in named and any(_covers(other, head) for other in named.values()):
+            skipped.append(one)
+        else:
+            kept.append(one)
+    if not kept:
+        raise no_header(files[0])
+    _warn_unread(skipped + [one for one in children if one not in heads], parsed)
+    parts = [_read_file(one, parsed) for one in kept]
+    return [t for tables, _ in parts for t in tables], [m for _, found in parts for m in found]
 
 
-def _read_sibling(file: Source, kind: str, notes: list[str]) -> list[Table]:
+def _covers(table: Table, other: Table) -> bool:
+    """Whether both are of one kind and for one purpose, and `other` has no further times."""
+    alike = table.kind == other.kind and table.has("request") == other.has("request")
+    if alike and table.kind == "request":
+        return table.has("arrival") and other.has("arrival") and _times(other) <= _times(table)
+    return alike and _times(other) <= _times(table)
+
+
+def _times(table: Table) -> set[str]:
+    return set(filter(table.has, TIMES))
+
+
+def _warn_unread(files: list[Source], parsed: Parsed, advice: str = "") -> None:
+    if files:
+        more = f" and {len(files) - _MAX_LISTED:,} more" * (len(files) > _MAX_LISTED)
+        names = ", ".join(one.path.name for one in files[:_MAX_LISTED])
+        parsed.warnings.append(f"Not read: {names}{more}. {advice}".rstrip())
+
+
+def _read_sibling(file: Source, kind: str, parsed: Parsed) -> list[Table]:
     """Read the missing table from a file named alike: office_links.csv for office_nodes.csv."""
     stem = _stem(file)
     patterns = [
@@ -80,21 +109,39 @@ def _read_sibling(file: Source, kind: str, notes: list[str]) -> list[Table]:
     if not patterns:
         return []
     pattern = re.compile("|".join(patterns), re.IGNORECASE)
-    found = [one for one in table_files(file.siblings()) if pattern.fullmatch(_stem(one))]
+    found = table_files([one for one in file.siblings() if pattern.fullmatch(_stem(one))])
     found = [one for one in found if one.path.suffix == file.path.suffix] or found
-    _require_one(file.path.parent, kind, [one.path.name for one in found])
+    require_one(file.path.parent, kind, [one.path.name for one in found])
     if not found:
         return []
-    if not (tables := [table for table in _read_file(found[0], notes)[0] if table.kind == kind]):
+    if not (tables := [table for table in _read_file(found[0], parsed)[0] if table.kind == kind]):
         raise InputError(
             f"{found[0].path} goes with {file.path.name}, but has no {kind} table. If it is a "
             "matrix, give the folder that holds both."
         )
-    notes.append(f"The {kind}s come from {found[0].path.name}.")
+    parsed.notes.append(f"The {kind}s come from {found[0].path.name}.")
     return tables
 
 
-def _require_one(folder: Path, kind: str, names: list[str]) -> None:
+def _read_times(file: Source, parsed: Parsed) -> list[Table]:
+    """Read the only table of times beside the folder's only nodes, whatever its name."""
+    if not _PART.search(_stem(file)):
+        return []
+    heads = {}
+    for one in file.siblings():
+        with suppress(InputError):  # any file may lie beside it
+            if not one.is_dir and Path(one.name).suffix.lower() in (*SUFFIXES, ".txt"):
+                heads[one] = first_table(one.opened())
+    kinds = [h.kind for h in (first_table(file), *heads.values()) if h and h.has("request")]
+    found = [one for one, h in heads.items() if h and h.kind == "request" and h.has(*TIMES)]
+    if len(found) != 1 or len(set(kinds)) < len(kinds):
+        _warn_unread(found, parsed, "If it has this workload's times, give them a folder together.")
+        return []
+    parsed.notes.append(f"The requests come from {found[0].path.name}.")
+    return _read_file(found[0], parsed)[0]
+
+
+def require_one(folder: Path, kind: str, names: list[str]) -> None:
     if len(names) > 1:
         raise InputError(
             f"{folder} has several {kind} tables: {', '.join(names[:5])}. "

@@ -3,17 +3,17 @@
 import csv
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
-from cana._formats.readers.tables.columns import Column, read_header
-from cana._formats.rules.names import match_choices
+from cana._formats.readers.tables.columns import Column, Header, read_header
+from cana._formats.rules.vocabulary import how_to_use
 from cana._formats.syntax import counting, limits
 from cana._formats.syntax.delimited import is_number
+from cana._formats.syntax.source import Source
 from cana._formats.syntax.text import quoted
 from cana._model.errors import InputError
 
@@ -41,7 +41,22 @@ class Table:
     kind: str
     line: int  # of the header
     columns: list[Column]
+    use: Mapping[str, str]
     rows: list[Row] = field(default_factory=list)
+
+    def __getitem__(self, place: int) -> list[str]:
+        """A column's cells."""
+        return [row.cells[place] if place < len(row.cells) else "" for row in self.rows]
+
+    def places(self, *names: str | None) -> list[int]:
+        return [place for place, column in enumerate(self.columns) if column.name in names]
+
+    def headings(self) -> str:
+        return _listed(column.heading for column in self.columns)
+
+    def unused_heading(self) -> str:
+        """For an example of `--use`."""
+        return next((c.heading for c in self.columns if c.heading and not c.name), "COLUMN")
 
     def has(self, *names: str) -> bool:
         return any(column.name in names for column in self.columns)
@@ -54,13 +69,13 @@ class Table:
         return f"{self.file}, line {row.line if row else self.line}"
 
 
-def find_header(text: str) -> tuple[int, str] | None:
+def find_header(text: str, use: Mapping[str, str] = {}) -> tuple[int, str] | None:
     """The number of lines above the first header, and the delimiter that finds most columns."""
     for above, line in enumerate(text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES]):
         known = {}
         for delimiter in ",;\t| ":
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            if len(cells) <= limits.MAX_COLUMNS and (header := read_header(_tidy(cells))):
+            if len(cells) <= limits.MAX_COLUMNS and (header := read_header(_tidy(cells), use)):
                 columns = [column for column in header[1] if column.heading]
                 count = sum(column.name is not None for column in columns)
                 # With spaces, every word must be a heading, or a sentence could match.
@@ -71,12 +86,39 @@ def find_header(text: str) -> tuple[int, str] | None:
     return None
 
 
-def read_tables(text: str, file: str, notes: list[str], use: Mapping[str, str]) -> list[Table]:
-    if (start := find_header(text)) is None:
-        raise InputError(
-            f"{file}: found no header, such as `id,cpu` for nodes or `source,target,bandwidth` "
-            "for links."
+def first_table(source: Source) -> Table | None:
+    """The first table of a file, without its rows."""
+    if source.is_dir or (start := find_header(source.text, source.use)) is None:
+        return None
+    line = source.text[:_HEAD_CHARACTERS].split("\n")[start[0]]
+    return _table_under(line, None, str(source.path), start[1], source.use)
+
+
+def no_header(source: Source) -> InputError:
+    """Say what stands where a header should, and what it lacks."""
+    lines = source.text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES]
+    rows = ((at, _tidy(re.split(r"[,;\t|]", line))) for at, line in enumerate(lines, 1))
+    line, cells = next((row for row in rows if len(row[1]) > 1), (1, lines[:1]))
+    if any(map(is_number, cells)) or not any(cells):
+        return InputError(
+            f"{source.path}, line {line}: found values ({_listed(cells)}), with no headings above "
+            "them. Add a line such as `id,cpu` for nodes, or `source,target,bandwidth` for links."
         )
+    return InputError(
+        f"{source.path}, line {line}: the headings {_listed(cells)} name no nodes (id, cpu), "
+        "links (source, target) or requests (request, arrival). Give each column its role. "
+        + how_to_use("ROLE", next(filter(None, cells)).strip('"'))
+    )
+
+
+def _listed(cells: Iterable[str]) -> str:
+    return ", ".join(quoted(cell.strip('"')) for cell in islice(filter(None, cells), 12))
+
+
+def read_tables(source: Source, notes: list[str]) -> list[Table]:
+    text, file, use = source.text, str(source.path), source.use
+    if (start := find_header(text, use)) is None:
+        raise no_header(source)
     above, delimiter = start
     skipped = [line.split(delimiter) for line in text.split("\n", above)[:above]]
     if sum(any(map(is_number, cells[1:])) for cells in skipped if cells[0][:1] != "#") > 2:
@@ -84,33 +126,66 @@ def read_tables(text: str, file: str, notes: list[str], use: Mapping[str, str]) 
             f"{file}, line {above + 1}: rows of numbers stand above this header, and have none "
             "that cana knows. Head the nodes' ids `id`, or remove those rows."
         )
-    _check_counts(text, file, above, delimiter)
+    _check_counts(text, file, above, delimiter, use)
+    parts = _side_by_side(list(_rows(text, file, above, delimiter)), use)
+    return [table for rows in parts for table in _stacked(rows, file, delimiter, use, notes)]
+
+
+def _side_by_side(rows: list[Row], use: Mapping[str, str]) -> list[list[Row]]:
+    """Split the rows at each empty column that has a table of another kind to its right."""
+    filled = sorted({at for row in rows for at, cell in enumerate(row.cells) if cell})
+    starts = [at for before, at in pairwise([-2, *filled]) if at > before + 1]
+    cuts: list[int] = []
+    kind = None
+    for start, end in pairwise([*starts, None]):
+        for row in rows[:_HEAD_LINES]:
+            header = read_header(_tidy(row.cells[start:end]), use)
+            if header and any(c.name in ("id", "source", "request") for c in header[1]):
+                cuts += [start] * (header[0] != kind)
+                kind = header[0]
+                break
+    if len(cuts) < 2:
+        return [rows]
+    parts: list[list[Row]] = []
+    for start, end in pairwise([0, *cuts[1:], None]):
+        parts.append(part := [])
+        for row in rows:
+            if cells := _tidy(row.cells[start:end]):
+                part.append(Row(row.line, cells, bool(part) and part[-1].line < row.line - 1))
+    return parts
+
+
+def _stacked(
+    rows: list[Row], file: str, delimiter: str, use: Mapping[str, str], notes: list[str]
+) -> list[Table]:
+    """The tables that stand one below the other."""
     tables: list[Table] = []
-    for row in _rows(text, file, above, delimiter):
-        if header := _new_header(row, tables[-1] if tables else None):
+    for row in rows:
+        if header := _new_header(row, tables[-1] if tables else None, use):
             if tables:
                 _drop_title(tables[-1], notes)
-            tables.append(Table(file, delimiter, header[0], row.line, header[1]))
+            tables.append(Table(file, delimiter, header[0], row.line, header[1], use))
             limits.check_count(len(tables), limits.MAX_COLUMNS, "tables", tables[-1].where())
         elif tables and not _is_comment(row):
             table = tables[-1]
             table.rows.append(row)
-            if len(table.rows) > (limit := counting.limit_of(f"{table.kind}s")):
+            if len(table.rows) > (limit := counting.limit_of(_things(table))):
                 limits.check_count(len(table.rows), limit, "rows", table.where(row))
+        elif any(map(is_number, row.cells)) and not _is_comment(row):
+            raise InputError(f"{file}, line {row.line}: found values with no headings above them.")
     for table in tables:
-        _defer_chosen_columns(table, use)
         _take_units(table)
         _drop_footer(table, notes)
         _check_shape(table)
     return tables
 
 
-def _check_counts(text: str, file: str, above: int, delimiter: str) -> None:
+def _check_counts(text: str, file: str, above: int, delimiter: str, use: Mapping[str, str]) -> None:
     """Count each table's rows without splitting them into cells, which takes far longer."""
     if 2 * text.count("\n") < min(limits.MAX_NODES, limits.MAX_REQUESTS):  # a link names two nodes
         return
     *titles, first = text[:_HEAD_CHARACTERS].split("\n")[: above + 1]
-    if (table := _table_under(first, None, file, delimiter)) is None:
+    if (table := _table_under(first, None, file, delimiter, use)) is None:
         return
     start, is_alone, count = len("\n".join([*titles, first])), True, 0
     data_rows: set[str | None] = {None}  # known to be no headers; None was not captured
@@ -120,7 +195,7 @@ def _check_counts(text: str, file: str, above: int, delimiter: str) -> None:
             _check_rows(count := count + len(batch), table)
             continue
         for line in batch:
-            if line not in data_rows and (following := _table_under(line, table, file, delimiter)):
+            if line not in data_rows and (following := _table_under(line, table, file, delimiter, use)):
                 table, is_alone, count = following, False, 0
             elif not (line and line.startswith("#")):
                 data_rows.add(line)
@@ -133,16 +208,20 @@ def _check_counts(text: str, file: str, above: int, delimiter: str) -> None:
         counting.check_distinct(text, delimiter, columns, things, file, above + 1)
 
 
+def _things(table: Table) -> str:
+    return "requests" if table.kind == "chain" else f"{table.kind}s"
+
+
 def _check_rows(count: int, table: Table) -> None:
-    things = f"{table.kind}s"
+    things = _things(table)
     limits.check_count(count, counting.limit_of(things), f"rows of {things}", table.file)
 
 
-def _table_under(line: str, before: Table | None, file: str, delimiter: str) -> Table | None:
+def _table_under(line: str, before: Table | None, file: str, delimiter: str, use: Mapping[str, str]) -> Table | None:
     """An empty table, if this line is a header."""
     cells = next(csv.reader([line[:_HEAD_CHARACTERS]], delimiter=delimiter, skipinitialspace=True))
-    header = _new_header(Row(0, _tidy(cells)), before)
-    return Table(file, delimiter, header[0], 0, header[1]) if header else None
+    header = _new_header(Row(0, _tidy(cells)), before, use)
+    return Table(file, delimiter, header[0], 0, header[1], use) if header else None
 
 
 def _rows(text: str, file: str, above: int, delimiter: str) -> Iterator[Row]:
@@ -181,16 +260,18 @@ def _tidy(cells: list[str]) -> list[str]:
     return cells
 
 
-def _new_header(row: Row, table: Table | None) -> tuple[str, list[Column]] | None:
-    header = read_header(row.cells)
+def _new_header(row: Row, table: Table | None, use: Mapping[str, str]) -> Header | None:
+    header = read_header(row.cells, use)
     if header is None or table is None or header[1] == table.columns:
         return header
     if header[1][0].name == "id" and header[1][0].may_be_index and not row.after_gap:
         return None  # a row of units, such as `,cores`
     # A data row may look like a header, since nodes can be named `u`, `v` or `node`.
-    if sum(column.name is not None for column in header[1]) < 2:
+    if len({column.name for column in header[1]} - {None}) < 2:
         return header if row.after_gap and header[0] != table.kind else None
-    if header[0] == table.kind == "link" and not any(column.is_number for column in header[1]):
+    if not any(column.is_number for column in header[1]) and (
+        header[0] == table.kind == "link" or (header[0] != "link" and not row.after_gap)
+    ):
         return None
     return header
 
@@ -204,14 +285,6 @@ def _is_comment(row: Row) -> bool:
     if first == "```":  # pasted from Markdown
         return True
     return first.startswith("#") and (first[1:2] in " #" or len(row.cells) == 1)
-
-
-def _defer_chosen_columns(table: Table, use: Mapping[str, str]) -> None:
-    """Leave the columns that `use` names for `rules` to interpret."""
-    for index, column in enumerate(table.columns):
-        if chosen := match_choices(column.heading, "node" if table.kind == "node" else "link", use):
-            name = chosen[0].name
-            table.columns[index] = Column(column.heading, name, is_number=True, is_deferred=True)
 
 
 def _take_units(table: Table) -> None:
@@ -255,12 +328,6 @@ def _skip_last(table: Table, what: str, notes: list[str]) -> None:
 
 
 def _check_shape(table: Table) -> None:
-    for name, count in Counter(c.name for c in table.columns if not c.is_deferred).items():
-        if name and count > 1:
-            first, second, *_ = (
-                quoted(c.heading) for c in table.columns if c.name == name and not c.is_deferred
-            )
-            raise InputError(f"{table.where()}: {first} and {second} both mean {name}. Keep one.")
     for row in table.rows:
         if len(row.cells) > len(table.columns):
             hint = " A decimal comma or a list needs quotation marks around it."

@@ -1,12 +1,12 @@
 """From a table's cells to ids, lists of hosts and numbers in our units."""
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from fractions import Fraction
 from typing import Any
 
 from cana._formats.raw import Parsed
-from cana._formats.readers.tables.columns import DEGREES, LISTS, Column
+from cana._formats.readers.tables.columns import DEGREES, LISTS, TIMES, Column
 from cana._formats.readers.tables.rows import Row, Table
 from cana._formats.rules import side_constraints
 from cana._formats.rules.further import TypedText, term_of, value_of
@@ -20,6 +20,8 @@ _UNBOUNDED = frozenset(("unlimited", "infinite", "forever", "never"))
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(?:\.0)?", re.ASCII)
 _DECIMALS = re.compile(r"[-+\u2212]?\d*(?:[ '.,\xa0\u202f]\d{3})*([.,])\d+(?:[eE][-+]?\d+)?")
 _SPACED = re.compile(r"-?[1-9]\d{0,2}(?:[ '\xa0\u202f]\d{3})+")
+_DATE = re.compile(r"\d:\d\d|\d[-/.](?:\d\d?|[^\W\d]{3})[-/.]\d|[^\W\d]{3}.*\d{4}")
+_AMOUNT = re.compile(r"\d*\.?\d+(?:[eE][-+]?\d+)?")
 _SHORT_ID = re.compile(r"\w|\w*\d")
 
 
@@ -39,11 +41,26 @@ def decimal_marks(tables: list[Table]) -> set[str]:
     """The decimal marks of unambiguous numbers, except coordinates, which are often pasted in."""
     marks = set()
     for table in tables:
+        is_list = _list_test(table)
         for row in table.rows:
             for column, cell in zip(table.columns, row.cells, strict=False):
-                if column.is_number and column.name not in DEGREES:
+                if column.is_number and column.name not in DEGREES and not is_list(column, cell):
                     marks.add(_decimal_mark(number_and_unit(cell)[0]))
     return marks - {""}
+
+
+def _list_test(table: Table) -> Callable[[Column, str], bool]:
+    """A chain's cell may have an amount for each function. "2,5" is two if commas set off lists."""
+    functions = (cell for at in table.places("functions") for cell in table[at])
+    has_commas = table.delimiter == "," or any("," in cell for cell in functions)
+
+    def is_list(column: Column, cell: str) -> bool:
+        if table.kind != "chain" or column.name in (*TIMES, "max_delay") or is_ambiguous(cell):
+            return False
+        is_decimal = not has_commas and _decimal_mark(number_and_unit(cell)[0])
+        return cell.startswith("[") or (len(_AMOUNT.findall(cell)) > 1 and not is_decimal)
+
+    return is_list
 
 
 def _decimal_mark(word: str) -> str:
@@ -64,6 +81,7 @@ class RowReader:
         self._table, self._marks, self._parsed = table, marks, parsed
         self._factors: dict[tuple[str, str], Fraction] = {}
         self._explained: set[str] = set()
+        self._is_list = _list_test(table)
 
     def __iter__(self) -> Iterator[tuple[Row, dict[str, Any]]]:
         typed = [self._typed_cells(index) for index in range(len(self._table.columns))]
@@ -112,7 +130,7 @@ class RowReader:
 
     def _as_text(self, column: Column, cell: str, where: str) -> str:
         """A deferred column's number as text for `rules`, with a decimal point and its unit."""
-        word, unit = number_and_unit(to_ascii(cell))
+        word, unit = number_and_unit("inf" if cell.casefold() in _UNBOUNDED else to_ascii(cell))
         where = f"{where}, column {quoted(column.heading)}"
         number = self._number(word, str(column.name), where, self._marks)
         return f"{number!r} {unit or column.unit * (column.name in UNITS)}".rstrip()
@@ -126,17 +144,24 @@ class RowReader:
                 return side_constraints.parse_bool(cell, where)
             return side_constraints.PARSERS[str(column.name)](cell, where, parse_id)
         if not column.is_number and column.name != "hosts":
-            return cell if column.name == "label" else parse_id(cell)
+            return cell if column.name in ("label", "functions") else parse_id(cell)
         if cell.casefold() in _EMPTY:
             return None
         if column.name == "hosts":
             return None if cell.casefold() in ("any", "all", "*") else _parse_hosts(cell)
+        if column.name in TIMES and _DATE.search(cell[:60]):
+            return cell  # for `rules.times`
         name, where = str(column.name), f"{where}, column {quoted(column.heading)}"
+        if self._is_list(column, cell):
+            factor = self._factor(name, "", column, where)
+            return _AMOUNT.sub(lambda one: repr(float(one[0]) * factor), cell) if factor != 1 else cell
         word, unit = number_and_unit("inf" if cell.casefold() in _UNBOUNDED else to_ascii(cell))
         number = self._number(word, name, where, self._marks)
         if name in DEGREES and unit.upper() in ("N", "E", "S", "W"):
             return -number if unit.upper() in "SW" else number
         factor = self._factor(name, unit, column, where)
+        if number == -1 and name != "arrival":  # no bound, in whatever unit
+            return number
         return number * factor.numerator / factor.denominator
 
     def _factor(self, name: str, own_unit: str, column: Column, where: str) -> Fraction:

@@ -1,0 +1,187 @@
+"""Settle what headings alone cannot: which columns name the requests and the nodes."""
+
+from collections import Counter
+
+from cana._formats.readers.tables.columns import ENDS, LISTS, RESOURCES, TIMES, Column, columns_of
+from cana._formats.readers.tables.rows import Table
+from cana._formats.rules.vocabulary import how_to_use, role_of, words_of
+from cana._formats.syntax.source import Role
+from cana._formats.syntax.text import quoted
+from cana._model.aliases import plain
+from cana._model.errors import InputError
+
+WORKLOAD_COLUMNS = (*TIMES, "max_delay", "radius", "hosts", "functions", *LISTS)
+_COUNTS = {"count", "num", "number", "n", "instances", "replicas", "nodes", "vms", "vnfs"}
+
+
+def settle_keys(tables: list[Table], role: Role | None, notes: list[str]) -> None:
+    if all(table.kind == "request" for table in tables):
+        _take_as_nodes(tables)
+    _drop_mere_groups(tables, role)
+    if role != "substrate":
+        _find_shared_key(tables, notes)
+    ends = {cell for t in tables if t.kind == "link" for at in t.places(*ENDS) for cell in t[at]}
+    for table in tables:
+        if table.kind == "node":
+            _choose_id(table, ends, notes)
+    if not any(table.has("request") for table in tables):
+        _settle_times(tables, role, notes)
+    for table in tables:
+        if table.kind == "chain" and not table.has("request"):
+            _number_rows(table, "request")
+        _check_roles(table)
+
+
+def _reread(table: Table, kind: str) -> None:
+    columns = columns_of([column.heading for column in table.columns], kind, table.use)
+    units = (old.unit or new.unit for old, new in zip(table.columns, columns, strict=True))
+    table.columns = [one._replace(unit=unit) for one, unit in zip(columns, units, strict=True)]
+    table.kind = kind
+
+
+def _assign(table: Table, at: int, role: str | None) -> None:
+    table.columns[at] = Column(table.columns[at].heading, role)
+
+
+def _number_rows(table: Table, role: str) -> None:
+    table.columns.insert(0, Column("", role))
+    for number, row in enumerate(table.rows):
+        row.cells.insert(0, str(number))
+
+
+def _take_as_nodes(tables: list[Table]) -> None:
+    """With no other table, a row that has a demand is a virtual machine."""
+    for table in tables:
+        _reread(table, "node")
+        if table.has(*RESOURCES, *table.use.keys() - {"request", *TIMES}):
+            return
+        _reread(table, "request")
+    raise InputError(
+        f"{table.where()}: found a table of requests ({table.headings()}), but none of their "
+        f"nodes. Give the folder that holds all tables, or name the demand. "
+        + how_to_use("cpu", table.unused_heading())
+    )
+
+
+def _drop_mere_groups(tables: list[Table], role: Role | None) -> None:
+    """A column such as `group` or `slice` names requests only where the tables bear that out."""
+    is_workload = role == "workload" or (not role and any(t.has(*WORKLOAD_COLUMNS) for t in tables))
+    parts = [table for table in tables if table.kind in ("node", "link")]
+    if is_workload and all(table.has("request") for table in parts):
+        return
+    for table in parts:
+        for at in table.places("request"):
+            is_named = "request" in words_of(table.columns[at].heading) or "request" in table.use
+            if not is_named and not (is_workload and table.has(*TIMES)):
+                _assign(table, at, None)
+
+
+def _find_shared_key(tables: list[Table], notes: list[str]) -> None:
+    """Find the request's column under any heading: all tables have it, or it leads the times."""
+    if any(table.has("request") for table in tables if table.kind != "request"):
+        for table in tables:
+            others = table.has("request", *RESOURCES) or not table.has(*TIMES)
+            if table.kind in ("node", "request") and not others:
+                _reread(table, "request")
+        keys = {cell for t in tables for at in t.places("request") for cell in t[at]} - {""}
+        for table in tables:
+            if table.kind == "request" and not table.has("request"):
+                fits = [at for at in table.places(None) if keys == set(table[at])]
+                for at in [at for at in fits if not table.columns[at].may_be_index][:1] or fits[:1]:
+                    _assign(table, at, "request")
+        return
+    repeats = any(_repeats(t, at) for t in tables if t.kind == "node" for at in t.places("id"))
+    if len(tables) < 2 or not (repeats or any(table.kind == "request" for table in tables)):
+        return
+    free = [
+        {
+            plain(table.columns[at].heading): at
+            for at in table.places(None, "request", *["id"] * (len(table.places("id")) > 1))
+            if not table.columns[at].may_be_index
+        }
+        for table in tables
+    ]
+    if len(shared := set(free[0]).intersection(*free)) == 1:
+        (heading,) = shared
+        for table, places in zip(tables, free, strict=True):
+            _assign(table, places[heading], "request")
+        notes.append(f"Read {quoted(heading)} as the request, since every table has it.")
+
+
+def _repeats(table: Table, at: int) -> bool:
+    return len(set(table[at])) < len(table.rows)
+
+
+def _choose_id(table: Table, ends: set[str], notes: list[str]) -> None:
+    """The id is the column that the links refer to, or else the one that tells most rows apart."""
+    named = table.places("id")
+    if len(named) == 1 and ("id" in table.use or ends <= set(table[named[0]])):
+        return
+    first = table.columns[0]
+    if len(named) == 1 and (first.name or not first.may_be_index or table.has("label")):
+        return
+    unnamed = [0] if len(named) == 1 else [] if named else table.places(None)
+    fits = [at for at in named + unnamed if ends and ends <= set(table[at])] or named
+    if not fits and not ends:
+        return _number_rows(table, "id")
+    if not fits:
+        raise InputError(
+            f"{table.where()}: none of {table.headings()} holds the ids that the links refer to. "
+            + how_to_use("id", table.unused_heading())
+        )
+    best = max(fits, key=lambda at: len(set(table[at])))
+    for at in named:
+        _assign(table, at, "label" if len(named) == 1 and at != best else None)
+    _assign(table, best, "id")
+    if named != [best] and not table.columns[best].may_be_index:
+        notes.append(f"Read {quoted(table.columns[best].heading)} as the nodes' id.")
+
+
+def _settle_times(tables: list[Table], role: Role | None, notes: list[str]) -> None:
+    """No column names the requests. Rows with differing times cannot be one request."""
+    for table in tables:
+        places = table.places(*TIMES)
+        if table.kind not in ("node", "link") or all(len({*table[a], ""}) < 3 for a in places):
+            continue
+        if len(tables) == 1 and table.kind == "node":
+            _refuse_possible_group(table)
+            _number_rows(table, "request")
+            for row, name in zip(table.rows, table[table.places("id")[0]], strict=True):
+                row.cells[0] = name
+            notes.append("No column names the requests, and the times differ: each row is one.")
+        elif role != "workload":  # such as the day on which a host was built
+            for at in places:
+                _assign(table, at, None)
+
+
+def _refuse_possible_group(table: Table) -> None:
+    times = list(zip(*(table[at] for at in table.places(*TIMES)), strict=True))
+    (ids, *_) = table.places("id")
+    for at in (*table.places(None), ids):
+        names = table[at]
+        has_one_time = len(set(zip(names, times, strict=True))) == len(set(names))
+        if _repeats(table, at) and (has_one_time or at == ids):
+            heading = table.columns[at].heading if has_one_time else table.unused_heading()
+            raise InputError(
+                f"{table.where()}: no column names the requests, so each row would be one, but "
+                f"rows share their {quoted(table.columns[at].heading)}. Name the column of "
+                f"requests, or of ids if each row is one. {how_to_use('request', heading)}"
+            )
+
+
+def _check_roles(table: Table) -> None:
+    for name, count in Counter(c.name for c in table.columns if not c.is_deferred).items():
+        if name and count > 1:
+            first, second, *_ = (table.columns[at].heading for at in table.places(name))
+            raise InputError(
+                f"{table.where()}: {quoted(first)} and {quoted(second)} both mean {name}. "
+                + how_to_use(name, first)
+            )
+    is_unnamed = table.kind == "node" and table.has("request") and not table.columns[0].heading
+    for column in table.columns if is_unnamed else ():
+        words = set(plain(column.heading).split("_")).union(words_of(column.heading))
+        if not column.name and _COUNTS & words and not role_of(column.heading, "node"):
+            raise InputError(
+                f"{table.where()}: {quoted(column.heading)} seems to count a request's nodes. "
+                "Give each node a row, or remove the column if each row is one node."
+            )
