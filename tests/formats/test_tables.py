@@ -1,3 +1,4 @@
+import math
 import random
 from pathlib import Path
 
@@ -27,6 +28,9 @@ def assert_is_the_network(contents):
     "text",
     [
         NODES + LINKS,
+        "Nodes,,,,Links\nid,cpu,gpu,,source,target,bw,delay\nKöln,1200,2,,Köln,Bonn,2500,0.25\n"
+        "Bonn,8.5,0\n",
+        NODES.replace("id,", "Standort,") + "\n" + LINKS,
         f"Our lab\n\nLinks\n{LINKS}\nNodes,,\n{NODES},,\nTotal,1208.5,2\n\nAs of last May\n",
         "sep=;\n; Name ;Capacity;GPUs\n;Köln;1.200;2\n;Bonn;8,5;0\n;;;\n"
         ";From;To;BW [Gbit/s];Latency (µs)\n;köln;Bonn;2,5;250\n",
@@ -86,6 +90,101 @@ def test_a_workload_with_merged_cells_and_a_table_of_times(tmp_path):
         assert [list(hosts) for _, hosts in late.nodes(data="hosts")] == [[3, 7], ["New York"]]
 
 
+def write(folder, **files):
+    for name, text in files.items():
+        (folder / f"{name}.csv").write_text(text)
+    return folder
+
+
+def summary(contents):
+    return [
+        (one.graph["arrival"], one.graph["lifetime"], dict(one.nodes(data="cpu")), one.size())
+        for one in contents.requests
+    ]
+
+
+@pytest.mark.parametrize(
+    ("key", "own_key", "node"),
+    [
+        ("sfc_id", "sfc_id", "vnf_id"),
+        ("group", "id", "SITE_ID"),
+        ("Auftrag", "Auftrag", "id"),
+        ("id", "id", "node"),
+        ("request", "Auftrag", "name"),
+    ],
+)
+def test_tables_are_known_by_their_columns(tmp_path, key, own_key, node):
+    write(
+        tmp_path,
+        a=f"{key},{node},reqCPU\n7,x,1\n7,y,2\n8,x,3\n",
+        b=f"{key},from,to,bw_req\n7,x,y,5\n",
+        c=f"{own_key},start_time,end_time\n7,-2,10\n8,3,\n",
+        results="algorithm,score\nours,1\n",
+    )
+    (tmp_path / "plot.png").write_bytes(b"\0")
+    contents = read_file(tmp_path)
+    assert summary(contents) == [(0, 12, {"x": 1, "y": 2}, 1), (5, math.inf, {"x": 3}, 0)]
+    results, plot = contents.warnings
+    assert "results.csv" in results and "'score'" in results and "plot.png" in plot
+
+
+def test_times_beside_a_file_are_read_unless_they_may_be_another_workloads(tmp_path):
+    nodes = "request,id,cpu\n1,a,1\n"
+    write(tmp_path, a_nodes=nodes, arrivals="request,arrival,lifetime\n1,4,9\n")
+    assert summary(read_file(tmp_path / "a_nodes.csv")) == [(4, 9, {"a": 1}, 0)]
+    contents = read_file(write(tmp_path, b_nodes=nodes) / "a_nodes.csv")
+    assert contents.requests[0].graph["arrival"] == 0 and "arrivals.csv" in contents.warnings[0]
+
+
+def test_a_substrate_and_its_workload_in_one_folder(tmp_path):
+    write(tmp_path, nodes=NODES, links=LINKS, vms="job,vm,cpu,start,end\n1,a,2,0,5\n")
+    contents = read_file(tmp_path)
+    assert_is_the_network(contents)
+    assert summary(contents) == [(0, 5, {"a": 2}, 0)]
+    assert "vms.csv" in read_file(tmp_path, "substrate").warnings[0]
+
+
+def test_a_substrates_groups_and_dates_make_no_requests(tmp_path):
+    text = "id,cpu,slice,created\na,1,x,2020-01-01\nb,2,y,2021-01-01\nu,v,bw\na,b,1\n"
+    for role in (None, "substrate"):
+        assert dict(read(tmp_path, text, role).substrate.nodes(data="slice")) == dict(a="x", b="y")
+
+
+def test_a_row_for_each_virtual_machine(tmp_path):
+    rows = "a,g,2024-03-01 08:00,1,2\nb,g,2024-03-01 08:00,1,3\nc,h,2024-03-01 08:01,2,4\n"
+    start = 1_709_280_000
+    contents = read(tmp_path, "vm_id,deployment_id,createdAt,duration (h),vCPUs\n" + rows)
+    assert summary(contents) == [(start, 3600, {"a": 2, "b": 3}, 0), (start + 60, 7200, {"c": 4}, 0)]
+    alone = read_file(tmp_path / "net.csv", use={"request": "vm_id"})
+    assert [len(request) for request in alone.requests] == [1, 1, 1]
+    for header in ("vm,time,duration,cores", "request,arrival,lifetime,cpu"):
+        first, second = read(tmp_path, f"{header}\n1,0,5,2\n2,3,6,4\n").requests
+        assert (len(first), second.graph["arrival"], second.graph["name"]) == (1, 3, "2")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "src,dst,vnfs,cpu,bw (Gbit/s),arrival,lifetime\nA,B,fw|nat,2|3,0.5,1,9\n",
+        'id,ingress,egress,chain,cpu,rate,start,end\n1,A,B,"fw,nat","2,3",500,1,10\n',
+        "sfc;from;to;vnfs;cpu;bw_gbps\n1;A;B;fw-nat;2 3;0,5\n\nsfc;arrival;ttl\n1;1;9\n",
+    ],
+)
+def test_a_row_for_each_chain(tmp_path, text):
+    contents = read(tmp_path, text)
+    assert summary(contents) == [(1, 9, {"ingress": 0, "fw": 2, "nat": 3, "egress": 0}, 3)]
+    (chain,) = contents.requests
+    assert chain.size("bandwidth") == 1500 and list(chain.nodes["egress"]["hosts"]) == ["B"]
+
+
+def test_use_sets_every_role(tmp_path):
+    write(tmp_path, a="p,q,r,w,z\n1,x,2,3,4\n1,y,5,3,4\n", b="p,e,f,g,h\n1,x,y,6,-1\n")
+    roles = ("request", "id", "cpu", "arrival", "lifetime", "source", "target", "bandwidth")
+    contents = read_file(tmp_path, use=dict(zip(roles, "pqrwzefg")) | {"max_delay": "h (s)"})
+    assert summary(contents) == [(3, 4, {"x": 2, "y": 5}, 1)]
+    assert contents.requests[0]["x"]["y"].get("max_delay", math.inf) == math.inf
+
+
 def test_a_decimal_mark_inferred_from_other_numbers_is_reported(tmp_path):
     contents = read(tmp_path, "from;to;bw\n1;2;1.234\n2;3;0,5\n")
     assert contents.substrate[1][2]["bandwidth"] == 1234
@@ -106,7 +205,13 @@ def test_a_decimal_mark_inferred_from_other_numbers_is_reported(tmp_path):
         ("id,cpu,capacity\na,1,2\n", "line 1: 'cpu' and 'capacity'"),
         ("u,v,bw (MB/S)\n1,2,3\n", "line 1: .*bits or bytes"),
         ("u,v,bw (lanes)\n1,2,3\n", "line 1: 'lanes' is not a known unit"),
-        ("id,cpu,arrival\na,1,0\nb,1,5\n", "line 3: arrival is 5"),
+        ("id,cpu,arrival\na,1,0\nb,1,5\nu,v,bw\na,b,1\n", "line 3: arrival is 5"),
+        ("vm,job,start,cpu\na,1,0,1\nb,1,5,1\n", "line 3: arrival is 5.*--use request=vm"),
+        ("vm,lot,start,cpu\na,x,0,1\nb,x,0,1\nc,y,5,1\n", "line 1: .*--use request=lot"),
+        ("request,arrival,num_vms,cpu\n1,0,3,2\n", "line 1: 'num_vms' seems to count"),
+        ("request,arrival,lifetime\n1,0,3\n", "line 1: found a table of requests"),
+        ("wer,wieviel\na,1\n", "line 1: the headings 'wer', 'wieviel' name no nodes"),
+        ("id,cpu,source,target,bw\na,1,a,b,2\nb,1\n", "line 1: .*Leave an empty column"),
         ("request,id,cpu\n1,a,1\nu,v,bw\na,a,1\n", "line 3: .*`request` column"),
     ],
 )

@@ -9,7 +9,7 @@ from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.readers import matrix
 from cana._formats.readers.tables.columns import KINDS, LISTS, PLACES, TIMES
 from cana._formats.readers.tables.files import SUFFIXES, gather_tables, require_one, table_files
-from cana._formats.readers.tables.keys import WORKLOAD_COLUMNS, settle_keys
+from cana._formats.readers.tables.keys import WORKLOAD_COLUMNS, settle_keys, settle_kinds
 from cana._formats.readers.tables.rows import Row, Table, find_header
 from cana._formats.readers.tables.terms import lift_terms
 from cana._formats.readers.tables.values import RowReader, decimal_marks
@@ -42,7 +42,7 @@ def read(source: Source, role: Role | None) -> Parsed:
     if not tables:
         require_one(source.path, "link", [one.path.name for one in matrices])
         return matrix.read(matrices[0], role)
-    tables.sort(key=lambda table: KINDS.index(table.kind))
+    settle_kinds(tables)
     parts: list[tuple[list[Table], list[Source], Role | None]] = [(tables, matrices, role)]
     if substrate := _substrate_among(tables, bool(matrices), role):
         workload = [table for table in tables if all(table is not one for one in substrate)]

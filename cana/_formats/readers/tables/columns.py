@@ -4,9 +4,8 @@ import unicodedata
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from cana._formats.rules.names import USUAL_RESOURCES, Kind
 from cana._formats.rules.units import name_and_unit
-from cana._formats.rules.vocabulary import role_of
+from cana._formats.rules.vocabulary import USUAL_RESOURCES, Kind, role_of
 from cana._model.aliases import canonical, plain
 
 KINDS = ("node", "link", "chain", "request")  # what a row stands for, in order of reading
@@ -74,6 +73,10 @@ def columns_of(cells: list[str], kind: str, use: Mapping[str, str]) -> list[Colu
             columns = [c._replace(name="id") if c.name == "label" else c for c in columns]
         elif names and columns[0].may_be_index:
             columns[0] = columns[0]._replace(name="id")
+    if kind == "node" and "arrival" not in names and names.intersection(TIMES):
+        for at, cell in enumerate(cells):  # a bare `time` is the arrival only beside a lifetime
+            if (column := _column(cell, "request", use)).name == "arrival":
+                columns[at] = column
     best = {c.name: c.priority for c in sorted(columns, key=lambda c: -c.priority)}
     return [c if c.priority == best[c.name] else Column(c.heading, None) for c in columns]
 
@@ -83,7 +86,7 @@ def _column(heading: str, kind: str, use: Mapping[str, str]) -> Column:
     if not text or len(text) > _MAX_HEADING_LENGTH:
         return Column(heading, None)
     stem, unit = name_and_unit(text)
-    if plain(text) in LISTS and kind != "chain":
+    if plain(text) in LISTS:
         return Column(heading, plain(text))
     if kind in ("node", "chain") and plain(unit) == "resource" and canonical(stem, "node"):
         return Column(heading, canonical(stem, "node"), is_number=True)

@@ -1,5 +1,6 @@
-"""Settle what headings alone cannot: which columns name the requests and the nodes."""
+"""Settle what headings alone cannot: a table's kind, and its columns of requests and ids."""
 
+import re
 from collections import Counter
 
 from cana._formats.readers.tables.columns import ENDS, LISTS, RESOURCES, TIMES, Column, columns_of
@@ -11,15 +12,33 @@ from cana._model.aliases import plain
 from cana._model.errors import InputError
 
 WORKLOAD_COLUMNS = (*TIMES, "max_delay", "radius", "hosts", "functions", *LISTS)
-_COUNTS = {"count", "num", "number", "n", "instances", "replicas", "nodes", "vms", "vnfs"}
+
+
+def settle_kinds(tables: list[Table]) -> None:
+    """Some headings fit two kinds of table. The other tables then show which is meant."""
+    for table in tables:
+        others = {one.kind: one for one in tables if one is not table}
+        nodes = [one for one in tables if one is not table and one.kind in ("node", "chain")]
+        if table.kind == "chain" and table.has(*ENDS):
+            if "node" in others and "link" not in others and not table.has(*RESOURCES):
+                _reread(table, "link")
+        elif table.kind == "chain" and "link" in others and "node" not in others:
+            _reread(table, "node")
+        elif table.kind == "node" and table.has(*TIMES) and any(t.has("request") for t in nodes):
+            if not table.has("request") or not table.has(*RESOURCES):
+                _reread(table, "request")
+    if all(table.kind == "request" for table in tables):
+        _take_as_nodes(tables)
 
 
 def settle_keys(tables: list[Table], role: Role | None, notes: list[str]) -> None:
-    if all(table.kind == "request" for table in tables):
-        _take_as_nodes(tables)
     _drop_mere_groups(tables, role)
-    if role != "substrate":
+    if role != "substrate" and "request" not in tables[0].use:
         _find_shared_key(tables, notes)
+    keys = {c for t in tables if t.kind != "request" for at in t.places("request") for c in t[at]}
+    for table in tables:
+        if table.kind in ("request", "chain"):
+            _choose_request(table, keys - {""} if table.kind == "request" else set())
     ends = {cell for t in tables if t.kind == "link" for at in t.places(*ENDS) for cell in t[at]}
     for table in tables:
         if table.kind == "node":
@@ -53,7 +72,7 @@ def _take_as_nodes(tables: list[Table]) -> None:
     """With no other table, a row that has a demand is a virtual machine."""
     for table in tables:
         _reread(table, "node")
-        if table.has(*RESOURCES, *table.use.keys() - {"request", *TIMES}):
+        if any(c.is_number and c.name not in TIMES for c in table.columns):
             return
         _reread(table, "request")
     raise InputError(
@@ -65,47 +84,50 @@ def _take_as_nodes(tables: list[Table]) -> None:
 
 def _drop_mere_groups(tables: list[Table], role: Role | None) -> None:
     """A column such as `group` or `slice` names requests only where the tables bear that out."""
-    is_workload = role == "workload" or (not role and any(t.has(*WORKLOAD_COLUMNS) for t in tables))
     parts = [table for table in tables if table.kind in ("node", "link")]
-    if is_workload and all(table.has("request") for table in parts):
-        return
-    for table in parts:
+    in_all = all(table.has("request") for table in parts)
+    is_workload = role == "workload" or (
+        not role and ((in_all and len(parts) > 1) or any(t.has(*WORKLOAD_COLUMNS) for t in tables))
+    )
+    for table in () if is_workload and in_all else parts:
         for at in table.places("request"):
-            is_named = "request" in words_of(table.columns[at].heading) or "request" in table.use
-            if not is_named and not (is_workload and table.has(*TIMES)):
+            is_named = re.search("req|vnr", plain(table.columns[at].heading))
+            if not (is_named or "request" in table.use or (is_workload and table.has(*TIMES))):
                 _assign(table, at, None)
 
 
 def _find_shared_key(tables: list[Table], notes: list[str]) -> None:
-    """Find the request's column under any heading: all tables have it, or it leads the times."""
-    if any(table.has("request") for table in tables if table.kind != "request"):
-        for table in tables:
-            others = table.has("request", *RESOURCES) or not table.has(*TIMES)
-            if table.kind in ("node", "request") and not others:
-                _reread(table, "request")
-        keys = {cell for t in tables for at in t.places("request") for cell in t[at]} - {""}
-        for table in tables:
-            if table.kind == "request" and not table.has("request"):
-                fits = [at for at in table.places(None) if keys == set(table[at])]
-                for at in [at for at in fits if not table.columns[at].may_be_index][:1] or fits[:1]:
-                    _assign(table, at, "request")
+    """Under any heading, the only further column that all tables share names the requests."""
+    if len(tables) < 2 or any(t.has("request") for t in tables if t.kind != "request"):
         return
     repeats = any(_repeats(t, at) for t in tables if t.kind == "node" for at in t.places("id"))
-    if len(tables) < 2 or not (repeats or any(table.kind == "request" for table in tables)):
+    if not repeats and all(table.kind != "request" for table in tables):
         return
-    free = [
-        {
-            plain(table.columns[at].heading): at
-            for at in table.places(None, "request", *["id"] * (len(table.places("id")) > 1))
-            if not table.columns[at].may_be_index
-        }
-        for table in tables
-    ]
-    if len(shared := set(free[0]).intersection(*free)) == 1:
+    free = []
+    for table in tables:
+        places = table.places(None, "request", *["id"] * (len(_possible_ids(table)) > 1))
+        free.append({plain(table.columns[at].heading): at for at in places})
+    if len(shared := set(free[0]).intersection(*free) - {"", "unnamed:_0"}) == 1:
         (heading,) = shared
-        for table, places in zip(tables, free, strict=True):
-            _assign(table, places[heading], "request")
+        for table, own in zip(tables, free, strict=True):
+            _assign(table, own[heading], "request")
         notes.append(f"Read {quoted(heading)} as the request, since every table has it.")
+
+
+def _choose_request(table: Table, keys: set[str]) -> None:
+    """Here, each request has one row. Its column is the one that the other tables refer to."""
+    if len(named := table.places("request")) == 1:
+        return
+    fits = [at for at in named or table.places(None) if keys and keys == set(table[at])]
+    if fits := [at for at in fits if not table.columns[at].may_be_index] or fits or named:
+        best = max(fits, key=lambda at: len(set(table[at])))
+        for at in {*named, best}:
+            _assign(table, at, "request" if at == best else None)
+
+
+def _possible_ids(table: Table) -> list[int]:
+    roles = {at: role_of(table.columns[at].heading, "node") for at in table.places(None)}
+    return table.places("id") + [at for at, role in roles.items() if role and role.name == "id"]
 
 
 def _repeats(table: Table, at: int) -> bool:
@@ -117,11 +139,10 @@ def _choose_id(table: Table, ends: set[str], notes: list[str]) -> None:
     named = table.places("id")
     if len(named) == 1 and ("id" in table.use or ends <= set(table[named[0]])):
         return
-    first = table.columns[0]
-    if len(named) == 1 and (first.name or not first.may_be_index or table.has("label")):
-        return
-    unnamed = [0] if len(named) == 1 else [] if named else table.places(None)
-    fits = [at for at in named + unnamed if ends and ends <= set(table[at])] or named
+    others = table.places(None)
+    if named:  # pandas' index is the id too, if the links refer to it and not to the names
+        others = _possible_ids(table) + [at for at in others if table.columns[at].may_be_index]
+    fits = [at for at in others if ends and ends <= set(table[at])] or named
     if not fits and not ends:
         return _number_rows(table, "id")
     if not fits:
@@ -131,7 +152,7 @@ def _choose_id(table: Table, ends: set[str], notes: list[str]) -> None:
         )
     best = max(fits, key=lambda at: len(set(table[at])))
     for at in named:
-        _assign(table, at, "label" if len(named) == 1 and at != best else None)
+        _assign(table, at, None if len(named) > 1 or table.has("label") else "label")
     _assign(table, best, "id")
     if named != [best] and not table.columns[best].may_be_index:
         notes.append(f"Read {quoted(table.columns[best].heading)} as the nodes' id.")
@@ -144,7 +165,8 @@ def _settle_times(tables: list[Table], role: Role | None, notes: list[str]) -> N
         if table.kind not in ("node", "link") or all(len({*table[a], ""}) < 3 for a in places):
             continue
         if len(tables) == 1 and table.kind == "node":
-            _refuse_possible_group(table)
+            if "request" not in table.use:
+                _refuse_possible_group(table)
             _number_rows(table, "request")
             for row, name in zip(table.rows, table[table.places("id")[0]], strict=True):
                 row.cells[0] = name
@@ -177,10 +199,10 @@ def _check_roles(table: Table) -> None:
                 f"{table.where()}: {quoted(first)} and {quoted(second)} both mean {name}. "
                 + how_to_use(name, first)
             )
-    is_unnamed = table.kind == "node" and table.has("request") and not table.columns[0].heading
-    for column in table.columns if is_unnamed else ():
-        words = set(plain(column.heading).split("_")).union(words_of(column.heading))
-        if not column.name and _COUNTS & words and not role_of(column.heading, "node"):
+    is_unnamed = table.kind == "node" and not all(table.columns[at].heading for at in table.places("id"))
+    for column in table.columns if is_unnamed and table.has("request") else ():
+        words = set(words_of(column.heading))
+        if not column.name and words and words <= {"number", "node", "function", "replicas"}:
             raise InputError(
                 f"{table.where()}: {quoted(column.heading)} seems to count a request's nodes. "
                 "Give each node a row, or remove the column if each row is one node."

@@ -10,6 +10,7 @@ from cana._formats.readers.tables.columns import DEGREES, LISTS, TIMES, Column
 from cana._formats.readers.tables.rows import Row, Table
 from cana._formats.rules import side_constraints
 from cana._formats.rules.further import TypedText, term_of, value_of
+from cana._formats.rules.times import is_date
 from cana._formats.rules.units import UNITS, conversion, number_and_unit
 from cana._formats.syntax.text import is_ambiguous, parse_number, quoted, to_ascii
 from cana._model.errors import InputError
@@ -20,7 +21,6 @@ _UNBOUNDED = frozenset(("unlimited", "infinite", "forever", "never"))
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(?:\.0)?", re.ASCII)
 _DECIMALS = re.compile(r"[-+\u2212]?\d*(?:[ '.,\xa0\u202f]\d{3})*([.,])\d+(?:[eE][-+]?\d+)?")
 _SPACED = re.compile(r"-?[1-9]\d{0,2}(?:[ '\xa0\u202f]\d{3})+")
-_DATE = re.compile(r"\d:\d\d|\d[-/.](?:\d\d?|[^\W\d]{3})[-/.]\d|[^\W\d]{3}.*\d{4}")
 _AMOUNT = re.compile(r"\d*\.?\d+(?:[eE][-+]?\d+)?")
 _SHORT_ID = re.compile(r"\w|\w*\d")
 
@@ -149,7 +149,7 @@ class RowReader:
             return None
         if column.name == "hosts":
             return None if cell.casefold() in ("any", "all", "*") else _parse_hosts(cell)
-        if column.name in TIMES and _DATE.search(cell[:60]):
+        if column.name in TIMES and is_date(cell):
             return cell  # for `rules.times`
         name, where = str(column.name), f"{where}, column {quoted(column.heading)}"
         if self._is_list(column, cell):
