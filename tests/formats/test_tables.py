@@ -147,14 +147,20 @@ def test_a_substrate_and_its_workload_in_one_folder(tmp_path):
 def test_a_substrates_groups_and_dates_make_no_requests(tmp_path):
     text = "id,cpu,slice,created\na,1,x,2020-01-01\nb,2,y,2021-01-01\nu,v,bw\na,b,1\n"
     for role in (None, "substrate"):
-        assert dict(read(tmp_path, text, role).substrate.nodes(data="slice")) == dict(a="x", b="y")
+        assert dict(read(tmp_path, text, role).substrate.nodes(data="slice")) == {
+            "a": "x",
+            "b": "y",
+        }
 
 
 def test_a_row_for_each_virtual_machine(tmp_path):
     rows = "a,g,2024-03-01 08:00,1,2\nb,g,2024-03-01 08:00,1,3\nc,h,2024-03-01 08:01,2,4\n"
     start = 1_709_280_000
     contents = read(tmp_path, "vm_id,deployment_id,createdAt,duration (h),vCPUs\n" + rows)
-    assert summary(contents) == [(start, 3600, {"a": 2, "b": 3}, 0), (start + 60, 7200, {"c": 4}, 0)]
+    assert summary(contents) == [
+        (start, 3600, {"a": 2, "b": 3}, 0),
+        (start + 60, 7200, {"c": 4}, 0),
+    ]
     alone = read_file(tmp_path / "net.csv", use={"request": "vm_id"})
     assert [len(request) for request in alone.requests] == [1, 1, 1]
     for header in ("vm,time,duration,cores", "request,arrival,lifetime,cpu"):
@@ -180,7 +186,9 @@ def test_a_row_for_each_chain(tmp_path, text):
 def test_use_sets_every_role(tmp_path):
     write(tmp_path, a="p,q,r,w,z\n1,x,2,3,4\n1,y,5,3,4\n", b="p,e,f,g,h\n1,x,y,6,-1\n")
     roles = ("request", "id", "cpu", "arrival", "lifetime", "source", "target", "bandwidth")
-    contents = read_file(tmp_path, use=dict(zip(roles, "pqrwzefg")) | {"max_delay": "h (s)"})
+    contents = read_file(
+        tmp_path, use=dict(zip(roles, "pqrwzefg", strict=True)) | {"max_delay": "h (s)"}
+    )
     assert summary(contents) == [(3, 4, {"x": 2, "y": 5}, 1)]
     assert contents.requests[0]["x"]["y"].get("max_delay", math.inf) == math.inf
 

@@ -117,7 +117,11 @@ def _add_matrix(network: RawNetwork, found: Parsed, parsed: Parsed) -> None:
 
 def _guess_role(tables: list[Table], source: Source) -> Role:
     named = any(word in source.path.name.lower() for word in ("request", "workload"))
-    return "workload" if named or any(t.has("request", *WORKLOAD_COLUMNS) for t in tables) else "substrate"
+    return (
+        "workload"
+        if named or any(t.has("request", *WORKLOAD_COLUMNS) for t in tables)
+        else "substrate"
+    )
 
 
 def _resources(tables: list[Table]) -> list[str]:
@@ -205,7 +209,9 @@ def _request_of(values: dict[str, Any], above: Hashable, where: str, parsed: Par
     return above
 
 
-def _take_request_values(network: RawNetwork, table: Table, row: Row, values: dict[str, Any]) -> None:
+def _take_request_values(
+    network: RawNetwork, table: Table, row: Row, values: dict[str, Any]
+) -> None:
     """Move what describes the whole request, which may stand in any of its rows."""
     for key in _KEYS[table.kind]:
         if key not in values:

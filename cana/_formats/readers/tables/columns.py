@@ -91,7 +91,7 @@ def _column(heading: str, kind: str, use: Mapping[str, str]) -> Column:
     if kind in ("node", "chain") and plain(unit) == "resource" and canonical(stem, "node"):
         return Column(heading, canonical(stem, "node"), is_number=True)
     kinds: dict[str, Kind] = {"node": "node", "link": "link"}
-    match = role_of(text, kinds.get(kind, "graph"), use, RESOURCES)
+    match = role_of(text, kinds.get(kind, "graph"), use)
     if match is None or match.name == "kind":
         return Column(heading, None)
     if kind == "request" and match.name not in ("request", "max_delay", *TIMES):

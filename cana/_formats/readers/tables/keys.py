@@ -24,8 +24,9 @@ def settle_kinds(tables: list[Table]) -> None:
                 _reread(table, "link")
         elif table.kind == "chain" and "link" in others and "node" not in others:
             _reread(table, "node")
-        elif table.kind == "node" and table.has(*TIMES) and any(t.has("request") for t in nodes):
-            if not table.has("request") or not table.has(*RESOURCES):
+        elif table.kind == "node" and any(one.has("request") for one in nodes):
+            has_demands = table.has("request") and table.has(*RESOURCES)
+            if table.has(*TIMES) and not has_demands:
                 _reread(table, "request")
     if all(table.kind == "request" for table in tables):
         _take_as_nodes(tables)
@@ -92,7 +93,9 @@ def _drop_mere_groups(tables: list[Table], role: Role | None) -> None:
     for table in () if is_workload and in_all else parts:
         for at in table.places("request"):
             is_named = re.search("req|vnr", plain(table.columns[at].heading))
-            if not (is_named or "request" in table.use or (is_workload and table.has(*TIMES))):
+            if not (
+                is_named or "request" in table.use or (role == "workload" and table.has(*TIMES))
+            ):
                 _assign(table, at, None)
 
 
@@ -199,7 +202,9 @@ def _check_roles(table: Table) -> None:
                 f"{table.where()}: {quoted(first)} and {quoted(second)} both mean {name}. "
                 + how_to_use(name, first)
             )
-    is_unnamed = table.kind == "node" and not all(table.columns[at].heading for at in table.places("id"))
+    is_unnamed = table.kind == "node" and not all(
+        table.columns[at].heading for at in table.places("id")
+    )
     for column in table.columns if is_unnamed and table.has("request") else ():
         words = set(words_of(column.heading))
         if not column.name and words and words <= {"number", "node", "function", "replicas"}:

@@ -101,7 +101,7 @@ def no_header(source: Source) -> InputError:
     line, cells = next((row for row in rows if len(row[1]) > 1), (1, lines[:1]))
     if any(map(is_number, cells)) or not any(cells):
         return InputError(
-            f"{source.path}, line {line}: found values ({_listed(cells)}), with no headings above "
+            f"{source.path}, line {line}: found values ({_listed(cells)}), but no header above "
             "them. Add a line such as `id,cpu` for nodes, or `source,target,bandwidth` for links."
         )
     return InputError(
@@ -172,7 +172,7 @@ def _stacked(
             if len(table.rows) > (limit := counting.limit_of(_things(table))):
                 limits.check_count(len(table.rows), limit, "rows", table.where(row))
         elif any(map(is_number, row.cells)) and not _is_comment(row):
-            raise InputError(f"{file}, line {row.line}: found values with no headings above them.")
+            raise InputError(f"{file}, line {row.line}: found values, but no header above them.")
     for table in tables:
         _take_units(table)
         _drop_footer(table, notes)
@@ -195,7 +195,9 @@ def _check_counts(text: str, file: str, above: int, delimiter: str, use: Mapping
             _check_rows(count := count + len(batch), table)
             continue
         for line in batch:
-            if line not in data_rows and (following := _table_under(line, table, file, delimiter, use)):
+            if line not in data_rows and (
+                following := _table_under(line, table, file, delimiter, use)
+            ):
                 table, is_alone, count = following, False, 0
             elif not (line and line.startswith("#")):
                 data_rows.add(line)
@@ -217,7 +219,9 @@ def _check_rows(count: int, table: Table) -> None:
     limits.check_count(count, counting.limit_of(things), f"rows of {things}", table.file)
 
 
-def _table_under(line: str, before: Table | None, file: str, delimiter: str, use: Mapping[str, str]) -> Table | None:
+def _table_under(
+    line: str, before: Table | None, file: str, delimiter: str, use: Mapping[str, str]
+) -> Table | None:
     """An empty table, if this line is a header."""
     cells = next(csv.reader([line[:_HEAD_CHARACTERS]], delimiter=delimiter, skipinitialspace=True))
     header = _new_header(Row(0, _tidy(cells)), before, use)

@@ -154,7 +154,9 @@ class RowReader:
         name, where = str(column.name), f"{where}, column {quoted(column.heading)}"
         if self._is_list(column, cell):
             factor = self._factor(name, "", column, where)
-            return _AMOUNT.sub(lambda one: repr(float(one[0]) * factor), cell) if factor != 1 else cell
+            return (
+                _AMOUNT.sub(lambda one: repr(float(one[0]) * factor), cell) if factor != 1 else cell
+            )
         word, unit = number_and_unit("inf" if cell.casefold() in _UNBOUNDED else to_ascii(cell))
         number = self._number(word, name, where, self._marks)
         if name in DEGREES and unit.upper() in ("N", "E", "S", "W"):
