@@ -61,7 +61,8 @@ def _read_folder(folder: Source, parsed: Parsed) -> tuple[list[Table], list[Sour
         if head and re.search(_KINDS.get(head.kind, head.kind), _stem(one), re.IGNORECASE)
     }
     has_both = {"node", "link"} <= {head.kind for head in named.values()}
-    kept, skipped = [], []
+    kept: list[Source] = []
+    skipped: list[Source] = []
     for one, head in heads.items():
         if head is None and (_PART.search(_stem(one)) or len(files) == 1):
             kept.append(one)  # if it is no matrix, an error says what it lacks

@@ -137,7 +137,7 @@ def _side_by_side(rows: list[Row], use: Mapping[str, str]) -> list[list[Row]]:
     starts = [at for before, at in pairwise([-2, *filled]) if at > before + 1]
     cuts: list[int] = []
     kind = None
-    for start, end in pairwise([*starts, None]):
+    for start, end in pairwise([*starts, limits.MAX_COLUMNS]):
         for row in rows[:_HEAD_LINES]:
             header = read_header(_tidy(row.cells[start:end]), use)
             if header and any(c.name in ("id", "source", "request") for c in header[1]):
@@ -147,8 +147,9 @@ def _side_by_side(rows: list[Row], use: Mapping[str, str]) -> list[list[Row]]:
     if len(cuts) < 2:
         return [rows]
     parts: list[list[Row]] = []
-    for start, end in pairwise([0, *cuts[1:], None]):
-        parts.append(part := [])
+    for start, end in pairwise([0, *cuts[1:], limits.MAX_COLUMNS]):
+        part: list[Row] = []
+        parts.append(part)
         for row in rows:
             if cells := _tidy(row.cells[start:end]):
                 part.append(Row(row.line, cells, bool(part) and part[-1].line < row.line - 1))
