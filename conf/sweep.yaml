@@ -36,7 +36,7 @@ algorithms: [cana-clbf, cana-cf, g-sp, cana-bid, ga]
 metrics: []  # functions of your own, such as energy.py:energy, beside the built-in metrics
 metric: {}  # their settings, by name
 rates: [2, 5, 9]  # arrivals in 100 time units
-trials: 5  # for each algorithm and rate; a replayed workload has 1 unless you set this
+trials: 5  # for each algorithm and rate; a replayed workload has 1, unless scenario.replay varies it
 seed: 0
 substrate: null  # null draws one; or a file, a topohub name such as sndlib/germany50, or mine.py:function
 workload: null  # a file or folder of requests to replay, in place of the rates; or mine.py:function

@@ -14,6 +14,7 @@ from cana._model.further import (
     PATIENCE,
     VALUE,
     Attributes,
+    Columns,
     class_name,
     numbers_of,
     rows_between,
@@ -46,6 +47,12 @@ class AllowedHosts(NamedTuple):
             mask[row] = False
             mask[row, self.of(nodes.start + row)] = True
         return mask
+
+    def take(self, nodes: Ints) -> "AllowedHosts | None":
+        if not (restricted := self.restricted[nodes]).any():
+            return None
+        start, entries = _take_ranges(self.start, nodes)
+        return AllowedHosts(restricted, start, self.hosts[entries], self.substrate_size)
 
 
 def allowed_hosts(
@@ -111,6 +118,33 @@ class Workload:
             return with_side_constraints(request, self.side_constraints_of(index), share_hosts)
         return request
 
+    def take(self, rows: Ints) -> "Workload":
+        """The requests in these rows, which ascend. The work is proportional to their size."""
+        node_start, nodes = _take_ranges(self.node_start, rows)
+        link_start, links = _take_ranges(self.link_start, rows)
+        last = self.departs_after
+        if last is not None:  # Each now names the last kept request up to the one that it named.
+            last = rows.searchsorted(last[rows], side="right") - 1
+        resizings = _take_items(self.resizings, rows)
+        return Workload(
+            arrival=self.arrival[rows],
+            lifetime=self.lifetime[rows],
+            node_start=node_start,
+            demand=self.demand[nodes],
+            position=self.position[nodes],
+            radius=self.radius[nodes],
+            link_start=link_start,
+            ends=self.ends[links],
+            bandwidth=self.bandwidth[links],
+            max_delay=self.max_delay[links],
+            allowed=None if self.allowed is None else self.allowed.take(nodes),
+            departs_after=last if last is not None and (last >= 0).any() else None,
+            side_constraints=_take_items(self.side_constraints, rows) or None,
+            attributes=Attributes(*map(_take_columns, self.attributes, (rows, nodes, links))),
+            resizings=resizings if any(resizings) else None,
+            node_ids=_take_items(self.node_ids, nodes) or None,
+        )
+
     def nodes_of(self, index: int) -> Sequence[Any]:
         """The ids of one request's nodes."""
         first, end = self.node_start[index : index + 2].tolist()
@@ -156,6 +190,23 @@ class Workload:
         """The requests of each class, in the order of the classes' names."""
         names = np.array(list(map(class_name, self.attributes.graphs.get(CLASS, ()))), object)
         return {name: names == name for name in sorted(set(names.tolist()) - {None})}
+
+
+def _take_ranges(start: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Join `start[row]:start[row + 1]` for these rows. Returns the new starts, and the indices."""
+    sizes = start[rows + 1] - start[rows]
+    new_start = np.append(0, sizes.cumsum())
+    return new_start, np.arange(new_start[-1]) + np.repeat(start[rows] - new_start[:-1], sizes)
+
+
+def _take_items(items: Sequence[Any] | None, rows: Ints) -> list[Any]:
+    return [] if items is None else [items[row] for row in rows.tolist()]
+
+
+def _take_columns(columns: Columns, rows: Ints) -> Columns:
+    """Without the attributes that none of these rows has."""
+    taken = {name: _take_items(column, rows) for name, column in columns.items()}
+    return {name: column for name, column in taken.items() if column.count(None) < len(column)}
 
 
 def sums_by_request(values: Floats, start: Ints) -> Floats:

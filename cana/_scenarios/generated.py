@@ -19,6 +19,7 @@ from cana._scenarios.substrate import draw_substrate, host_names_of
 from cana._scenarios.topology import Topology
 from cana._scenarios.trace import Trace, on_arrival, replayed_trial, trace_of
 from cana._scenarios.trial import generate_trial
+from cana._scenarios.windows import trial_part
 
 
 class Generators(NamedTuple):
@@ -37,7 +38,10 @@ class TrialGenerator:
         self._scenario, self._seed, self._number = scenario, seed, number
         self._reader = reader or InputReader()
 
-    def trial(self, generators: Generators, given: FileInputs, rate: float | None) -> Trial:
+    def trial(
+        self, generators: Generators, given: FileInputs, rate: float | None, trials: int = 0
+    ) -> Trial:
+        """With `trials`, first check that a file's requests give so many at this rate."""
         scenario, seed, number = self._scenario, self._seed, self._number
         topology, trace = given.topology, None
         if generators.substrate:
@@ -50,6 +54,10 @@ class TrialGenerator:
                 trace = trace_of(*given.requests, scenario, topology)
             except InputError as error:
                 raise InputError(f"the workload, on a generated substrate: {error}") from error
+            if trials and scenario.replay.is_set:
+                rates = [rate] if rate else []
+                self._reader.check_windows("The workload", trace, scenario, rates, trials)
+            trace = trial_part(trace, scenario, seed, rate, number)
         if trace:
             trial = replayed_trial(scenario, seed, number, topology, trace)
             self._report("workload", (), notes.replay_warnings(trial.substrate, trial.workload))

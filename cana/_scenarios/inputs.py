@@ -29,6 +29,7 @@ from cana._scenarios.substrate import draw_substrate
 from cana._scenarios.topology import Topology, topology_of
 from cana._scenarios.trace import Trace, replayed_trial, trace_of
 from cana._scenarios.trial import generate_trial, resources_of
+from cana._scenarios.windows import check_grid, expected_size, trial_part, window_notes
 
 # A reader's notes that start thus describe its defaults. The scenario replaces those defaults.
 _NOTES_ON_DEFAULTS = ("The file gives no ", "Drew the ", "No link has a delay")
@@ -60,7 +61,7 @@ class FileInputs(NamedTuple):
         if self.sample:
             return self.sample.requests_per_rate * (rate or 1.0)
         if self.trace:
-            return len(self.trace.workload)
+            return expected_size(self.trace, scenario, rate)
         return (rate or 0.0) * operational_horizon(scenario) / scenario.rate_period
 
     def has_chains(self, scenario: Scenario) -> bool:
@@ -72,7 +73,7 @@ class FileInputs(NamedTuple):
 
     def same_in_every_trial(self, scenario: Scenario) -> bool:
         """Whether nothing is left to chance: no request, capacity, delay or failure."""
-        if not (self.topology and self.trace):
+        if not (self.topology and self.trace) or scenario.replay.trials_differ:
             return False
         settings, failures = scenario.substrate, scenario.failures
         ranges = {**settings.resources, "cpu": settings.cpu, "bandwidth": settings.bandwidth}
@@ -86,7 +87,8 @@ class FileInputs(NamedTuple):
 
     def trial(self, scenario: Scenario, seed: int, rate: float | None, number: int) -> Trial:
         if self.trace:
-            return replayed_trial(scenario, seed, number, self.topology, self.trace)
+            part = trial_part(self.trace, scenario, seed, rate, number)
+            return replayed_trial(scenario, seed, number, self.topology, part)
         assert rate is not None
         return generate_trial(scenario, seed, rate, number, self.topology)
 
@@ -139,11 +141,14 @@ class InputReader:
         workload: str | None,
         seed: int,
         trials: int,
+        rates: Sequence[float] = (),
     ) -> FileInputs:
         """Read the inputs, and draw a sample trial so that errors show before a sweep starts."""
         name = substrate or (workload if self._holds_substrate(workload) else None)
         name, topology = name or scenario.substrate.network, self.network(scenario, name)
         trace = self._trace(workload, scenario, topology) if workload else None
+        if workload and trace:
+            self.check_windows(workload, trace, scenario, rates, trials)
         if name and topology:
             self.report(name, notes.substrate_notes(scenario, topology, trace))
         if workload and trace:
@@ -221,9 +226,22 @@ class InputReader:
                 trace = trace_of(contents.requests, contents.resources, scenario, topology)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from error
-            self.report(name, [*contents.notes, notes.replay_note(trace)], contents.warnings)
+            self.report(name, contents.notes, contents.warnings)
             self._traces[key] = trace
         return self._traces[key]
+
+    def check_windows(
+        self, name: str, trace: Trace, scenario: Scenario, rates: Sequence[float], trials: int
+    ) -> None:
+        """Say what the trials replay, and raise if the trace cannot give them all."""
+        if not scenario.replay.is_set:
+            self.report(name, [notes.replay_note(trace)])
+            return
+        try:
+            check_grid(trace, scenario, rates, trials)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        self.report(name, window_notes(trace, scenario))
 
     def _check_replay(
         self, scenario: Scenario, name: str, given: FileInputs, seed: int, trials: int

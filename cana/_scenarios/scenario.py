@@ -22,6 +22,7 @@ DISTANCE = "distance"
 UNLIMITED = "inf"  # an infinite patience is kept as text, since JSON has no infinity
 
 Shape = Literal["waxman", "ring", "star", "chain", "tree", "random", "service"]
+RateMethod = Literal["thinning", "speed"]
 Ranges = dict[str, WholeRange]  # for each resource other than `cpu`
 
 _NODE_ATTRIBUTES = ("cpu", "id", "label", "x", "y", "longitude", "latitude", "radius", "hosts")
@@ -194,6 +195,38 @@ class FailureSettings:
 
 
 @dataclass(frozen=True)
+class ReplaySettings:
+    """Which part of a replayed workload each trial gets. The defaults give it all, unchanged."""
+
+    window: tuple[float, float] | None = None  # counted from the workload's start
+    length: float | None = None  # cuts that into successive windows, one for each trial
+    by: RateMethod | None = None  # how a window is brought to each of a sweep's rates
+
+    def __post_init__(self) -> None:
+        if (window := self.window) is not None:
+            is_pair = isinstance(window, tuple | list) and len(window) == 2
+            if not (is_pair and all(map(is_amount, window)) and window[0] < window[1]):
+                raise invalid("replay.window", "[start, end] with 0 <= start < end", window)
+        if self.length is not None:
+            check_number("scenario.replay.length", self.length, positive=True)
+        if self.by not in (None, *get_args(RateMethod)):
+            raise unknown_name("scenario.replay.by", self.by, get_args(RateMethod))
+
+    @property
+    def is_set(self) -> bool:
+        return bool(self.window or self.length or self.by)
+
+    @property
+    def trials_differ(self) -> bool:
+        return bool(self.length) or self.by == "thinning"
+
+    def require_unset(self) -> None:
+        """For a scenario whose requests are drawn or generated."""
+        if self.is_set:
+            raise InputError("scenario.replay needs a file of requests. Give one as the workload.")
+
+
+@dataclass(frozen=True)
 class Scenario:
     """The defaults are the paper's medium network."""
 
@@ -213,6 +246,7 @@ class Scenario:
     common_substrate: bool = False  # a trial has the same substrate and failures at every rate
     # By name: a `share`, and the settings of `request` and the `lifetime` that differ.
     classes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    replay: ReplaySettings = field(default_factory=ReplaySettings)
 
     def __post_init__(self) -> None:
         for name in ("plane", "horizon", "rate_period"):

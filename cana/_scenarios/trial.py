@@ -41,6 +41,7 @@ def generate_trial(
 ) -> Trial:
     """A topology takes the place of the Waxman substrate."""
     check_rate(scenario, rate)
+    scenario.replay.require_unset()
     resources = resources_of(scenario)
     substrate_rate = NO_RATE if scenario.common_substrate else rate
     streams = streams_of(seed, substrate_rate, trial, SUBSTRATE)

@@ -52,3 +52,7 @@ failures:
   host_mttf: null
   host_mttr: 100
   listed: []  # further ones, such as {time: 30, link: [3, 7], duration: 10}
+replay:  # which part of a replayed workload each trial gets
+  window: null  # [start, end], counted from the workload's start; null for all of it
+  length: null  # cuts that into successive windows of this length, one for each trial
+  by: null  # thinning or speed brings each window to the sweep's rates; null keeps its own

@@ -89,10 +89,12 @@ class SweepConfig:
         check_metric_names(name for name in self.metrics if name in self.metric)
         if self.hindsight not in (None, *GOALS):
             raise unknown_name("hindsight", self.hindsight, GOALS)
-        if self.workload is None:
+        if self.workload is None or self.scenario.replay.by:
             _require_distinct("rates", self.rates)
-        for rate in self.rates:
-            check_rate(self.scenario, rate)
+        if self.workload is None:
+            self.scenario.replay.require_unset()
+            for rate in self.rates:
+                check_rate(self.scenario, rate)
         for name in (*self.scenario.substrate.resources, *resources_of(self.scenario)):
             if (usual := canonical(name, "node")) != name:  # An export would rename it.
                 raise InputError(
@@ -101,8 +103,8 @@ class SweepConfig:
 
     @property
     def grid_rates(self) -> Sequence[float | None]:
-        """A replayed workload has no rate."""
-        return [None] if self.workload else sorted(self.rates)
+        """A replayed workload has no rate, unless it is thinned or sped up."""
+        return [None] if self.workload and not self.scenario.replay.by else sorted(self.rates)
 
     @property
     def bounded_goal(self) -> str | None:

@@ -123,12 +123,19 @@ class Layers:
                     name = str(self._path.parent / name)
                 data[key] = expanduser(name)  # noqa: PTH111 (Path's raises for an unknown user)
         if data["workload"] is not None:
-            data["rates"] = []
+            methods, lengths = (self._replay_values(data, key) for key in ("by", "length"))
+            if not any(methods):
+                data["rates"] = []
             chosen = {*self._overridden, *self.file.settings, *map(key_of, self.file.choices)}
-            if not chosen & {"trials", "experiment"}:
+            if not (chosen & {"trials", "experiment"} or any(lengths) or "thinning" in methods):
                 data["trials"] = 1  # Further trials would replay the same requests.
         if self._overridden & {"scenario", *FILE_KEYS} and "also" not in self._overridden:
             data["also"] = []  # The further experiments would all run on the same inputs.
+
+    def _replay_values(self, data: dict[str, Any], key: str) -> list[Any]:
+        """In all variants, since they share the rates and the number of trials."""
+        own = section(data, "scenario", "replay").get(key)
+        return self.axes.get(f"scenario.replay.{key}", [own])
 
     def _folders_of(self, key: str) -> list[Path]:
         """Where a key's file is looked for: beside the config file that names it, and then here."""
@@ -154,6 +161,8 @@ class Layers:
                 raise InputError(f"{key} is true or false, not {self.axes[key]}.")
         if None in self.axes.get("workload", ()):
             raise InputError("workload: a sweep has either rates or workloads. Leave out null.")
+        if None in self.axes.get("scenario.replay.by", ()):
+            raise InputError("scenario.replay.by: null gives a sweep no rates, so leave it out.")
         for pair in combinations(self.axes.get("scenario", ()), 2):
             first, second = (self._merged({"scenario": name})["scenario"] for name in pair)
             if first == second:

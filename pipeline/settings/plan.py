@@ -153,6 +153,11 @@ def _unused_by_inputs(config: SweepConfig, keys: Sequence[str]) -> list[str]:
     used = ["scenario.substrate", "scenario.plane", "scenario.failures"]
     if config.workload:
         cause = "a replayed workload keeps its own requests and times"
+        used += ["scenario.replay"]
+        if config.scenario.replay.is_set:
+            used += ["scenario.warm_up", "scenario.rate_period"]
+        if config.scenario.replay.by:
+            used += ["rates"]
     elif "workload" in config.generator:
         cause = "your generator makes the requests, and a trial ends with their last arrival"
         used += ["rates", "scenario.timetable", "scenario.order", "scenario.warm_up"]

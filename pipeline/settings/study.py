@@ -125,7 +125,7 @@ def not_repeatable(generator: str) -> InputError:
 def _inputs(config: SweepConfig, reader: InputReader) -> FileInputs:
     scenario, substrate, workload = config.scenario, config.substrate, config.workload
     if not config.generator:
-        return reader.given(scenario, substrate, workload, config.seed, config.trials)
+        return reader.given(scenario, substrate, workload, config.seed, config.trials, config.rates)
     topology = None if "substrate" in config.generator else reader.network(scenario, substrate)
     given = FileInputs(topology, None, reader.requests(workload) if workload else None)
     return given._replace(sample=_sample(config, given, reader))
@@ -137,7 +137,7 @@ def _sample(config: SweepConfig, given: FileInputs, reader: InputReader) -> Samp
     def generate(rate: float | None) -> Trial:
         with PluginLoader() as loader:
             maker = TrialGenerator(config.scenario, config.seed, 0, reader)
-            return maker.trial(_generators(config, loader), given, rate)
+            return maker.trial(_generators(config, loader), given, rate, config.trials)
 
     lowest, highest = config.grid_rates[0], config.grid_rates[-1]
     first = generate(lowest)
