@@ -9,7 +9,8 @@ import pytest
 import cana
 from cana._formats.writing import substrate_json, workload_json
 from cana._scenarios.graphs import request_graphs
-from cana._scenarios.scenario import SCENARIOS
+from cana._scenarios.inputs import InputReader
+from cana._scenarios.scenario import SCENARIOS, ReplaySettings, Scenario
 from cana._scenarios.trial import generate_trial
 from pipeline.cli import main
 from pipeline.settings.plan import grid_of, load_plan
@@ -82,8 +83,8 @@ def test_thinning_gives_the_rate_and_follows_from_seed_rate_and_trial(files):
     assert np.mean(list(map(len, kept))) == pytest.approx(25, abs=1.5)  # 3.5 standard errors
     assert len(set(map(tuple, kept))) == 100 and set().union(*kept) == set(TIMES[:100])
     assert times(trial(thinned, 5, 0, "nr-sp")) == kept[0] and not is_repeated(thinned)
-    assert times(trial(study(files, *words, "seed=1"), 5)) != kept[0]
     given = thinned.given["g-sp", thinned.plan.series[0].variant]
+    assert times(given.trial(thinned.plan.config.scenario, 1, 5, 0)) != kept[0]
     assert given.expected_requests(thinned.plan.config.scenario, 5) == 25
     assert not thinned.plan.warnings
 
@@ -98,24 +99,29 @@ def test_speed_brings_each_window_to_the_rate_and_keeps_lifetimes(files):
 
 
 @pytest.mark.parametrize(
-    ("words", "message"),
+    ("settings", "message"),
     [
-        ("replay.length=300", "Set at most trials=3 or scenario.replay.length=200."),
-        ("replay.length=200 replay.by=thinning rates=[2,11]", "highest rate that works is 10,"),
-        (f"replay.window=[{START},{START + 9}]", "the workload lasts only 1000"),
-        ("replay.window=[501,509]", "no request arrives"),
-        ("replay.window=[5,5]", "0 <= start < end"),
-        ("replay.by=null,speed", "null gives a sweep no rates"),
+        ({"length": 300}, "Set at most trials=3 or scenario.replay.length=200."),
+        ({"length": 200, "by": "thinning"}, "highest rate that works is 10,"),
+        ({"window": (START, START + 9)}, "the workload lasts only 1000"),
+        ({"window": (501, 509)}, "no request arrives"),
+        ({"window": (5, 5)}, "0 <= start < end"),
     ],
 )
-def test_what_the_trace_cannot_give_is_refused_before_the_sweep(files, words, message):
+def test_what_the_trace_cannot_give_is_refused_before_the_sweep(files, settings, message):
     with pytest.raises(cana.InputError, match=message):
-        study(files, *words.split())
+        scenario = Scenario(replay=ReplaySettings(**settings))
+        InputReader().given(scenario, **files, seed=0, trials=5, rates=[2, 11])
+
+
+def test_a_sweep_has_rates_in_all_variants_or_in_none(files):
+    with pytest.raises(cana.InputError, match="null gives a sweep no rates"):
+        study(files, "replay.by=null,speed")
 
 
 def test_drawn_requests_have_no_windows():
     with pytest.raises(cana.InputError, match="needs a file of requests"):
-        study({}, "replay.length=100")
+        cana.generate(replay={"length": 100})
 
 
 def test_taken_requests_keep_all_that_they_had():
