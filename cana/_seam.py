@@ -32,7 +32,14 @@ from cana._plugins.shipping.syntax import module_digest, tree_digest
 from cana._plugins.signature import Kind, named
 from cana._scenarios.generated import Generators, TrialGenerator
 from cana._scenarios.graphs import exported_files
-from cana._scenarios.inputs import FileInputs, InputReader, Sample, as_file, short_name
+from cana._scenarios.inputs import (
+    FileInputs,
+    InputReader,
+    Sample,
+    as_file,
+    read_large_trace,
+    short_name,
+)
 
 # isort: split
 # Running a trial, and playing a stored one again.
@@ -54,6 +61,7 @@ from cana._solvers.search.portfolio import LARGE
 from cana._model.embedding import Algorithm, Embedding, Embeddings, Outcome
 from cana._model.failures import Failure
 from cana._model.further import Attributes, Columns, check_request_terms, columns_of, row_of
+from cana._model.graphs import OWN_ATTRIBUTES
 from cana._model.ids import ids_as_text, ids_from_text
 from cana._model.network import Floats, Ints, make_substrate
 from cana._model.resizing import resizings_from

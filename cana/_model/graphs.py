@@ -54,7 +54,7 @@ _REQUEST_NODE = *_POSITION, ("radius", BOUND)
 _REQUEST_LINK = ("bandwidth", AMOUNT), ("max_delay", BOUND)
 _TIMES = ("arrival", AMOUNT), ("lifetime", LIFETIME)
 # The attributes of a graph, its nodes and its links that cana reads or writes itself.
-_KNOWN = {
+OWN_ATTRIBUTES = {
     "substrate": (("geographic",), ("x", "y", "hosting"), ("bandwidth", "delay")),
     "request": (
         ("arrival", "lifetime", "departs_after", "max_delay"),
@@ -158,7 +158,7 @@ def further_attributes(graph: Any, role: str, resources: Sequence[str]) -> Attri
 def _further(
     table: Table, graphs: Rows, keys: Collection[object], resources: Sequence[str]
 ) -> Attributes:
-    of_graph, of_node, of_link = _KNOWN[table.role]
+    of_graph, of_node, of_link = OWN_ATTRIBUTES[table.role]
     terms = TERMS if table.role == "request" else ()
 
     def columns(rows: Rows, own_keys: Collection[object], known: Collection[str]) -> Columns:

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from reprlib import repr as brief
 from tempfile import TemporaryDirectory
@@ -18,7 +18,7 @@ from cana._formats.syntax.source import Role, Source
 from cana._formats.writing import EXPORT_FILES, json_safe, substrate_json, workload_json
 from cana._model.errors import InputError
 from cana._model.ids import PYTHON_IDS, ids_as_text
-from cana._model.trial import Trial
+from cana._model.trial import Trial, Workload
 from cana._scenarios import notes
 from cana._scenarios.arrivals import operational_horizon
 from cana._scenarios.failures import draw_failures
@@ -33,6 +33,7 @@ from cana._scenarios.windows import check_grid, expected_size, trial_part, windo
 
 # A reader's notes that start thus describe its defaults. The scenario replaces those defaults.
 _NOTES_ON_DEFAULTS = ("The file gives no ", "Drew the ", "No link has a delay")
+_LARGE_BYTES = 2**16  # A smaller file is read as graphs in less time than Arrow takes to load.
 
 
 class Sample(NamedTuple):
@@ -99,6 +100,16 @@ def short_name(name: str) -> str:
     return Path(name).resolve().name if exists else name
 
 
+def read_large_trace(name: str, use: Mapping[str, str]) -> tuple[Contents, Workload] | None:
+    """A large and plain table of virtual machines, as arrays and without graphs. Else None."""
+    path = os.path.expanduser(name)  # noqa: PTH111 (Path's raises for an unknown user)
+    if not os.path.isfile(path) or Path(path).stat().st_size < _LARGE_BYTES:  # noqa: PTH113
+        return None
+    from cana._formats.columnar import read_columnar
+
+    return read_columnar(Path(path), use)
+
+
 @contextmanager
 def as_file(role: Role, given: Any) -> Iterator[str | None]:
     """The name to read an input by. Graphs become a file, so that the same rules apply to them."""
@@ -131,6 +142,7 @@ class InputReader:
         self.notes: dict[str, None] = {}
         self.warnings: dict[str, None] = {}
         self._read = cache(self._read_file)
+        self._large_trace = cache(partial(read_large_trace, use=use))
         self._topology = cache(self._new_topology)
         self._traces: dict[object, Trace] = {}
 
@@ -193,7 +205,7 @@ class InputReader:
         return contents
 
     def _holds_substrate(self, workload: str | None) -> bool:
-        if workload is None:
+        if workload is None or self._large_trace(workload):
             return False
         if os.path.isdir(workload) and exported.recognises(Source(workload)):  # noqa: PTH112
             return True
@@ -219,11 +231,13 @@ class InputReader:
     def _trace(self, name: str, scenario: Scenario, topology: Topology | None) -> Trace:
         key = name, topology or scenario.substrate.nodes
         if key not in self._traces:
-            contents = self._read(name, "workload")
-            if not contents.requests:
+            if large := self._large_trace(name):
+                self._files[f"{name} (its requests)"] = large[0]
+            contents = large[0] if large else self._read(name, "workload")
+            if not (requests := large[1] if large else contents.requests):
                 raise InputError(f"{name} holds no request.")
             try:
-                trace = trace_of(contents.requests, contents.resources, scenario, topology)
+                trace = trace_of(requests, contents.resources, scenario, topology)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from error
             self.report(name, contents.notes, contents.warnings)

@@ -43,13 +43,15 @@ def replayed_trial(
 
 
 def trace_of(
-    graphs: Sequence[nx.Graph],
+    graphs: Sequence[nx.Graph] | Workload,
     resources: tuple[str, ...],
     scenario: Scenario,
     topology: Topology | None,
 ) -> Trace:
-    """`graphs` come from a file reader, in order of arrival."""
+    """`graphs` come from a file reader, in order of arrival. A large trace comes as arrays."""
     substrate = _substrate(scenario, 0, 0, topology, resources)
+    if isinstance(graphs, Workload):
+        return Trace(resources, graphs, on_arrival(graphs), None)
     names, row_of = host_names_of(scenario, topology), host_rows(scenario, topology)
     workload = workload_from_graphs(graphs, substrate, names, row_of, resources)[0]
     last = np.array([graph.graph.get("departs_after", -1) for graph in graphs], np.int64)

@@ -2,24 +2,15 @@
 
 import argparse
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from reprlib import repr as brief
 from typing import Any
 
 Facts = Iterator[tuple[str, str | None]]  # labels and values; a value of None is not printed
 
 _EXAMPLES = 4
-# cana's own attributes of a graph, a node and a link, which are not listed as further ones.
-_OF_SUBSTRATE = (
-    ("geographic",),
-    ("x", "y", "longitude", "latitude", "hosting"),
-    ("bandwidth", "delay", "distance"),
-)
-_OF_REQUEST = (
-    ("arrival", "lifetime", "departs_after", "max_delay"),
-    ("x", "y", "radius", "processing_delay"),
-    ("bandwidth", "max_delay"),
-)
+# What a substrate's section shows beyond the attributes that the simulator reads.
+_SHOWN = (), ("longitude", "latitude"), ("distance",)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,22 +58,27 @@ def _amount_and_attribute(text: str) -> tuple[str, str]:
 
 
 def _inspect(arguments: argparse.Namespace) -> int:
-    from cana._seam import printable, read_file, require_used
+    from cana._seam import printable, read_file, read_large_trace, require_used
 
     use = dict(arguments.use)
-    contents = read_file(
-        arguments.file, arguments.role, delays=arguments.delays, use=use
-    ).for_user()
-    require_used(use, {arguments.file: contents})
-    lines = [f"{arguments.file}: {contents.format}"]
+    file, role = arguments.file, arguments.role
+    large = None if role == "substrate" else read_large_trace(file, use)
+    contents = (
+        large[0] if large else read_file(file, role, delays=arguments.delays, use=use).for_user()
+    )
+    require_used(use, {file: contents})
+    lines = [f"{file}: {contents.format}"]
     if contents.substrate is not None:
         lines += _section("Substrate", _substrate_facts(contents.substrate, contents.resources))
-        facts = _further_facts([contents.substrate], _OF_SUBSTRATE, contents.resources)
+        facts = _further_facts([contents.substrate], "substrate", contents.resources)
         lines += _section("Further attributes of the substrate", facts)
     if contents.requests:
         lines += _section("Workload", _workload_facts(contents.requests, contents.resources))
-        facts = _further_facts(contents.requests, _OF_REQUEST, contents.resources)
+        facts = _further_facts(contents.requests, "request", contents.resources)
         lines += _section("Further attributes of the requests", facts)
+    elif large:
+        lines += _section("Workload", _trace_facts(large[1], contents.resources))
+        lines += _section("Further attributes of the requests", _column_facts(large[1].attributes))
     for title, remarks in (("Notes", contents.notes), ("Warnings", contents.warnings)):
         if remarks:
             lines += ["", title, *(f"  - {remark}" for remark in remarks)]
@@ -140,22 +136,39 @@ def _workload_facts(requests: Sequence[Any], resources: Sequence[str]) -> Facts:
         yield name, _range_and_mean(link.get(name) for link in links)
 
 
-def _further_facts(
-    graphs: Sequence[Any], known: Sequence[Collection[str]], resources: Sequence[str]
-) -> Facts:
-    from cana._seam import columns_of
+def _trace_facts(workload: Any, resources: Sequence[str]) -> Facts:
+    """As `_workload_facts`, from the arrays of a trace, which has no links and no constraints."""
+    start, lifetimes = workload.node_start, workload.lifetime.tolist()
+    yield "requests", f"{len(workload):,}"
+    yield "nodes", _range_and_mean((start[1:] - start[:-1]).tolist())
+    yield "links", "0"
+    yield "arrival", _range_and_mean(workload.arrival.tolist())
+    yield "lifetime", _range_and_mean(lifetimes)
+    if staying := lifetimes.count(math.inf):
+        yield "never leave", f"{staying:,}"
+    for name, demands in zip(resources, workload.demand.T, strict=True):
+        yield name, _range_and_mean(demands.tolist())
 
-    of_graph, of_node, of_link = known
+
+def _further_facts(graphs: Sequence[Any], role: str, resources: Sequence[str]) -> Facts:
+    from cana._seam import OWN_ATTRIBUTES, columns_of
+
     nodes = [node for graph in graphs for _, node in graph.nodes(data=True)]
     links = [link for graph in graphs for _, _, link in graph.edges(data=True)]
-    for kind, rows, own in (
-        ("graph", [graph.graph for graph in graphs], of_graph),
-        ("node", nodes, (*of_node, *resources)),
-        ("link", links, of_link),
-    ):
-        for name, column in columns_of(rows, set().union(*rows), own).items():
+    parts = [graph.graph for graph in graphs], nodes, links
+    of_graph, of_node, of_link = _SHOWN if role == "substrate" else ((), (), ())
+    shown = of_graph, (*of_node, *resources), of_link
+    return _column_facts(
+        columns_of(rows, set().union(*rows), (*own, *more))
+        for rows, own, more in zip(parts, OWN_ATTRIBUTES[role], shown, strict=True)
+    )
+
+
+def _column_facts(parts: Iterable[Mapping[str, Sequence[Any]]]) -> Facts:
+    for kind, columns in zip(("graph", "node", "link"), parts, strict=True):
+        for name, column in columns.items():
             values = [value for value in column if value is not None]
-            share = f" (on {len(values):,} of {len(rows):,})" * (len(values) < len(rows))
+            share = f" (on {len(values):,} of {len(column):,})" * (len(values) < len(column))
             yield f"{kind} {name if name.isidentifier() else brief(name)}", _summary(values) + share
 
 

@@ -8,7 +8,7 @@ from cana._model.jit.policy import stop_interpreting
 QUICK = ["solvers", "trial", "python", "horizon"]
 SLOW = ["dense", "scale", "workers", "driver", "large", "reading", "start", "rivals", "chains"]
 SLOW += ["studies", "simulator", "load", "refusals", "intervals", "waiting"]
-SLOW += ["hindsight", "bidding", "annealing", "measure"]
+SLOW += ["hindsight", "bidding", "annealing", "measure", "trace"]
 
 parser = argparse.ArgumentParser(prog="make bench", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(QUICK + SLOW))
