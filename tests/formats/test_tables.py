@@ -124,8 +124,8 @@ def test_tables_are_known_by_their_columns(tmp_path, key, own_key, node):
     (tmp_path / "plot.png").write_bytes(b"\0")
     contents = read_file(tmp_path)
     assert summary(contents) == [(0, 12, {"x": 1, "y": 2}, 1), (5, math.inf, {"x": 3}, 0)]
-    results, plot = contents.warnings
-    assert "results.csv" in results and "'score'" in results and "plot.png" in plot
+    (warning,) = contents.warnings
+    assert "plot.png, results.csv" in warning
 
 
 def test_times_beside_a_file_are_read_unless_they_may_be_another_workloads(tmp_path):
@@ -134,6 +134,13 @@ def test_times_beside_a_file_are_read_unless_they_may_be_another_workloads(tmp_p
     assert summary(read_file(tmp_path / "a_nodes.csv")) == [(4, 9, {"a": 1}, 0)]
     contents = read_file(write(tmp_path, b_nodes=nodes) / "a_nodes.csv")
     assert contents.requests[0].graph["arrival"] == 0 and "arrivals.csv" in contents.warnings[0]
+
+
+def test_an_unknown_table_that_may_hold_the_times_is_not_passed_over(tmp_path):
+    write(tmp_path, a="request,id,cpu\n7,x,1\n8,x,2\n", b="k,p,q\n7,0,1\n8,3,1\n")
+    with pytest.raises(InputError, match=r"b\.csv, line 1: the headings 'k', 'p', 'q'"):
+        read_file(tmp_path)
+    assert len(read_file(tmp_path, use={"arrival": "none"}).requests) == 2
 
 
 def test_a_substrate_and_its_workload_in_one_folder(tmp_path):
@@ -156,14 +163,18 @@ def test_a_substrates_groups_and_dates_make_no_requests(tmp_path):
 def test_a_row_for_each_virtual_machine(tmp_path):
     rows = "a,g,2024-03-01 08:00,1,2\nb,g,2024-03-01 08:00,1,3\nc,h,2024-03-01 08:01,2,4\n"
     start = 1_709_280_000
-    contents = read(tmp_path, "vm_id,deployment_id,createdAt,duration (h),vCPUs\n" + rows)
+    contents = read(tmp_path, "vm_id,deployment_id,vmCreated,duration (h),vCPUs\n" + rows)
     assert summary(contents) == [
         (start, 3600, {"a": 2, "b": 3}, 0),
         (start + 60, 7200, {"c": 4}, 0),
     ]
     alone = read_file(tmp_path / "net.csv", use={"request": "vm_id"})
     assert [len(request) for request in alone.requests] == [1, 1, 1]
-    for header in ("vm,time,duration,cores", "request,arrival,lifetime,cpu"):
+    for header in (
+        "vm,time,duration,cores",
+        "request,arrival,lifetime,cpu",
+        "vm,vm_start,vm_end,cpu",
+    ):
         first, second = read(tmp_path, f"{header}\n1,0,5,2\n2,3,6,4\n").requests
         assert (len(first), second.graph["arrival"], second.graph["name"]) == (1, 3, "2")
 
@@ -174,6 +185,7 @@ def test_a_row_for_each_virtual_machine(tmp_path):
         "src,dst,vnfs,cpu,bw (Gbit/s),arrival,lifetime\nA,B,fw|nat,2|3,0.5,1,9\n",
         'id,ingress,egress,chain,cpu,rate,start,end\n1,A,B,"fw,nat","2,3",500,1,10\n',
         "sfc;from;to;vnfs;cpu;bw_gbps\n1;A;B;fw-nat;2 3;0,5\n\nsfc;arrival;ttl\n1;1;9\n",
+        "src,dst,vnfs,bw,arrival,ttl\nA,B,fw>nat,500,1,9\n\nvnf,cpu_req\nnat,3\nfw,2\nids,7\n",
     ],
 )
 def test_a_row_for_each_chain(tmp_path, text):

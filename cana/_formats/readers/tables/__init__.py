@@ -7,7 +7,7 @@ from typing import Any
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
 from cana._formats.readers import matrix
-from cana._formats.readers.tables.columns import KINDS, LISTS, PLACES, TIMES
+from cana._formats.readers.tables.columns import LISTS, PLACES, RESOURCES, TIMES
 from cana._formats.readers.tables.files import SUFFIXES, gather_tables, require_one, table_files
 from cana._formats.readers.tables.keys import WORKLOAD_COLUMNS, settle_keys, settle_kinds
 from cana._formats.readers.tables.rows import Row, Table, find_header
@@ -72,18 +72,18 @@ def _read_part(
 ) -> None:
     """Read the tables of one substrate or one workload into `parsed`."""
     settle_keys(tables, role, parsed.notes)
-    tables.sort(key=lambda table: KINDS.index(table.kind))
     for kind in ("node", "link", "chain"):
         names = {Path(table.file).name for table in tables if table.kind == kind}
         names |= {one.path.name for one in matrices if kind == "link"}
         require_one(source.path, kind, sorted(names))
     parsed.resources = tuple(dict.fromkeys([*parsed.resources, *_resources(tables)]))
+    demands = _take_demands_of_functions(tables, parsed)
     _check_columns(tables, role)
-    networks = _networks(tables, source, parsed)
+    networks = _networks(tables, demands, source, parsed)
     if matrices:
         _add_matrix(networks[0], matrix.read(matrices[0], role), parsed)
     elif all(table.kind not in ("link", "chain") for table in tables):
-        is_trace = all(table.has("request") for table in tables) and tables[0].has(*TIMES)
+        is_trace = any(t.has(*TIMES) for t in tables) and "node" not in source.name.lower()
         (parsed.notes if is_trace else parsed.warnings).append(
             f"{tables[0].file}: found no link table. Put one below the nodes, or name two files "
             "alike, as in nodes.csv and links.csv."
@@ -163,7 +163,27 @@ def _check_columns(tables: list[Table], role: Role | None) -> None:
             )
 
 
-def _networks(tables: list[Table], source: Source, parsed: Parsed) -> list[RawNetwork]:
+def _take_demands_of_functions(tables: list[Table], parsed: Parsed) -> dict[str, Any]:
+    """Beside chains without demands, a node table lists those of each kind of function."""
+    first, *others = tables
+    chains = [one for one in others if one.kind == "chain" and not one.has(*RESOURCES)]
+    if first.kind != "node" or first.has("request") or not chains:
+        return {}
+    first.columns = [column._replace(is_deferred=False) for column in first.columns]
+    demands: dict[str, Any] = {}
+    for row, values in RowReader(tables.pop(0), decimal_marks([first]), parsed):
+        function = str(values.pop("id", ""))
+        for name in values.keys() & {*parsed.resources, *RESOURCES, "processing_delay"}:
+            if demands.setdefault(name, {}).setdefault(function, values[name]) != values[name]:
+                raise InputError(f"{first.where(row)}: {function!r} has a second {name}.")
+    if unused := [c.heading for c in first.columns if c.name not in ("id", *demands)]:
+        parsed.warnings.append(f"{first.where()}: these columns are not used: {', '.join(unused)}.")
+    return demands
+
+
+def _networks(
+    tables: list[Table], demands: dict[str, Any], source: Source, parsed: Parsed
+) -> list[RawNetwork]:
     networks: dict[Hashable, RawNetwork] = {}
     files = {table.file for table in tables}
     file = tables[0].file if len(files) == 1 else str(source.path)
@@ -187,7 +207,7 @@ def _networks(tables: list[Table], source: Source, parsed: Parsed) -> list[RawNe
             else:
                 place = _place(network, table, row)
                 networks[request] = chain_of(
-                    network.attributes | values, file, place, parsed.resources, separator
+                    network.attributes | demands | values, file, place, parsed.resources, separator
                 )
     if not any(network.nodes or network.links for network in networks.values()):
         raise InputError(f"{tables[0].where()}: there are no rows below the header.")
@@ -223,14 +243,16 @@ def _take_request_values(
             elif item not in network.attributes.setdefault(key, []):
                 network.attributes[key].append(item)
     for key in list(values) if table.kind == "request" else filter(values.__contains__, TIMES):
-        value = values.pop(key)
+        value, network.place = values.pop(key), network.place or _place(network, table, row)
         if (earlier := network.attributes.setdefault(key, value)) != value and earlier is not value:
             ids = (table.columns[at].heading for at in table.places("id"))
             value, earlier = (f"{x:.15g}" if type(x) is float else x for x in (value, earlier))
+            advice = "Name the column that tells requests apart. " + how_to_use(
+                "request", next(ids, "") or table.unused_heading()
+            )
             raise InputError(
                 f"{table.where(row)}: {key} is {value}, but an earlier row of the same request has "
-                f"{earlier}. Name the column that tells requests apart. "
-                + how_to_use("request", next(ids, "") or table.unused_heading())
+                f"{earlier}. {'Give each request one row.' if table.kind == 'request' else advice}"
             )
 
 

@@ -46,7 +46,12 @@ def read_header(cells: list[str], use: Mapping[str, str] = {}) -> Header | None:
     found = {kind: columns_of(cells, kind, use) for kind in KINDS}
     node, link, chain, request = ({one.name or "" for one in found[kind]} - {""} for kind in KINDS)
     first = next((one for one in found["node"] if one.heading), Column("", None))
-    has_ends = link.issuperset(ENDS)
+    pairs = {
+        (one.name, other.name) for one, other in zip(found["node"], found["link"], strict=True)
+    }
+    # `vm_start` and `start_node` have the same words. Beside a node's demand, they are times.
+    has_demand = any(name in RESOURCES and other is None for name, other in pairs)
+    has_ends = link.issuperset(ENDS) and not (has_demand and ("arrival", "source") in pairs)
     if "functions" in chain and (has_ends or "bandwidth" in link):
         kind = "chain"
     elif has_ends:
@@ -55,7 +60,7 @@ def read_header(cells: list[str], use: Mapping[str, str] = {}) -> Header | None:
         if len(node) == 1 and plain(first.heading) not in ("id", "node_id", "node"):
             return None
         kind = "node"
-    elif "request" not in node and len(node) > 1 and node.difference(TIMES, ["id"]):
+    elif ("request" not in node and len(node) > 1 and node.difference(TIMES, ["id"])) or (node == {"cpu"} and not first.name and not request):
         kind = "node"
     elif len(request) > 1 or (request and first.name in ("request", "id") and len(cells) > 1):
         kind = "request"
@@ -66,22 +71,23 @@ def read_header(cells: list[str], use: Mapping[str, str] = {}) -> Header | None:
 
 def columns_of(cells: list[str], kind: str, use: Mapping[str, str]) -> list[Column]:
     """The roles of these headings in a table of this kind."""
-    columns = [_column(cell, kind, use) for cell in cells]
+    columns = [column_of(cell, kind, use) for cell in cells]
     names = {column.name for column in columns} - {None}
     if kind == "node" and "id" not in names:
         if "label" in names:
             columns = [c._replace(name="id") if c.name == "label" else c for c in columns]
         elif names and columns[0].may_be_index:
             columns[0] = columns[0]._replace(name="id")
-    if kind == "node" and "arrival" not in names and names.intersection(TIMES):
-        for at, cell in enumerate(cells):  # a bare `time` is the arrival only beside a lifetime
-            if (column := _column(cell, "request", use)).name == "arrival":
-                columns[at] = column
+    if kind == "link" and {"arrival", "departure", "bandwidth"} <= names and "source" not in names:
+        ends = {"start": "source", "end": "target"}
+        columns = [
+            Column(c.heading, end) if (end := ends.get(plain(c.heading))) else c for c in columns
+        ]
     best = {c.name: c.priority for c in sorted(columns, key=lambda c: -c.priority)}
     return [c if c.priority == best[c.name] else Column(c.heading, None) for c in columns]
 
 
-def _column(heading: str, kind: str, use: Mapping[str, str]) -> Column:
+def column_of(heading: str, kind: str, use: Mapping[str, str]) -> Column:
     text = unicodedata.normalize("NFKC", heading).lstrip("# ").rstrip(":* ")
     if not text or len(text) > _MAX_HEADING_LENGTH:
         return Column(heading, None)

@@ -20,7 +20,7 @@ _MAX_LISTED = 10
 def table_files(files: list[Source]) -> list[Source]:
     def may_be_table(file: Source) -> bool:
         if (suffix := Path(file.name).suffix.lower()) == ".txt":
-            return bool(_PART.search(_stem(file)) or first_table(file))
+            return bool(_PART.search(_stem(file)) or _head(file))
         return suffix in SUFFIXES
 
     return [one for one in files if not one.is_dir and may_be_table(one)]
@@ -43,6 +43,12 @@ def _stem(file: Source) -> str:
     return Path(file.name).stem
 
 
+def _head(file: Source) -> Table | None:
+    with suppress(InputError):  # any file may lie in a folder
+        return first_table(file.opened())
+    return None
+
+
 def _read_file(file: Source, parsed: Parsed) -> tuple[list[Table], list[Source]]:
     if (file := file.opened()).is_dir:
         return _read_folder(file, parsed)
@@ -54,7 +60,7 @@ def _read_folder(folder: Source, parsed: Parsed) -> tuple[list[Table], list[Sour
     """A table is known by its columns. File names only choose between two of one kind."""
     children = folder._data_files()
     files = table_files(children)
-    heads = {one: first_table(one.opened()) for one in files}
+    heads = {one: _head(one) for one in files}
     named = {
         one: head
         for one, head in heads.items()
@@ -62,23 +68,32 @@ def _read_folder(folder: Source, parsed: Parsed) -> tuple[list[Table], list[Sour
     }
     has_both = {"node", "link"} <= {head.kind for head in named.values()}
     kept: list[Source] = []
-    skipped: list[Source] = []
+    unknown: list[Source] = []
     for one, head in heads.items():
-        if head is None and (_PART.search(_stem(one)) or len(files) == 1):
-            kept.append(one)  # if it is no matrix, an error says what it lacks
-        elif head is None and (one.opened().is_dir or matrix.recognises(one)):
-            (skipped if has_both else kept).append(one)
-        elif head is None:
-            parsed.warnings.append(f"{no_header(one)} It was not read.")
-        elif one not in named and any(_covers(other, head) for other in named.values()):
-            skipped.append(one)
+        if head:
+            is_spare = one not in named and any(_covers(other, head) for other in named.values())
+            kept += [one] * (not is_spare)
+        elif _PART.search(_stem(one)) or (
+            not has_both and (one.opened().is_dir or matrix.recognises(one))
+        ):
+            kept.append(one)  # if it is no matrix or workbook, an error says what it lacks
         else:
-            kept.append(one)
-    if not kept:
-        raise no_header(files[0])
-    _warn_unread(skipped + [one for one in children if one not in heads], parsed)
-    parts = [_read_file(one, parsed) for one in kept]
-    return [t for tables, _ in parts for t in tables], [m for _, found in parts for m in found]
+            unknown.append(one)
+    parts = [_read_file(one, parsed) for one in kept or files]
+    tables = [table for found, _ in parts for table in found]
+    if not any(table.has("arrival") for table in tables) and "arrival" not in folder.use:
+        _refuse_possible_times(unknown, tables)
+    advice = "A table needs headings that name nodes, links or requests." * bool(unknown)
+    _warn_unread([one for one in children if one not in (kept or files)], parsed, advice)
+    return tables, [one for _, found in parts for one in found]
+
+
+def _refuse_possible_times(files: list[Source], tables: list[Table]) -> None:
+    """A workload has no times, and an unknown table has a row for each of its requests."""
+    keys = {cell for table in tables for at in table.places("request") for cell in table[at]}
+    for file in files if keys else ():
+        if keys - {""} <= set(re.findall(r'^"?([^,;\t"\n]*)', file.opened().text, re.MULTILINE)):
+            raise InputError(f"{no_header(file)} If it has no times, give --use arrival=none.")
 
 
 def _covers(table: Table, other: Table) -> bool:
@@ -128,12 +143,8 @@ def _read_times(file: Source, parsed: Parsed) -> list[Table]:
     """Read the only table of times beside the folder's only nodes, whatever its name."""
     if not _PART.search(_stem(file)):
         return []
-    heads = {}
-    for one in file.siblings():
-        with suppress(InputError):  # any file may lie beside it
-            if not one.is_dir and Path(one.name).suffix.lower() in (*SUFFIXES, ".txt"):
-                heads[one] = first_table(one.opened())
-    kinds = [h.kind for h in (first_table(file), *heads.values()) if h and h.has("request")]
+    heads = {one: _head(one) for one in table_files(file.siblings())}
+    kinds = [h.kind for h in (_head(file), *heads.values()) if h and h.has("request")]
     found = [one for one, h in heads.items() if h and h.kind == "request" and h.has(*TIMES)]
     if len(found) != 1 or len(set(kinds)) < len(kinds):
         _warn_unread(found, parsed, "If it has this workload's times, give them a folder together.")

@@ -3,7 +3,16 @@
 import re
 from collections import Counter
 
-from cana._formats.readers.tables.columns import ENDS, LISTS, RESOURCES, TIMES, Column, columns_of
+from cana._formats.readers.tables.columns import (
+    ENDS,
+    KINDS,
+    LISTS,
+    RESOURCES,
+    TIMES,
+    Column,
+    column_of,
+    columns_of,
+)
 from cana._formats.readers.tables.rows import Table
 from cana._formats.rules.vocabulary import how_to_use, role_of, words_of
 from cana._formats.syntax.source import Role
@@ -20,8 +29,13 @@ def settle_kinds(tables: list[Table]) -> None:
         others = {one.kind: one for one in tables if one is not table}
         nodes = [one for one in tables if one is not table and one.kind in ("node", "chain")]
         if table.kind == "chain" and table.has(*ENDS):
-            if "node" in others and "link" not in others and not table.has(*RESOURCES):
-                _reread(table, "link")
+            (at, *_) = table.places("functions")
+            shared = (column.heading for one in nodes for column in one.columns if not column.name)
+            if table.columns[at].heading in shared and "link" not in others:
+                _reread(table, "link")  # `chain` names the request, and lists no functions
+        elif table.kind == "link" and table.has("arrival") and not table.has("bandwidth"):
+            if "link" in others:
+                _reread(table, "request")
         elif table.kind == "chain" and "link" in others and "node" not in others:
             _reread(table, "node")
         elif table.kind == "node" and any(one.has("request") for one in nodes):
@@ -33,6 +47,7 @@ def settle_kinds(tables: list[Table]) -> None:
 
 
 def settle_keys(tables: list[Table], role: Role | None, notes: list[str]) -> None:
+    tables.sort(key=lambda table: KINDS.index(table.kind))
     _drop_mere_groups(tables, role)
     if role != "substrate" and "request" not in tables[0].use:
         _find_shared_key(tables, notes)
@@ -44,6 +59,8 @@ def settle_keys(tables: list[Table], role: Role | None, notes: list[str]) -> Non
     for table in tables:
         if table.kind == "node":
             _choose_id(table, ends, notes)
+    if not any(table.has("arrival") for table in tables):
+        _find_arrival(tables[0], role)
     if not any(table.has("request") for table in tables):
         _settle_times(tables, role, notes)
     for table in tables:
@@ -79,7 +96,7 @@ def _take_as_nodes(tables: list[Table]) -> None:
     raise InputError(
         f"{table.where()}: found a table of requests ({table.headings()}), but none of their "
         f"nodes. Give the folder that holds all tables, or name the demand. "
-        + how_to_use("cpu", table.unused_heading())
+        + how_to_use("cpu", table.unused_heading(-1))
     )
 
 
@@ -140,12 +157,14 @@ def _repeats(table: Table, at: int) -> bool:
 def _choose_id(table: Table, ends: set[str], notes: list[str]) -> None:
     """The id is the column that the links refer to, or else the one that tells most rows apart."""
     named = table.places("id")
-    if len(named) == 1 and ("id" in table.use or ends <= set(table[named[0]])):
+    if len(named) == 1 and ("id" in table.use or (ends and ends <= set(table[named[0]]))):
         return
     others = table.places(None)
     if named:  # pandas' index is the id too, if the links refer to it and not to the names
         others = _possible_ids(table) + [at for at in others if table.columns[at].may_be_index]
     fits = [at for at in others if ends and ends <= set(table[at])] or named
+    if not ends:
+        fits = _possible_ids(table)
     if not fits and not ends:
         return _number_rows(table, "id")
     if not fits:
@@ -153,12 +172,26 @@ def _choose_id(table: Table, ends: set[str], notes: list[str]) -> None:
             f"{table.where()}: none of {table.headings()} holds the ids that the links refer to. "
             + how_to_use("id", table.unused_heading())
         )
-    best = max(fits, key=lambda at: len(set(table[at])))
+    requests = [table[at] for at in table.places("request")]
+    best = max(fits, key=lambda at: len(set(zip(table[at], *requests, strict=True))))
     for at in named:
-        _assign(table, at, None if len(named) > 1 or table.has("label") else "label")
+        _assign(
+            table,
+            at,
+            "label" if table.columns[best].may_be_index and not table.has("label") else None,
+        )
     _assign(table, best, "id")
     if named != [best] and not table.columns[best].may_be_index:
         notes.append(f"Read {quoted(table.columns[best].heading)} as the nodes' id.")
+
+
+def _find_arrival(table: Table, role: Role | None) -> None:
+    """A bare `time` is the arrival, but only in a workload."""
+    if role == "workload" or table.has("request", *TIMES):
+        for at in table.places(None):
+            column = column_of(table.columns[at].heading, "request", table.use)
+            if column.name == "arrival":
+                table.columns[at] = column
 
 
 def _settle_times(tables: list[Table], role: Role | None, notes: list[str]) -> None:

@@ -54,9 +54,9 @@ class Table:
     def headings(self) -> str:
         return _listed(column.heading for column in self.columns)
 
-    def unused_heading(self) -> str:
+    def unused_heading(self, place: int = 0) -> str:
         """For an example of `--use`."""
-        return next((c.heading for c in self.columns if c.heading and not c.name), "COLUMN")
+        return ([c.heading for c in self.columns if c.heading and not c.name] or ["COLUMN"])[place]
 
     def has(self, *names: str) -> bool:
         return any(column.name in names for column in self.columns)
@@ -71,13 +71,22 @@ class Table:
 
 def find_header(text: str, use: Mapping[str, str] = {}) -> tuple[int, str] | None:
     """The number of lines above the first header, and the delimiter that finds most columns."""
-    for above, line in enumerate(text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES]):
+    lines = text[:_HEAD_CHARACTERS].split("\n")
+    for above, line in enumerate(lines[:_HEAD_LINES]):
+        is_above_numbers = any(map(str.isdigit, "".join(lines[above + 1 : above + 2])))
         known = {}
         for delimiter in ",;\t| ":
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             if len(cells) <= limits.MAX_COLUMNS and (header := read_header(_tidy(cells), use)):
                 columns = [column for column in header[1] if column.heading]
                 count = sum(column.name is not None for column in columns)
+                # One known word may be a remark, such as `Group,Networks`.
+                if (
+                    count < 2
+                    and not is_above_numbers
+                    and (header[0], columns[0].name) != ("node", "id")
+                ):
+                    continue
                 # With spaces, every word must be a heading, or a sentence could match.
                 if delimiter != " " or count == len(columns):
                     known[delimiter] = count
