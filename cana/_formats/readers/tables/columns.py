@@ -52,6 +52,7 @@ def read_header(cells: list[str], use: Mapping[str, str] = {}) -> Header | None:
     # `vm_start` and `start_node` have the same words. Beside a node's demand, they are times.
     has_demand = any(name in RESOURCES and other is None for name, other in pairs)
     has_ends = link.issuperset(ENDS) and not (has_demand and ("arrival", "source") in pairs)
+    is_id_and_cpu = node == {"cpu"} and not first.name
     if "functions" in chain and (has_ends or "bandwidth" in link):
         kind = "chain"
     elif has_ends:
@@ -60,7 +61,11 @@ def read_header(cells: list[str], use: Mapping[str, str] = {}) -> Header | None:
         if len(node) == 1 and plain(first.heading) not in ("id", "node_id", "node"):
             return None
         kind = "node"
-    elif ("request" not in node and len(node) > 1 and node.difference(TIMES, ["id"])) or (node == {"cpu"} and not first.name and not request):
+    elif (
+        "request" not in node
+        and node.difference(TIMES, ["id"])
+        and (len(node) > 1 or is_id_and_cpu)
+    ):
         kind = "node"
     elif len(request) > 1 or (request and first.name in ("request", "id") and len(cells) > 1):
         kind = "request"
