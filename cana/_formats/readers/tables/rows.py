@@ -21,6 +21,7 @@ _HEAD_LINES = 100  # the first header lies within these
 _HEAD_CHARACTERS = 2**15
 _TITLE = re.compile(r"\W*(\w+ )?(node|link|edge|request)s?( table| list)?\W*", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
+_NUMBERED = re.compile(r"^\d|\d\d|[03-9]$")  # a value or a name, unlike `node_1`
 _LINE = re.compile(r".*+\n|.++")
 # A row that is not empty. It is captured if it may be a header: it has no three digits in a row.
 _ROW = re.compile(
@@ -275,6 +276,13 @@ def _tidy(cells: list[str]) -> list[str]:
 
 
 def _new_header(row: Row, table: Table | None, use: Mapping[str, str]) -> Header | None:
+    if (
+        table
+        and not row.after_gap
+        and not use
+        and sum(map(_may_be_heading, row.cells)) < min(2, len(table.columns))
+    ):
+        return None  # most rows end here, which is far faster
     header = read_header(row.cells, use)
     if header is None or table is None or header[1] == table.columns:
         return header
@@ -288,6 +296,10 @@ def _new_header(row: Row, table: Table | None, use: Mapping[str, str]) -> Header
     ):
         return None
     return header
+
+
+def _may_be_heading(cell: str) -> bool:
+    return _NUMBERED.search(cell) is None
 
 
 def _filled(row: Row) -> list[str]:

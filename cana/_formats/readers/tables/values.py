@@ -57,6 +57,8 @@ def _list_test(table: Table) -> Callable[[Column, str], bool]:
     def is_list(column: Column, cell: str) -> bool:
         if table.kind != "chain" or column.name in (*TIMES, "max_delay") or is_ambiguous(cell):
             return False
+        if re.search(r"\d[ ,']0\d\d", cell):  # thousands, as in 1 000
+            return False
         is_decimal = not has_commas and _decimal_mark(number_and_unit(cell)[0])
         return cell.startswith("[") or (len(_AMOUNT.findall(cell)) > 1 and not is_decimal)
 
