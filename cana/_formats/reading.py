@@ -149,8 +149,8 @@ def _unknown_format(source: Source) -> InputError:
     if source.is_dir:
         names = ", ".join(one.name for one in source.children()[:5])
         return InputError(
-            f"{source.path}: this folder is not a Virne data set or an export, and has no request "
-            "files (req0.txt, ...) and no CSV tables of nodes and links. Name one file instead, "
+            f"{source.path}: this folder is not a Virne data set or an export, and has no tables "
+            "and no file for each request (text, GML, GraphML, GEXF, JSON). Name one file, "
             f"unpacked if it is in an archive. It holds {names or 'nothing'}."
         )
     text = source.text.lstrip()

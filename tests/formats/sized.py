@@ -84,7 +84,7 @@ NETWORKS = {
         "%d a 1 1",
         "%d %d 1",
     ),
-    "ViNEYard": _format("%(n)d %(m)d\n%(nodes)s\n%(links)s\n", "%d 1 50", "%d %d 80 1"),
+    "ViNEYard": _format("%(n)d %(m)d\n%(nodes)s\n%(links)s\n", "%d.5 1 50", "%d %d 80 1"),
     "CSV": _format("id,cpu\n%(nodes)s\n\nsource,target\n%(links)s\n", "n%d,5", "n%d,n%d"),
     "CSV of links": _edges("source,target\n", "n%d,n%d"),
     "edge list": _edges("", "%d %d"),

@@ -5,7 +5,7 @@
 FORMATS = {
     "exported": "what `cana export` writes",
     "virne": "Virne data sets",
-    "node_link": "networkx's node-link, adjacency and Cytoscape JSON",
+    "json_layouts": "JSON with nodes and links, chains or rows, and networkx's other layouts",
     "alevin": "ALEVIN XML",
     "graphml": "GraphML",
     "gexf": "GEXF",
@@ -16,5 +16,6 @@ FORMATS = {
     "matrix": "adjacency matrices",
     "edge_list": "edge lists, Rocketfuel's among them",
     "embed_text": "the Yu, ViNEYard and three-resource text files",
+    "graph_folder": "a folder with a graph file for each request",
     "tables": "tables of nodes and links, as CSV or in an Excel workbook",
 }

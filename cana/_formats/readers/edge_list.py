@@ -29,6 +29,8 @@ def recognises(source: Source) -> bool:
         return False
     if lines[0].cells[-1].startswith("{") and len(lines[0].cells) == 3:
         return True
+    if _has_rows_of_nodes(source.text, lines):
+        return False
     body = lines[1:] if _starts_with_counts(lines) else lines
     if len(body) == _SAMPLE_LINES - 1 < len(lines):  # ViNEYard files also start with two counts
         links = int(lines[0].cells[1])
@@ -112,6 +114,16 @@ def _starts_with_counts(lines: list[Line]) -> bool:
     is_all = int(head[1]) == len(body) or int(head[1]) > len(body) == _SAMPLE_LINES - 1
     is_wider = all(len(line.cells) > 2 for line in body)
     return is_all and (len(ids) <= int(head[0]) if is_wider else len(ids) == int(head[0]))
+
+
+def _has_rows_of_nodes(text: str, lines: list[Line]) -> bool:
+    """Whether two counts are followed by so many nodes and then so many links: see embed_text."""
+    head, *body = lines
+    if len(head.cells) != 2 or not all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in head.cells):
+        return False
+    nodes, links = map(int, head.cells)
+    is_pairs = len(lines) < _SAMPLE_LINES and all(len(line.cells) == 2 for line in body)
+    return not is_pairs and counting.count_rows(text, 1 + nodes + links) == 1 + nodes + links
 
 
 def _without_header(lines: list[Line], file: str, parsed: Parsed) -> list[Line]:

@@ -1,15 +1,21 @@
 """The text files of Yu's `embed`, ViNEYard and the three-resource simulators.
 
 A header, then a line for each node, then one for each link. Column counts tell the dialects apart.
+Other layouts of this kind name their columns in a comment above the rows.
 """
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
+from cana._formats.readers.roles import roles_among
+from cana._formats.rules.attributes import identifier
+from cana._formats.rules.vocabulary import Kind, role_of
 from cana._formats.syntax import counting, limits
-from cana._formats.syntax.source import Role, Source
+from cana._formats.syntax.delimited import is_number
+from cana._formats.syntax.source import Role, Source, numeric_order
 from cana._formats.syntax.text import parse_number
 from cana._model.errors import InputError
 
@@ -45,8 +51,16 @@ _THREE_RESOURCE = _Dialect(
     ("bandwidth", "distance"),
     ("bandwidth", "distance"),
 )
+_OTHER = _Dialect("counted", (), ("cpu",), (), ())  # any other columns
 _BY_HEADER = {2 + len(dialect.header): dialect for dialect in (_YU, _VINEYARD, _THREE_RESOURCE)}
 _BY_NODE = {len(dialect.node): dialect for dialect in (_YU, _VINEYARD, _THREE_RESOURCE)}
+# What a node's row may also be, by its width, if its first column numbers the rows.
+_WITH_ID = {
+    3: ("`id cpu memory`", "`id x y` (an Inet topology)"),
+    4: ("`id x y cpu`", "`id cpu memory storage`"),
+    5: ("`id x y cpu memory`",),
+}
+_IDS = ("id", "source", "target", "label", "kind")
 _COUNTS = re.compile(r"[0-9]+\s+[0-9]+(\s+[-+.,\w]+)*")
 _FIRST_LINE = re.compile(r"^[^\S\n]*([^\s#].*)", re.MULTILINE)
 
@@ -54,12 +68,14 @@ _FIRST_LINE = re.compile(r"^[^\S\n]*([^\s#].*)", re.MULTILINE)
 class _Row(NamedTuple):
     line: int
     words: list[str]
+    comments: list[str]  # those between it and the row above
 
 
 class _File(NamedTuple):
     network: RawNetwork
     dialect: _Dialect
     is_request: bool
+    notes: list[str]
 
 
 def recognises(source: Source) -> bool:
@@ -72,7 +88,7 @@ def read(source: Source, role: Role | None) -> Parsed:
     if source.is_dir:
         files, notes = _read_folder(source)
     else:
-        files, notes = [_read_file(source.text, source.path)], []
+        files, notes = [_read_file(source)], []
     dialect = files[0].dialect
     for file in files:
         if file.dialect != dialect:
@@ -81,6 +97,11 @@ def read(source: Source, role: Role | None) -> Parsed:
                 f"{files[0].network.file} is in the {dialect.name} dialect."
             )
     parsed = Parsed(f"{dialect.name} text", resources=dialect.resources, notes=notes)
+    parsed.notes += dict.fromkeys(note for file in files for note in file.notes)
+    if source.is_dir and (unread := source.unread(_members(source))):
+        parsed.warnings.append(f"Not read: {unread}.")
+    if dialect == _OTHER and role == "workload" and not any(file.is_request for file in files):
+        files = [file._replace(is_request=True) for file in files]
     parsed.ignored = frozenset({"splittable", "shape"})
     substrates = [file.network for file in files if not file.is_request]
     if len(substrates) > 1 and role != "workload":
@@ -99,14 +120,8 @@ def _has_header(text: str) -> bool:
 
 
 def _members(folder: Source) -> list[Source]:
-    """Its text files, with req2 before req10."""
-
-    def order(file: Source) -> list[tuple[int, str]]:
-        parts = re.split(r"([0-9]+)", file.name.lower())
-        return [(int(part), "") if at % 2 else (0, part) for at, part in enumerate(parts)]
-
     files = [one for one in folder.children() if one.name.lower().endswith(".txt")]
-    return sorted((one for one in files if not one.is_dir), key=order)
+    return sorted((one for one in files if not one.is_dir), key=numeric_order)
 
 
 def _read_folder(folder: Source) -> tuple[list[_File], list[str]]:
@@ -115,38 +130,57 @@ def _read_folder(folder: Source) -> tuple[list[_File], list[str]]:
         notes += member.notes
         # A numbered file is always read, so that a damaged request is not silently skipped.
         if _has_header(member.text) or re.search(r"[0-9]$", Path(member.name).stem):
-            files.append(_read_file(member.text, member.path))
+            files.append(_read_file(member))
         else:
             notes.append(f"{member.name} is not a network, and was left out.")
     return files, list(dict.fromkeys(notes))
 
 
-def _read_file(text: str, path: Path) -> _File:
-    _check_counts(text, str(path))
-    lines = enumerate(text.split("\n"), 1)
-    rows = [_Row(at, words) for at, line in lines if (words := line.partition("#")[0].split())]
-    if len(rows) < 2:
+def _read_file(source: Source) -> _File:
+    path = source.path
+    _check_counts(source.text, str(path))
+    if len(rows := _rows(source.text)) < 2:
         raise InputError(f"{path}, line 1: expected a header, and then a line for each node.")
-    columns = _Columns(str(path), decimal_comma=not any("." in "".join(r.words) for r in rows))
+    decimal_comma = not any("." in "".join(row.words) for row in rows)
+    columns = _Columns(str(path), decimal_comma, source.use)
     head, body = rows[0], rows[1:]
-    dialect, is_request = _dialect(head, body[0], columns), len(head.words) > 2
-    nodes, links = (columns.whole(head, at, "a count") for at in (0, 1))
-    if len(body) != nodes + links:
+    count, links = (columns.whole(head, at, "a count") for at in (0, 1))
+    if len(body) != count + links:
         raise InputError(
-            f"{columns.where(head)}: the header promises {nodes:,} nodes and {links:,} links, "
+            f"{columns.where(head)}: the header promises {count:,} nodes and {links:,} links, "
             f"but {len(body):,} lines follow."
         )
+    is_request = len(head.words) > 2
+    notes: list[str] = []
+    layout = _layout(head, body[:count] or body, body[count:], columns, notes)
     network = RawNetwork(str(path), attributes={"name": path.stem})
-    header = columns.values(head, ("nodes", "links", *dialect.header)) if is_request else {}
+    header = columns.values(head, ("nodes", "links", *layout.header)) if is_request else {}
     shared = {"radius": header["radius"]} if "radius" in header else {}
-    for node, row in enumerate(body[:nodes]):
-        attributes = columns.values(row, dialect.node) | shared
-        network.nodes.append(RawNode(node, attributes, f"line {row.line}"))
-    names = dialect.request_link if is_request else dialect.substrate_link
-    network.links = [_link(row, names, columns) for row in body[nodes:]]
+    for index, row in enumerate(body[:count]):
+        values = columns.values(row, layout.node) | shared
+        network.nodes.append(RawNode(values.pop("id", index), values, f"line {row.line}"))
+    names = layout.request_link if is_request else layout.substrate_link
+    for row in body[count:]:
+        values = columns.values(row, ("source", "target", *names))
+        ends = values.pop("source"), values.pop("target")
+        network.links.append(RawLink(*ends, values, f"line {row.line}"))
     if is_request:
-        network.attributes |= _request_attributes(header, dialect, columns.where(head))
-    return _File(network, dialect, is_request)
+        network.attributes |= _request_attributes(header, layout, columns.where(head))
+    return _File(network, _OTHER if layout.name == _OTHER.name else layout, is_request, notes)
+
+
+def _rows(text: str) -> list[_Row]:
+    """A line of words alone is a comment too, such as a section's title or a header."""
+    rows: list[_Row] = []
+    comments: list[str] = []
+    for at, line in enumerate(text.split("\n"), 1):
+        content, _, comment = line.partition("#")
+        if re.search(r"\d", content) or any(map(is_number, content.split())):
+            rows.append(_Row(at, content.split(), comments))
+            comments = []
+        elif comment := content.strip() or comment:
+            comments.append(comment)
+    return rows
 
 
 def _check_counts(text: str, file: str) -> None:
@@ -168,6 +202,7 @@ class _Columns(NamedTuple):
 
     file: str
     decimal_comma: bool
+    use: Mapping[str, str]
 
     def where(self, row: _Row) -> str:
         return f"{self.file}, line {row.line}"
@@ -180,7 +215,9 @@ class _Columns(NamedTuple):
                 f"but found {len(row.words)}."
             )
         return {
-            name: parse_number(word, where, decimal_comma=self.decimal_comma)
+            name: identifier(word)
+            if name in _IDS
+            else parse_number(word, where, self.decimal_comma)
             for name, word in zip(names, row.words, strict=True)
         }
 
@@ -190,30 +227,100 @@ class _Columns(NamedTuple):
             raise InputError(f"{self.where(row)}: {word[:40]!r} is not {what}.")
         return int(word)
 
+    def names(self, row: _Row, comments: list[str], kind: Kind) -> tuple[str, ...]:
+        """The row's columns, from the last comment that has a name for each, mostly known ones."""
+        for comment in reversed(comments):
+            text = re.sub(r"[<>]|^.*:|^\W*\w+\s*\((?=.*[, ].*\)\s*$)", "", comment).strip(" #")
+            text = text.removesuffix(")") if text.count(")") > text.count("(") else text
+            parts = re.split(r"[,;|]" if re.search("[,;|]", text) else r"\s+(?![\s(\[])", text)
+            names = tuple(part.strip() for part in parts)
+            roles = roles_among(names, kind, self.use)
+            is_link = roles_among(names, "link", self.use).keys() >= {"source", "target"}
+            known = len(roles) + 2 * (kind == "graph")  # the two counts
+            fits = len(set(names)) == len(names) == len(row.words) and is_link == (kind == "link")
+            if fits and 2 * known >= len(names) and roles.keys() - {"id", "label", "request"}:
+                ids = {key: role for role, key in roles.items() if role in _IDS}
+                return tuple(ids.get(name, name) for name in names)
+        return ()
 
-def _dialect(head: _Row, first_node: _Row, columns: _Columns) -> _Dialect:
-    if len(head.words) == 2:
-        if len(first_node.words) in _BY_NODE:
-            return _BY_NODE[len(first_node.words)]
+
+def _layout(
+    head: _Row, nodes: list[_Row], links: list[_Row], columns: _Columns, notes: list[str]
+) -> _Dialect:
+    """The columns that comments name. The others are those of the dialect that has as many."""
+    width, comments = len(nodes[0].words), head.comments + nodes[0].comments
+    header = columns.names(head, head.comments, "graph")[2:]
+    node = columns.names(nodes[0], comments, "node")
+    link = columns.names(links[0], comments + links[0].comments, "link") if links else ()
+    is_request = len(head.words) > 2
+    dialect = _BY_HEADER.get(len(head.words)) if is_request else _BY_NODE.get(width)
+    if is_request and not (dialect or header):
         raise InputError(
-            f"{columns.where(first_node)}: a node has 1 value (Yu), 3 (ViNEYard) or 5 "
-            f"(three-resource), not {len(first_node.words)}."
+            f"{columns.where(head)}: a header has 2 values (a substrate), 6 (a Yu request), "
+            f"7 (ViNEYard) or 5 (three-resource), not {len(head.words)}. For other values, name "
+            "them in a line above, such as `# nodes links arrival lifetime`."
         )
-    if len(head.words) in _BY_HEADER:
-        return _BY_HEADER[len(head.words)]
+    if not node and not (is_request and dialect and len(dialect.node) == width):
+        node = _unnamed_node(nodes, dialect, columns, notes)
+    if link and link[:2] != ("source", "target"):
+        raise InputError(f"{columns.where(links[0])}: a link's row must begin with its two ends.")
+    if dialect:
+        usual = dialect.request_link if is_request else dialect.substrate_link
+        named = ((header, dialect.header), (node, dialect.node), (link[2:], usual))
+        if all(_agree(names, theirs) for names, theirs in named):
+            return dialect
+        if is_request and not header:
+            raise InputError(
+                f"{columns.where(head)}: the header is {dialect.name}'s, but the rows are not. "
+                "Name its values in a line above, such as `# nodes links arrival lifetime`."
+            )
+    if links and not link:
+        last = "max_delay" if is_request else "delay"
+        link = ("source", "target", "bandwidth", last)[: max(2, len(links[0].words))]
+        notes.append(f"No comment names a link's columns: read them as {' '.join(link)}.")
+    node = node or (dialect or _YU).node
+    return _Dialect(_OTHER.name, header, node, link[2:], link[2:])
+
+
+def _agree(names: tuple[str, ...], theirs: tuple[str, ...]) -> bool:
+    """Whether a comment's names say nothing against a dialect's columns."""
+    for name, its in zip(names, theirs, strict=False):
+        match = role_of(name, "link" if "bandwidth" in theirs else "node")
+        bounded = its.removeprefix("max_")  # ViNEYard calls a virtual link's bound its delay
+        if name == "id" or (match and (match.unit or match.name not in (its, bounded))):
+            return False
+    return len(names) in (0, len(theirs))
+
+
+def _unnamed_node(
+    nodes: list[_Row], dialect: _Dialect | None, columns: _Columns, notes: list[str]
+) -> tuple[str, ...]:
+    """A node's columns where no comment names them, or none if they are the dialect's."""
+    width, firsts = len(nodes[0].words), [row.words[0] for row in nodes]
+    numbered = [[str(at + start) for at in range(len(nodes))] for start in (0, 1)]
+    has_id = width > 1 and (firsts in numbered or not any(re.match(r"[-+.\d]", w) for w in firsts))
+    if has_id and width == 2:
+        notes.append("No comment names a node's columns: read them as id cpu.")
+        return ("id", "cpu")
+    if dialect and not (has_id and len(nodes) > 1):
+        return ()
+    if width == 1:
+        return ("cpu",)
+    readings = list(_WITH_ID.get(width, ()) if has_id else ())
+    readings += [f"`{' '.join(one.node)}` ({one.name})" for one in [_BY_NODE.get(width)] if one]
+    cause = (
+        f"a node's row may be {' or '.join(readings)}"
+        if readings
+        else f"a node has 1 value (Yu), 3 (ViNEYard) or 5 (three-resource), not {width}"
+    )
     raise InputError(
-        f"{columns.where(head)}: a header has 2 values (a substrate), 6 (a Yu request), "
-        f"7 (ViNEYard) or 5 (three-resource), not {len(head.words)}."
+        f"{columns.where(nodes[0])}: {cause}. Name the columns in a line above it, after a #."
     )
 
 
-def _link(row: _Row, names: tuple[str, ...], columns: _Columns) -> RawLink:
-    values = columns.values(row, ("source", "target", *names))
-    source, target = (columns.whole(row, at, "a node's number") for at in (0, 1))
-    return RawLink(source, target, {name: values[name] for name in names}, f"line {row.line}")
-
-
 def _request_attributes(header: dict[str, Any], dialect: _Dialect, where: str) -> dict[str, Any]:
+    if dialect.name == _OTHER.name:
+        return {name: header[name] for name in dialect.header if name != "radius"}
     for name in ("arrival", "lifetime", "radius"):
         if not header.get(name, 0) >= 0:
             raise InputError(f"{where}: the {name} must be 0 or more, not {header[name]:g}.")

@@ -1,7 +1,7 @@
 """The folder that `cana export` writes: a substrate and a workload, each in node-link JSON."""
 
 from cana._formats.raw import Parsed
-from cana._formats.readers import node_link
+from cana._formats.readers import json_layouts
 from cana._formats.syntax.source import Role, Source
 from cana._formats.writing import EXPORT_FILES
 
@@ -14,7 +14,7 @@ def read(source: Source, role: Role | None) -> Parsed:
     if role:
         file = source.child(EXPORT_FILES[role])
         assert file is not None
-        parsed = node_link.read(file, role)
+        parsed = json_layouts.read(file, role)
         parsed.notes[:0] = file.notes
         return parsed
     network, parsed = read(source, "substrate"), read(source, "workload")

@@ -10,10 +10,11 @@ from cana._formats.rules.attributes import identifier
 from cana._formats.syntax import counting, limits
 from cana._formats.syntax.delimited import Line, is_number, lines_of
 from cana._formats.syntax.source import Role, Source
-from cana._formats.syntax.text import parse_number, quoted
+from cana._formats.syntax.text import decimal_mark, is_ambiguous, is_grouped, parse_number, quoted
 from cana._model.errors import InputError
 
 _NO_LINK = ("", "-", "nan", "inf", "false", "n/a")
+_ZERO = re.compile(r"[-+]?(?:0+[.,]?0*|\.0+)(?:e[-+]?\d+)?", re.IGNORECASE)
 
 
 class _Matrix(NamedTuple):
@@ -30,6 +31,7 @@ def read(source: Source, _role: Role | None) -> Parsed:
     matrix, file = _find_matrix(source), str(source.path)
     assert matrix is not None
     network = RawNetwork(file)
+    mark = decimal_mark(cell for line in matrix.lines for cell in line.cells)
     for label, (number, cells, _) in zip(matrix.rows, matrix.lines, strict=True):
         node = RawNode(identifier(label), {}, f"line {number}")
         network.nodes.append(node)
@@ -39,7 +41,9 @@ def read(source: Source, _role: Role | None) -> Parsed:
             if _is_zero(cell):
                 continue
             where = f"{file}, {node.place}, column {quoted(other)}"
-            weight = 1.0 if cell.lower() == "true" else parse_number(cell, where)
+            # The other entries show whether 1.200 has decimals or thousands.
+            word = cell + mark if mark and mark not in cell and is_ambiguous(cell) else cell
+            weight = 1.0 if cell.lower() == "true" else parse_number(word, where, mark == ",")
             if other == label:
                 node.attributes["diagonal"] = weight
             else:
@@ -56,11 +60,11 @@ def read(source: Source, _role: Role | None) -> Parsed:
 
 
 def _is_zero(cell: str) -> bool:
-    return cell.lower() in _NO_LINK or (is_number(cell) and not float(cell.replace(",", ".")))
+    return cell.lower() in _NO_LINK or _ZERO.fullmatch(cell) is not None
 
 
 def _is_entry(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in (*_NO_LINK, "true")
+    return is_number(cell) or is_grouped(cell) or cell.lower() in (*_NO_LINK, "true")
 
 
 def _find_matrix(source: Source) -> _Matrix | None:
@@ -124,6 +128,11 @@ def _refuse_mismatched_labels(lines: list[Line], file: str) -> None:
 
 def _unlabelled(lines: list[Line]) -> _Matrix | None:
     """A matrix with labels on at most one side. Its diagonal or symmetry tells it from a list."""
+    if all(len(line.cells) > 1 and not line.cells[-1] for line in lines):
+        # A separator may end each line.
+        shorter = [line._replace(cells=line.cells[:-1]) for line in lines]
+        if any(line.cells[-1] for line in shorter) and (matrix := _unlabelled(shorter)):
+            return matrix
     size, head = len(lines[0].cells), lines[0].cells
     if size < 2 or any(len(line.cells) != size for line in lines):
         return None

@@ -2,7 +2,6 @@
 
 import re
 
-from cana._formats.syntax import counting, limits
 from cana._formats.syntax.source import Source
 from cana._model.errors import InputError
 
@@ -31,21 +30,3 @@ def refuse(source: Source) -> None:
     for pattern, what in _KNOWN.items():
         if re.search(pattern, head):
             raise InputError(f"{source.path}: cana does not read this, which is {what}.")
-    if re.match(r"\d+\s+\d+\s*\n0\s", head) and _is_inet(source.text):
-        raise InputError(
-            f"{source.path}: cana does not read this, which is an Inet topology. Keep only its "
-            "links, the lines after the nodes, and it opens as an edge list."
-        )
-
-
-def _is_inet(text: str) -> bool:
-    """Two counts, then `id x y` for each node and `from to weight` for each link."""
-    rows = (words for line in re.finditer(r".+", text) if (words := line[0].split()))
-    if max(map(len, head := next(rows))) > 9:
-        return False
-    nodes, links = map(int, head)
-    if not (0 < nodes <= limits.MAX_NODES and 0 < links <= limits.MAX_LINKS):
-        return False
-    if counting.count_rows(text, 1 + nodes + links) != 1 + nodes + links:
-        return False
-    return all(len(row) == 3 and (at >= nodes or row[0] == str(at)) for at, row in enumerate(rows))

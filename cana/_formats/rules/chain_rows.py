@@ -8,16 +8,15 @@ from typing import Any
 from cana._formats.raw import RawLink, RawNetwork, RawNode
 from cana._formats.rules.amounts import flattened
 from cana._formats.rules.attributes import identifier
-from cana._formats.rules.names import USUAL_RESOURCES, match_amount
 from cana._formats.rules.records import count, shown
 from cana._formats.rules.side_constraints import parse_list
+from cana._formats.rules.vocabulary import USUAL_RESOURCES, role_of
 from cana._model.errors import InputError
 
 _MAX_FUNCTIONS = 1_000
 # The later a separator stands here, the likelier it is to be part of a name.
 _SEPARATORS = (r"-*>|=>|→", r"\|", ";", ",", r"\s[-\u2013]\s", "/", r"\+", r"[-\u2013]", r"\s+")
 _BETWEEN_NUMBERS = re.compile(r"\s*(?:-*>|[→|;,]|(?<=\d)\s*[-/](?=\s*\d))\s*|(?<=\d)\s+(?=\d)")
-_NAME_KEYS = ("name", "id", "type", "function", "vnf")
 
 
 def separator_of(texts: Iterable[str]) -> str | None:
@@ -32,6 +31,7 @@ def chain_of(
     place: str,
     resources: Sequence[str] = (),
     separator: str | None = None,
+    use: Mapping[str, str] = {},
 ) -> RawNetwork:
     """`values` are keyed by role. Those that describe no node or link become graph attributes.
 
@@ -41,7 +41,7 @@ def chain_of(
     rest = {key: value for key, value in values.items() if value not in (None, "")}
     functions = _functions(rest.pop("functions", []), where, separator)
     known = tuple(dict.fromkeys(("cpu", *USUAL_RESOURCES, *resources)))
-    own = [_roles(attributes, known) for _, attributes in functions]
+    own = [_roles(attributes, use, known) for _, attributes in functions]
     demanded = [name for name in known if name in rest or any(name in roles for roles in own)]
     for name in (*known, "processing_delay"):
         if name in rest and not all(name in roles for roles in own):
@@ -67,8 +67,10 @@ def chain_of(
     return RawNetwork(file, nodes, links, attributes=rest, place=place)
 
 
-def _roles(attributes: dict[str, Any], resources: tuple[str, ...]) -> set[str]:
-    matches = (match_amount(key, "node", resources) for key, _ in flattened(attributes, "node"))
+def _roles(
+    attributes: dict[str, Any], use: Mapping[str, str], resources: tuple[str, ...]
+) -> set[str]:
+    matches = (role_of(key, "node", use, resources) for key, _ in flattened(attributes, "node"))
     return {match.name for match in matches if match}
 
 
@@ -86,7 +88,8 @@ def _functions(given: Any, where: str, separator: str | None) -> list[tuple[Any,
     functions = []
     for number, one in enumerate(given, 1):
         attributes = dict(one) if isinstance(one, dict) else {"name": one}
-        key = next((key for key in _NAME_KEYS if key in attributes), "")
+        keys = {match.name: key for key in attributes if (match := role_of(key, "node"))}
+        key = keys.get("id") or keys.get("label") or keys.get("kind")
         name = attributes.pop(key) if key else f"f{number}"
         if type(name) not in (str, int) or name == "":
             cause = f"function {number} of the chain needs a name, not {shown(name)}"

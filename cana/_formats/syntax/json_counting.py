@@ -5,7 +5,7 @@ block's end are followed.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,8 +31,8 @@ class _Open:
     count: int
 
 
-def check_lists(text: str, file: str, things_by_key: Mapping[str, str]) -> None:
-    """`things_by_key` says which keys list nodes, links or requests. "" is the outermost list."""
+def check_lists(text: str, file: str, things_of: Callable[[str], str | None]) -> None:
+    """`things_of` says whether a key lists nodes, links or requests."""
     opened: list[_Open] = []
     for places, marks in () if counting.is_small(text) else _blocks(text):
         steps = _STEP[marks]
@@ -50,7 +50,7 @@ def check_lists(text: str, file: str, things_by_key: Mapping[str, str]) -> None:
             start = np.flatnonzero((steps > 0) & (depth == level))[-1]
             key = _key_of(text, places[start], level)
             is_adjacency = key == "adjacency"
-            things = None if key is None else things_by_key.get(key)
+            things = None if key is None else things_of(key)
             opened.append(_Open(things, is_adjacency, count=0 if is_adjacency else 1))
             _count(opened[-1], marks[start:], depth[start:] - level, file)
 
@@ -64,9 +64,9 @@ def _count(one: _Open, marks: NDArray[Any], depth: NDArray[Any], file: str) -> N
 
 
 def _key_of(text: str, place: int, level: int) -> str | None:
-    """The key of the list that opens here."""
+    """The key of the list that opens here. The outermost list holds requests."""
     if level == 1 and text[place] == "[":
-        return ""
+        return "requests"
     match = _KEY.search(text, max(0, place - _KEY_CHARACTERS), place + 1)
     return (plain(match[1]) or None) if match else None
 

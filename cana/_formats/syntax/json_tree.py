@@ -2,19 +2,27 @@
 
 import json
 import re
-from typing import Any
+from typing import Any, Self
 
 from cana._formats.syntax import limits
 from cana._formats.syntax.text import quoted
 from cana._model.errors import InputError
 
 _NEXT_BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.)*+"?)*+([\[\]{}]|\Z)', re.DOTALL)
+_JSON_LINES = re.compile(r"\s*+\{.*\}[ \t]*+\n\s*+\{")
+_BETWEEN_LINES = re.compile(r"\}(?=[ \t]*+\n\s*+\{)")
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
 class JsonObject(dict[str, Any]):
     __slots__ = ("line",)
     line: int
+
+    @classmethod
+    def at(cls, line: int, values: dict[str, Any]) -> Self:
+        made = cls(values)
+        made.line = line
+        return made
 
 
 def parse_json(text: str, file: str) -> Any:
@@ -30,6 +38,9 @@ def parse_json(text: str, file: str) -> Any:
         return made
 
     try:
+        # JSON Lines, an object on each line, is a list without its brackets and commas.
+        if _JSON_LINES.match(text):
+            text = f"[{_BETWEEN_LINES.sub('},', text)}]"
         tree = json.loads(text, object_pairs_hook=make_object)
         if _SURROGATE.search(text):  # a lone surrogate could be neither printed nor stored
             json.dumps(tree, ensure_ascii=False).encode()

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -93,14 +93,22 @@ class Source:
         tree = workbook.sheets(self.data, files, self.path, self._budget) if is_workbook else None
         inner = Source(self.path, self.use, self._tree(files) if tree is None else tree, self)
         inner.is_workbook, inner._depth = is_workbook, self._depth + 1
-        while inner.is_dir and len(kept := inner._data_files()) == 1 and kept[0].name != "v_nets":
+        while inner.is_dir and len(kept := inner.data_files()) == 1 and kept[0].name != "v_nets":
             inner = kept[0]
         if inner.is_dir and not kept:
             raise InputError(f"{self.path}: it holds no network.")
         return inner.opened()
 
-    def _data_files(self) -> list["Source"]:
-        return [one for one in self.children() if not _DOCUMENTATION.fullmatch(one.name)]
+    def data_files(self) -> list["Source"]:
+        """The children without a README or a licence, with req2 before req10."""
+        kept = (one for one in self.children() if not _DOCUMENTATION.fullmatch(one.name))
+        return sorted(kept, key=numeric_order)
+
+    def unread(self, read: Iterable["Source"]) -> str:
+        """The names of the data files that are not among `read`, for a message."""
+        paths = {path for one in read for path in (one.path, one.path.parent)}
+        names = [one.path.name for one in self.data_files() if one.path not in paths]
+        return ", ".join(names[:20]) + f" and {len(names) - 20:,} more" * (len(names) > 20)
 
     def _member(self, name: str, content: bytes | Tree) -> "Source":
         path = f"{self.path}, sheet {name!r}" if self.is_workbook else f"{self.path}/{name}"
@@ -123,6 +131,11 @@ class Source:
                 raise InputError(f"{self.path}: it holds {name!r} twice.")
             folder[parts[-1]] = data
         return tree
+
+
+def numeric_order(file: Source) -> list[tuple[int, str]]:
+    parts = re.split(r"([0-9]+)", file.name.lower())
+    return [(int(part), "") if at % 2 else (0, part) for at, part in enumerate(parts)]
 
 
 def _is_visible(name: str) -> bool:

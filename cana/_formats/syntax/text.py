@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -162,6 +163,21 @@ def to_ascii(word: str) -> str:
 def is_ambiguous(word: str) -> bool:
     """Whether the separator in `word` could mark either decimals or thousands, as in 1.234."""
     return _AMBIGUOUS.fullmatch(word) is not None
+
+
+def is_grouped(word: str) -> bool:
+    """Whether it is a number with marks between the thousands."""
+    return any(pattern.fullmatch(word) for pattern in (_SPACED, *_GROUPED.values()))
+
+
+def decimal_mark(words: Iterable[str]) -> str:
+    """The decimal mark of all the numbers that can be read in only one way, or else ""."""
+    marks = set()
+    for word in words:
+        if (found := re.findall("[.,]", word)) and not is_ambiguous(word):
+            is_thousands = found.count(found[-1]) > 1
+            marks.add("," if (found[-1] == ",") != is_thousands else ".")
+    return marks.pop() if len(marks) == 1 else ""
 
 
 def parse_number(word: str, where: str, decimal_comma: bool = False) -> float:

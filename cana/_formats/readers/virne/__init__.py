@@ -23,6 +23,8 @@ def read(source: Source, role: Role | None) -> Parsed:
         parsed.substrate = _network(file, parsed)
     if (folder := source.child(_REQUESTS)) and role != "substrate":
         _read_requests(folder, source.child(_EVENTS), parsed)
+    if unread := source.unread(filter(None, map(source.child, (_SUBSTRATE, _REQUESTS, _EVENTS)))):
+        parsed.notes.append(f"Not read: {unread}.")
     return parsed
 
 
