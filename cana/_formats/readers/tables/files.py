@@ -58,7 +58,7 @@ def _read_file(file: Source, parsed: Parsed) -> tuple[list[Table], list[Source]]
 
 def _read_folder(folder: Source, parsed: Parsed) -> tuple[list[Table], list[Source]]:
     """A table is known by its columns. File names only choose between two of one kind."""
-    children = folder._data_files()
+    children = folder.data_files()
     files = table_files(children)
     heads = {one: _head(one) for one in files}
     named = {
