@@ -257,7 +257,9 @@ def _take_request_values(
 
 
 def _place(network: RawNetwork, table: Table, row: Row) -> str:
-    return f"line {row.line}" + f" of {Path(table.file).name}" * (table.file != network.file)
+    if table.file == network.file:
+        return f"line {row.line}"
+    return f"line {row.line} of {Path(table.file).name}"
 
 
 def _add_row(network: RawNetwork, table: Table, row: Row, values: dict[str, Any]) -> None:
