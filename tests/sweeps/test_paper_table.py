@@ -20,6 +20,7 @@ from pipeline.report.paper_table import paper_table
 from pipeline.report.significance import adjusted_p_values, holm
 from pipeline.report.text_tables import outcome_table
 from pipeline.storage.layout import Series
+from tests.conftest import require
 from tests.sweeps.made_up import made_up_sweep
 
 STORED = Path(__file__).parent / "stored"
@@ -169,8 +170,7 @@ def test_an_unknown_name_gets_the_nearest(words, message, capsys):
 
 @pytest.mark.parametrize("options", ["10pt", "12pt", "twocolumn"])
 def test_the_latex_compiles_and_fits_the_page(options, sweep, tmp_path):
-    if not (pdflatex := shutil.which("pdflatex")):
-        pytest.skip("pdflatex is not installed")
+    pdflatex = require("pdflatex", shutil.which("pdflatex"))
     rng = np.random.default_rng(0)
     long = "scenario.request.radius_scale=10,solver=highs,WWWWWWWWWWWWWWWWWWWWWWWWWWWWWW=1"
     series = [Series(AWKWARD, ignore_delay=True), Series("ga", long, migration=1)]
