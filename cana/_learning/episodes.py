@@ -41,7 +41,8 @@ class Episodes:
         links = len(first.substrate.ends)
         hosts, resources = first.substrate.free.shape
         if self._fixed or self._given.trace:
-            starts = first.workload.node_start, first.workload.link_start
+            whole = first.workload if self._fixed else (self._given.trace or first).workload
+            starts = whole.node_start, whole.link_start
             nodes, virtual_links = (int(np.diff(start).max(initial=1)) for start in starts)
         else:
             nodes = self._scenario.most_nodes

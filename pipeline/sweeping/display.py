@@ -49,13 +49,14 @@ def _show_plan(
     until = " or ".join(f"{horizon:,.10g}" for horizon in horizons)
     solver = "" if "solver" in plan.axes else f", with solver={plan.config.solver}"
     names, trials = ", ".join(plan.config.algorithms), plural(cells, "trial")
-    if plan.config.workload:
+    if not plan.config.rates:
         console.print(wrapped(f"{trials} of a replayed workload: {names}{solver}."))
     else:
         rates = ", ".join(f"{rate:g}" for rate in sorted(plan.config.rates))
         span = (
             "of generated requests" if "workload" in plan.config.generator else f"to time {until}"
         )
+        span = "of a replayed workload" if plan.config.workload else span
         console.print(wrapped(f"{trials} {span}: {names} at rate {rates}{solver}."))
     for key, values in plan.values.items():
         console.print(wrapped(f"Swept: {key} = {', '.join(map(format_value, values))}"))
@@ -72,7 +73,7 @@ def show_grid(console: Console, plan: Plan, notes: Sequence[str], warnings: Sequ
     console.print()
     for series in plan.series:
         console.print(wrapped(f"  {series.label}"))
-    by_rate = "" if plan.config.workload else f" x {plural(rates, 'rate')}"
+    by_rate = f" x {plural(rates, 'rate')}" if plan.config.rates else ""
     console.print(
         f"\n{len(plan.series):,} series{by_rate} x {plural(trials, 'trial')} = "
         f"{plural(cells, 'trial')}. Nothing was run or written."

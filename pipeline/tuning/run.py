@@ -121,6 +121,12 @@ def _warnings(study: Study, spaces: Mapping[str, Space]) -> Iterator[str]:
             "every trial would replay the same substrate and workload, so none can be held out to "
             "judge the winner. Tune on drawn requests, or on --workload FILE.py:FUNCTION."
         )
+    if config.scenario.replay.length:
+        raise InputError(
+            "with scenario.replay.length, the held-out trials would replay the training windows. "
+            "Tune on one scenario.replay.window with scenario.replay.by=thinning, and then sweep "
+            "on another."
+        )
     yield from (*study.plan.warnings, *study.warnings)
     if config.workload:
         yield "the held-out trials replay the same requests, so the verdict is about those alone."

@@ -93,7 +93,7 @@ def test_isolated_nodes_are_joined_by_their_minimum_spanning_tree():
 OPTIONAL = {"speed", "resources", "redraw", "shape", "link_probability", "restricted", "hosts"}
 OPTIONAL |= {"network", "fat_tree", "chain_delay", "processing_delay", "round_trip", "failures"}
 OPTIONAL |= {"ends", "class_", "value", "patience", "changes", "classes", "request_classes"}
-OPTIONAL |= {"rate_profile", "rate_cycle", "common_substrate"}
+OPTIONAL |= {"rate_profile", "rate_cycle", "common_substrate", "replay"}
 
 
 def changed(value):
