@@ -62,6 +62,13 @@ CHAINS = [
         graph(90, jobs=[FIRST, SECOND]),
         {"jobs": SPELT},
         {"chains": CHAINS},
+        {
+            "catalogue": {"a": {"cpu": 4}, "b": {"cpu": 8}},
+            "sfcs": [
+                {"arrival": n, "ttl": 10 - n, "src": 1, "vnfs": [name], "bw": 5}
+                for n, name in enumerate("ab", 1)
+            ],
+        },
         f"{json.dumps(FIRST)}\n{json.dumps(SECOND)}\n",
         {
             "requests": [{"id": n, "arrival": n, "lifetime": 10 - n} for n in (1, 2)],
@@ -111,6 +118,7 @@ def test_ids_go_by_the_vocabulary_the_links_or_the_user(tmp_path):
         ({"seed": 1, "runs": 2}, "found the keys 'seed', 'runs', but no list of nodes"),
         ({"train": [FIRST], "test": [SECOND]}, "'train' and 'test' may each be"),
         ({"parts": [graph()], "between": graph()["links"]}, "'between' belong to none"),
+        ([{"vnfs": ["a", "b"], "total_cpu": 8}], "does not say what each function demands"),
         ({"nodes": [{"code": 1, "cpu": 1}]}, "--use id=code"),
         ("2 1\n0 9 4\n1 8 2\n0 1 5 6\n", r"line 2.*`id cpu memory`.*`x y cpu` \(ViNEYard\)"),
         ("2 1 5 70\n0 9\n1 8\n0 1 5\n", "`# nodes links arrival lifetime`"),
@@ -127,6 +135,8 @@ def test_a_refusal_says_what_was_found(tmp_path, content, cause):
         "2 1\n1 9\n2 8\n1 2 5\n",
         "2 1\n# id cpu memory\n1 9 4\n2 8 2\n# from to delay bw\n1 2 6 5\n",
         "# Nodes: <id> <mem> <CPU>\n# Links (u, v, bw_kbps)\n2 1\n1 4 9\n2 2 8\n1 2 5000\n",
+        "2\n# n cpu\n2 8\n1 9\n1\n# i j delay bw\n1 2 6 5\n",
+        "2\n1\n1 9\n2 8\n# link_id from to bw\n7 1 2 5\n",
         "2 1\nNODES\nsite_id cores\n1 9\n2 8\nLINKS\n1 2 5 6\n",
     ],
 )

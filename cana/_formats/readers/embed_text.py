@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
-from cana._formats.readers.roles import roles_among
+from cana._formats.readers.roles import is_substrate_name, name_unread, roles_among
 from cana._formats.rules.attributes import identifier
 from cana._formats.rules.vocabulary import Kind, role_of
 from cana._formats.syntax import counting, limits
@@ -98,10 +98,13 @@ def read(source: Source, role: Role | None) -> Parsed:
             )
     parsed = Parsed(f"{dialect.name} text", resources=dialect.resources, notes=notes)
     parsed.notes += dict.fromkeys(note for file in files for note in file.notes)
-    if source.is_dir and (unread := source.unread(_members(source))):
-        parsed.warnings.append(f"Not read: {unread}.")
     if dialect == _OTHER and role == "workload" and not any(file.is_request for file in files):
-        files = [file._replace(is_request=True) for file in files]
+        files = [
+            file._replace(is_request=not is_substrate_name(file.network.attributes["name"]))
+            for file in files
+        ]
+    if source.is_dir:
+        name_unread(source, _members(source), [f.network for f in files if f.is_request], parsed)
     parsed.ignored = frozenset({"splittable", "shape"})
     substrates = [file.network for file in files if not file.is_request]
     if len(substrates) > 1 and role != "workload":
@@ -116,6 +119,8 @@ def read(source: Source, role: Role | None) -> Parsed:
 
 def _has_header(text: str) -> bool:
     first = _FIRST_LINE.search(text, 0, 10_000)
+    if first and re.fullmatch(r"[0-9]{1,6}", first[1].strip()) and counting.is_small(text):
+        return len(_with_joined_counts(_rows(text))[0].words) == 2
     return first is not None and _COUNTS.fullmatch(first[1].strip()) is not None
 
 
@@ -139,7 +144,7 @@ def _read_folder(folder: Source) -> tuple[list[_File], list[str]]:
 def _read_file(source: Source) -> _File:
     path = source.path
     _check_counts(source.text, str(path))
-    if len(rows := _rows(source.text)) < 2:
+    if len(rows := _with_joined_counts(_rows(source.text))) < 2:
         raise InputError(f"{path}, line 1: expected a header, and then a line for each node.")
     decimal_comma = not any("." in "".join(row.words) for row in rows)
     columns = _Columns(str(path), decimal_comma, source.use)
@@ -161,7 +166,7 @@ def _read_file(source: Source) -> _File:
         network.nodes.append(RawNode(values.pop("id", index), values, f"line {row.line}"))
     names = layout.request_link if is_request else layout.substrate_link
     for row in body[count:]:
-        values = columns.values(row, ("source", "target", *names))
+        values = columns.values(row, names if "source" in names else ("source", "target", *names))
         ends = values.pop("source"), values.pop("target")
         network.links.append(RawLink(*ends, values, f"line {row.line}"))
     if is_request:
@@ -181,6 +186,19 @@ def _rows(text: str) -> list[_Row]:
         elif comment := content.strip() or comment:
             comments.append(comment)
     return rows
+
+
+def _with_joined_counts(rows: list[_Row]) -> list[_Row]:
+    """The count of links may have a line of its own, below that of nodes or above the links."""
+    alone = [at for at, row in enumerate(rows) if re.fullmatch("[0-9]{1,9}", " ".join(row.words))]
+    if len(alone) != 2 or alone[0] or alone[1] not in (1, 1 + int(rows[0].words[0])):
+        return rows
+    head, second, after = rows[0], rows[alone[1]], rows[alone[1] + 1 :]
+    if int(head.words[0]) + int(second.words[0]) != len(rows) - 2:
+        return rows
+    for row in after[:1]:
+        row.comments[:0] = second.comments
+    return [head._replace(words=head.words + second.words), *rows[1 : alone[1]], *after]
 
 
 def _check_counts(text: str, file: str) -> None:
@@ -227,7 +245,9 @@ class _Columns(NamedTuple):
             raise InputError(f"{self.where(row)}: {word[:40]!r} is not {what}.")
         return int(word)
 
-    def names(self, row: _Row, comments: list[str], kind: Kind) -> tuple[str, ...]:
+    def names(
+        self, row: _Row, comments: list[str], kind: Kind, has_ids: bool = True
+    ) -> tuple[str, ...]:
         """The row's columns, from the last comment that has a name for each, mostly known ones."""
         for comment in reversed(comments):
             text = re.sub(r"[<>]|^.*:|^\W*\w+\s*\((?=.*[, ].*\)\s*$)", "", comment).strip(" #")
@@ -235,10 +255,23 @@ class _Columns(NamedTuple):
             parts = re.split(r"[,;|]" if re.search("[,;|]", text) else r"\s+(?![\s(\[])", text)
             names = tuple(part.strip() for part in parts)
             roles = roles_among(names, kind, self.use)
+            # Just above its rows, a header may call the ids anything, as in `i j bandwidth`.
+            first = ("source", "target") if kind == "link" else ("id",) * (kind == "node")
+            is_last = row.comments[-1:] == [comment] and len(names) > len(first) > 0
+            is_unknown = set(names[: len(first)]).isdisjoint(roles.values())
+            if is_last and is_unknown and roles and has_ids and roles.keys().isdisjoint(first):
+                names = (*first, *names[len(first) :])
+                roles = roles_among(names, kind, self.use)
             is_link = roles_among(names, "link", self.use).keys() >= {"source", "target"}
             known = len(roles) + 2 * (kind == "graph")  # the two counts
             fits = len(set(names)) == len(names) == len(row.words) and is_link == (kind == "link")
-            if fits and 2 * known >= len(names) and roles.keys() - {"id", "label", "request"}:
+            is_prose = roles.get("id") == names[0] and not has_ids  # as in "nodes with cpu"
+            if (
+                fits
+                and not is_prose
+                and 2 * known >= len(names)
+                and roles.keys() - {"id", "label", "request"}
+            ):
                 ids = {key: role for role, key in roles.items() if role in _IDS}
                 return tuple(ids.get(name, name) for name in names)
         return ()
@@ -249,8 +282,9 @@ def _layout(
 ) -> _Dialect:
     """The columns that comments name. The others are those of the dialect that has as many."""
     width, comments = len(nodes[0].words), head.comments + nodes[0].comments
+    has_id = _begin_with_ids(nodes, links)
     header = columns.names(head, head.comments, "graph")[2:]
-    node = columns.names(nodes[0], comments, "node")
+    node = columns.names(nodes[0], comments, "node", has_id)
     link = columns.names(links[0], comments + links[0].comments, "link") if links else ()
     is_request = len(head.words) > 2
     dialect = _BY_HEADER.get(len(head.words)) if is_request else _BY_NODE.get(width)
@@ -261,12 +295,14 @@ def _layout(
             "them in a line above, such as `# nodes links arrival lifetime`."
         )
     if not node and not (is_request and dialect and len(dialect.node) == width):
-        node = _unnamed_node(nodes, dialect, columns, notes)
-    if link and link[:2] != ("source", "target"):
-        raise InputError(f"{columns.where(links[0])}: a link's row must begin with its two ends.")
+        node = _unnamed_node(nodes, has_id, dialect, columns, notes)
     if dialect:
         usual = dialect.request_link if is_request else dialect.substrate_link
-        named = ((header, dialect.header), (node, dialect.node), (link[2:], usual))
+        named = (
+            (header, dialect.header),
+            (node, dialect.node),
+            (link, ("source", "target", *usual)),
+        )
         if all(_agree(names, theirs) for names, theirs in named):
             return dialect
         if is_request and not header:
@@ -279,7 +315,7 @@ def _layout(
         link = ("source", "target", "bandwidth", last)[: max(2, len(links[0].words))]
         notes.append(f"No comment names a link's columns: read them as {' '.join(link)}.")
     node = node or (dialect or _YU).node
-    return _Dialect(_OTHER.name, header, node, link[2:], link[2:])
+    return _Dialect(_OTHER.name, header, node, link, link)
 
 
 def _agree(names: tuple[str, ...], theirs: tuple[str, ...]) -> bool:
@@ -287,18 +323,28 @@ def _agree(names: tuple[str, ...], theirs: tuple[str, ...]) -> bool:
     for name, its in zip(names, theirs, strict=False):
         match = role_of(name, "link" if "bandwidth" in theirs else "node")
         bounded = its.removeprefix("max_")  # ViNEYard calls a virtual link's bound its delay
-        if name == "id" or (match and (match.unit or match.name not in (its, bounded))):
+        if (name in _IDS and name != its) or (
+            match and (match.unit or match.name not in (its, bounded))
+        ):
             return False
     return len(names) in (0, len(theirs))
 
 
+def _begin_with_ids(nodes: list[_Row], links: list[_Row]) -> bool:
+    """Whether the first column numbers the nodes, or holds names that the links use."""
+    firsts = {row.words[0] for row in nodes}
+    if len(nodes[0].words) < 2 or len(firsts) < len(nodes):
+        return False
+    rows = [{str(at + start) for at in range(len(nodes))} for start in (0, 1)]
+    ends = {word for row in links for word in row.words[:2]}
+    return firsts in rows or (ends <= firsts and not ends <= rows[0])
+
+
 def _unnamed_node(
-    nodes: list[_Row], dialect: _Dialect | None, columns: _Columns, notes: list[str]
+    nodes: list[_Row], has_id: bool, dialect: _Dialect | None, columns: _Columns, notes: list[str]
 ) -> tuple[str, ...]:
     """A node's columns where no comment names them, or none if they are the dialect's."""
-    width, firsts = len(nodes[0].words), [row.words[0] for row in nodes]
-    numbered = [[str(at + start) for at in range(len(nodes))] for start in (0, 1)]
-    has_id = width > 1 and (firsts in numbered or not any(re.match(r"[-+.\d]", w) for w in firsts))
+    width = len(nodes[0].words)
     if has_id and width == 2:
         notes.append("No comment names a node's columns: read them as id cpu.")
         return ("id", "cpu")

@@ -5,9 +5,10 @@ from collections.abc import Collection
 from pathlib import Path
 
 from cana._formats.raw import Parsed, RawNetwork
-from cana._formats.readers import gexf, gml, graphml, json_layouts
+from cana._formats.readers import gexf, gml, graphml, json_layouts, matrix
 from cana._formats.readers.node_link import NoNetworkError
-from cana._formats.readers.roles import is_substrate_name, roles_among
+from cana._formats.readers.roles import has_arrival, is_substrate_name, name_unread, roles_among
+from cana._formats.readers.tables.rows import find_header
 from cana._formats.rules.further import typed
 from cana._formats.rules.vocabulary import role_of
 from cana._formats.syntax.delimited import Line, lines_of
@@ -61,13 +62,7 @@ def read(source: Source, role: Role | None) -> Parsed:
     for table in tables:
         _add_times(table, graphs, parsed)
     parsed.requests += graphs.values()
-    unread = source.unread([*used, *tables])
-    if unread and len(graphs) > 1 and not any(_has_arrival(one, source) for one in graphs.values()):
-        raise InputError(
-            f"{source.path}: the graphs have no arrival times, and {unread} cannot be read as "
-            "times. Give them in a CSV table of request, arrival and lifetime, or move it away."
-        )
-    parsed.warnings += [f"Not read: {unread}."] if unread else []
+    name_unread(source, [*used, *tables], list(graphs.values()), parsed)
     return parsed
 
 
@@ -98,14 +93,9 @@ def _columns(table: Source) -> dict[str, str]:
 def _may_hold_networks(table: Source) -> bool:
     if _suffix(table) == ".xlsx":
         return True
-    roles = _columns(table).keys()
-    return bool(roles & {"cpu", "source", "functions"}) or (
-        "arrival" not in roles and _suffix(table) != ".txt"
-    )
-
-
-def _has_arrival(graph: RawNetwork, folder: Source) -> bool:
-    return "arrival" in roles_among(tuple(graph.attributes), "graph", folder.use)
+    if "arrival" in (roles := _columns(table).keys()):
+        return bool(roles & {"cpu", "source", "functions"})
+    return find_header(table.text, table.use) is not None or matrix.recognises(table)
 
 
 def _add(one: Parsed, file: Source, parsed: Parsed) -> None:
@@ -128,7 +118,7 @@ def _substrate_among(
     graphs: dict[Source, RawNetwork], folder: Source, role: Role | None
 ) -> Source | None:
     """The one graph without an arrival that is named as a substrate."""
-    untimed = [file for file, graph in graphs.items() if not _has_arrival(graph, folder)]
+    untimed = [file for file, graph in graphs.items() if not has_arrival(graph, folder)]
     if len(graphs) == 1 and role:
         return untimed[0] if untimed and role == "substrate" else None
     named = [file for file in untimed if is_substrate_name(_stem(file))]

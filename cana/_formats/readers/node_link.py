@@ -13,7 +13,14 @@ from cana._formats.rules.amounts import flattened
 from cana._formats.rules.chain_rows import chain_of
 from cana._formats.rules.names import AMOUNTS, NON_AMOUNTS, is_amount
 from cana._formats.rules.records import shown
-from cana._formats.rules.vocabulary import USUAL_RESOURCES, Kind, how_to_use, role_of, words_of
+from cana._formats.rules.vocabulary import (
+    USUAL_RESOURCES,
+    Kind,
+    Priority,
+    how_to_use,
+    role_of,
+    words_of,
+)
 from cana._formats.syntax import limits
 from cana._formats.syntax.json_tree import JsonObject, plain_copy
 from cana._formats.syntax.text import quoted
@@ -32,6 +39,7 @@ _OF_REQUEST = (
     "functions",
     *AMOUNTS["graph"],
 )  # the other roles describe a chain's parts
+_ENDS_AND_RATE = {"source", "target", "bandwidth"}  # with no links, these make nodes a chain
 _YAFS = {"cpu": "IPT", "delay": "PR"}
 
 
@@ -106,7 +114,7 @@ class NetworkReader:
             and _starts_with_object(items)
             and key not in NON_AMOUNTS["graph"]
             if self.roles(items[0], "link").keys() >= {"source", "target"}
-            and "functions" not in self.roles(items[0], "graph")
+            and not ("functions" in self.roles(items[0], "graph") or _has_parts(items[0]))
         ]
 
     def _is_chain(self, top: dict[str, Any]) -> bool:
@@ -173,8 +181,14 @@ class NetworkReader:
         nodes, links = self.lists(top)
         if not nodes and len(wrapped := self._wrapped(top)) == 1:  # as in Cytoscape's "elements"
             return self.network(top.pop(wrapped[0]), outer | top)
+        has_ends = not links and self.roles(top, "graph").keys() >= _ENDS_AND_RATE
+        if has_ends and len(nodes) == 1:
+            top["functions"], nodes = top.pop(nodes[0]), []
         if not nodes and self._is_chain(top):
-            return self._chain(self._empty_network(outer | top, tree.line, has_links=True))
+            functions = top.pop(str(self._key_of_functions(top)))
+            catalogue, outer = self._catalogue(functions, outer)
+            empty = self._empty_network(outer | top, tree.line, has_links=True)
+            return self._chain(plain_copy(catalogue or functions), empty)
         nodes = nodes or keys_named(top, *_DEFINED["nodes"])
         links = links or keys_named(top, *_DEFINED["links"])
         if not nodes:
@@ -190,6 +204,8 @@ class NetworkReader:
         if not keys_named(top, *_DEFINED["links"]) and links:
             self.parsed.notes.append(f"Read {quoted(links[0])} as the links.")
         node_objects = self.objects(top.pop(nodes[0]), nodes[0], tree.line, limits.MAX_NODES)
+        if not links and plain(nodes[0]) not in _DEFINED["nodes"]:  # nothing refers to an id
+            node_objects = [self._numbered(one, at) for at, one in enumerate(node_objects)]
         link_items = top.pop(links[0]) if links else None
         network = self._empty_network(outer | top, tree.line, has_links=bool(link_items))
         if plain(nodes[0]) == "entity":
@@ -205,14 +221,36 @@ class NetworkReader:
             network.links = list(self._adjacent(network, link_items, tree.line))
         return network
 
-    def _chain(self, empty: RawNetwork) -> RawNetwork:
+    def _numbered(self, node: JsonObject, number: int) -> JsonObject:
+        has_name = self.roles(node, "node").keys() & {"id", "label"}
+        return node if has_name else JsonObject.at(node.line, {"id": number} | node)
+
+    def _catalogue(self, names: Any, outer: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+        """The named functions, if the file lists their demands once, and what else it holds."""
+        for key, part in outer.items() if isinstance(names, list) else ():
+            entries = [one for one in as_objects(part) if self.has_demands(one)]
+            for role in ("id", "label", "kind"):
+                by_name = {
+                    str(one.get(self.roles(one, "node").get(role, ""))): one for one in entries
+                }
+                if len(by_name) == len(entries) and all(str(name) in by_name for name in names):
+                    rest = {other: value for other, value in outer.items() if other != key}
+                    return [by_name[str(name)] for name in names], rest
+        return [], outer
+
+    def _chain(self, functions: Any, empty: RawNetwork) -> RawNetwork:
         values = empty.attributes
-        functions = values.pop(str(self._key_of_functions(values)))
         for key, part in list(values.items()):
             if isinstance(part, dict) and not role_of(key, "graph", self._use):
                 values |= flattened({key: values.pop(key)}, "graph")
         for role, key in self.roles(values, "graph").items():
             if role not in _OF_REQUEST and (match := role_of(key, "graph", self._use)):
+                is_total = "total" in key.lower() and role != "bandwidth"
+                if is_total and match.priority > Priority.USER_CHOICE:
+                    raise InputError(
+                        f"{self.file}, {empty.place}: {quoted(key)} does not say what each "
+                        "function demands. Give a list, or one number that holds for each."
+                    )
                 values[role] = _with_unit(values.pop(key), match.unit)
         self.parsed.format = "JSON chains"
         resources = [

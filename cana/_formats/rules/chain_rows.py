@@ -53,7 +53,13 @@ def chain_of(
                 if name not in roles:
                     attributes[name] = amount
     ends = [
-        [(name, dict.fromkeys(demanded, 0) | {"hosts": _hosts(rest.pop(role), role, where)})]
+        [
+            (
+                name,
+                dict.fromkeys(["cpu", *demanded], 0)
+                | {"hosts": _hosts(rest.pop(role), role, where)},
+            )
+        ]
         if role in rest
         else []
         for role, name in (("source", "ingress"), ("target", "egress"))
