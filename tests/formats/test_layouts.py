@@ -119,6 +119,7 @@ def test_ids_go_by_the_vocabulary_the_links_or_the_user(tmp_path):
         ({"train": [FIRST], "test": [SECOND]}, "'train' and 'test' may each be"),
         ({"parts": [graph()], "between": graph()["links"]}, "'between' belong to none"),
         ([{"vnfs": ["a", "b"], "total_cpu": 8}], "does not say what each function demands"),
+        (f"// mine\n{json.dumps([FIRST])}", "JSON has no comments"),
         ({"nodes": [{"code": 1, "cpu": 1}]}, "--use id=code"),
         ("2 1\n0 9 4\n1 8 2\n0 1 5 6\n", r"line 2.*`id cpu memory`.*`x y cpu` \(ViNEYard\)"),
         ("2 1 5 70\n0 9\n1 8\n0 1 5\n", "`# nodes links arrival lifetime`"),
@@ -156,6 +157,7 @@ def test_a_comment_settles_a_dialect_or_a_header(tmp_path):
     "text",
     [
         "0;1.200;2,5;\n1.200;0;0;\n2,5;0;0;\n",
+        "Bandwidths, in 2024;;\n0;1.200;2,5\n1.200;0;0\n2,5;0;0\n",
         "0\t1,200\t2.5\n1,200\t0\t0\n2.5\t0\t0\n",
         ";0;1;2\n0;0,0;1.200,0;2,5\n1;1.200,0;0;0\n2;2,5;0;0\n",
     ],

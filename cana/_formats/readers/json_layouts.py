@@ -20,7 +20,8 @@ from cana._formats.syntax.text import quoted
 from cana._formats.writing import VERSION
 from cana._model.errors import InputError
 
-_START = re.compile(r"\s*+(?:\{|\[\s*+[\[\]{])")
+# A comment or a fence may come first, so that the parser's error names it.
+_START = re.compile(r"\s*+(?:(?://|#|```).*+\s*+)*+(?:\{|\[\s*+[\[\]{])")
 _TIMES = {"arrival", "lifetime", "departure"}
 
 

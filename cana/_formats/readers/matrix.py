@@ -1,7 +1,7 @@
 """An adjacency matrix, as NumPy, pandas or a spreadsheet saves it, with or without labels."""
 
 import re
-from itertools import islice
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 from cana._formats.raw import Parsed, RawLink, RawNetwork, RawNode
@@ -74,10 +74,20 @@ def _find_matrix(source: Source) -> _Matrix | None:
             break
         _check_links(source, head)
         lines = [head, *islice(found, len(head.cells) + 3)]  # a matrix cannot be longer
-        if matrix := _labelled(lines) or (None if titles else _unlabelled(lines)):
+        if matrix := _labelled(lines) or (
+            _unlabelled(lines) if _has_only_titles(source, head) else None
+        ):
             return matrix
         _refuse_mismatched_labels(lines, str(source.path))
     return None
+
+
+def _has_only_titles(source: Source, head: Line) -> bool:
+    """Whether each line above is one cell of text. A table's header has several."""
+    lines = lines_of(source.text, str(source.path))
+    above = takewhile(lambda line: line.number < head.number, lines)
+    texts = (line.delimiter.join(line.cells).strip(head.delimiter) for line in above)
+    return not any(head.delimiter in text or is_number(text) for text in texts)
 
 
 def _check_links(source: Source, head: Line) -> None:

@@ -67,7 +67,7 @@ def _cause(error: json.JSONDecodeError) -> str:
     before, found = error.doc[: error.pos].rstrip()[-1:], error.doc[error.pos : error.pos + 1]
     if "trailing comma" in error.msg or (before == "," and found in ("]", "}")):
         return "a comma stands before a closing bracket. Remove it"
-    if found in ("/", "#"):
+    if found in ("/", "#", "`"):
         return "JSON has no comments. Remove them"
     if found == "'":
         return "text needs double quotation marks. In Python, write the file with json.dump"
