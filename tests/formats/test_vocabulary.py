@@ -94,8 +94,9 @@ def test_either_answer_settles_the_question_of_a_lifetime(tmp_path):
 
 
 def test_a_bound_of_minus_one_is_none_and_an_unknown_one_gets_the_right_hint(tmp_path):
-    (request,) = cana.read_workload(workload(tmp_path, {}, link={"delay_constraint (s)": -1}))
-    assert request.edges[0, 1]["max_delay"] == math.inf
+    file = workload(tmp_path, {"E2ELatency": -1}, link={"delay_constraint (s)": -1})
+    (request,) = cana.read_workload(file)
+    assert "max_delay" not in request.edges[0, 1] and "max_delay" not in request.graph
     with pytest.warns(cana.InputWarning, match="--use max_delay=dmx"):
         cana.read_workload(workload(tmp_path, {}, link={"dmx": 3}))
 

@@ -1,6 +1,5 @@
 """Convert a record's attributes to amounts (cpu, bandwidth, delay, ...) in cana's units."""
 
-import math
 import re
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -173,7 +172,7 @@ class AmountReader:
             raise InputError(f"{place.of(key)}: {name} must be one number, not {shown(value)}.")
         if value == -1 and name in ("max_delay", "radius"):
             self.notes[f"A {name} of -1 was read as no bound."] = None
-            return math.inf
+            return None
         if not (unit := unit or self.units.get(name, "")) or type(value) not in (int, float):
             return value
         if (factor := self._factors.get((name, unit))) is None:

@@ -1,6 +1,7 @@
 """Interpret a file's attributes: each is used or kept, and a warning names what does not bind."""
 
 import json
+import math
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
@@ -247,7 +248,8 @@ class _Interpreter:
         for chain in used["chains"] if isinstance(used.get("chains"), list) else ():
             if isinstance(chain, dict) and "max_delay" in chain:
                 bound = chain["max_delay"], "", place, "chains"
-                chain["max_delay"] = self.amounts["graph"].number("max_delay", *bound)
+                number = self.amounts["graph"].number("max_delay", *bound)
+                chain["max_delay"] = math.inf if number is None and bound[0] else number
         if not self._parsed.keeps_all:
             rest = {key: value for key, value in rest.items() if key.lower() not in _NOT_KEPT}
         return self._final_attributes(used, rest)

@@ -42,7 +42,8 @@ _CONCEPTS = {
     "longitude": "lon long lng",
     "latitude": "lat",
     "capacity": "capacities cap",
-    "demand": "dem required requested requirement require need needed reserved allocated alloc",
+    "demand": "dem required requested requirement require need needed reserved allocated alloc "
+    "plan planned",
     "available": "avail free residual remaining min minimum guaranteed",
     "bound": "max maximum limit constraint budget threshold tolerance tolerable tolerated sla "
     "upper acceptable",
