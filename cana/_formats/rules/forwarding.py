@@ -1,5 +1,6 @@
 """Tell switches from hosts by the kind of node that a file states."""
 
+import re
 from collections.abc import Mapping
 
 from cana._formats.raw import RawNetwork, RawNode
@@ -17,19 +18,23 @@ def mark_switches(substrate: RawNetwork, use: Mapping[str, str]) -> list[str]:
     kinds = [set(words_of(str(one.get("kind", "")))) for one in roles]
     # A backbone may call every node a router, and leave all capacities to be drawn.
     if not any(
-        one.get("cpu") or kind in ({"node"}, {"cpu"})
-        for one, kind in zip(roles, kinds, strict=True)
+        _has_cpu(one) or kind in ({"node"}, {"cpu"}) for one, kind in zip(roles, kinds, strict=True)
     ):
         return []
     switches = [
         node
         for node, one, kind in zip(substrate.nodes, roles, kinds, strict=True)
-        if kind & _FORWARDING and one.get("cpu", 0) in (0, "0") and "hosting" not in one
+        if kind & _FORWARDING and not _has_cpu(one) and "hosting" not in one
     ]
     for node in switches:
         node.attributes["hosting"] = False
     note = f"By their kind, and for lack of cpu, {count(len(switches), 'node')} only forward."
     return [f"{note} To let one hold virtual nodes, set its 'hosting' to true."] * bool(switches)
+
+
+def _has_cpu(roles: Mapping[str, object]) -> bool:
+    """The number may still be text, with a unit."""
+    return re.search("[1-9]", str(roles.get("cpu", 0))) is not None
 
 
 def _by_role(node: RawNode, use: Mapping[str, str]) -> dict[str, object]:

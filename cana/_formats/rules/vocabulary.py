@@ -10,6 +10,7 @@ import unicodedata
 from collections.abc import Mapping
 from enum import IntEnum
 from functools import lru_cache
+from itertools import zip_longest
 from typing import Literal, NamedTuple
 
 from cana._formats.rules.units import TIMES, UNIT_WORDS, name_and_unit
@@ -43,15 +44,17 @@ _CONCEPTS = {
     "latitude": "lat",
     "capacity": "capacities cap",
     "demand": "dem required requested requirement require need needed reserved allocated alloc "
-    "plan planned",
+    "plan planned provisioned assigned",
     "available": "avail free residual remaining min minimum guaranteed",
     "bound": "max maximum limit constraint budget threshold tolerance tolerable tolerated sla "
     "upper acceptable",
     "allowed": "candidate permitted eligible",
     "e2e": "",
-    "request": "req rq vnr vn vnet sfc sfcr slice",
+    "request": "req rq vnr vn vnet vne vdc sfc sfcr slice embedding",
     "chain": "",
-    "group": "deployment job app application service tenant collection workflow flow session",
+    "group": "deployment job app application service tenant collection workflow flow session "
+    "stack project order",
+    "network": "net",
     "node": "vertex vertices vnode pnode snode vm site server host instance pop machine task "
     "device pod container datacenter dc",
     "function": "vnf nf func",
@@ -60,7 +63,7 @@ _CONCEPTS = {
     "number": "num no nr nb n count",
     "name": "label",
     "kind": "type role category",
-    "list": "sequence seq order",
+    "list": "sequence seq",
     "source": "src from origin ingress tail",
     "target": "dst dest destination to egress sink head",
     "first": "1 a u",
@@ -75,18 +78,19 @@ _CONCEPTS = {
     "lifetime": "life duration dur holding hold ttl lifespan runtime lease stay sojourn dwell",
     "position": "pos location loc coordinate coord geo",
     "direction": "st fwd bwd bkw forward backward reverse",
-    "": "resource res attr attribute properties prop data spec param qos value amount total "
-    "substrate physical phys virtual virt per each of in width size propagation",
+    "": "resource res attr attribute properties data spec param qos value amount total "
+    "substrate physical phys virtual virt per each of in width size propagation "
+    "prop installed nominal oneway",
 }
 _WORDS = {word: one for one, words in _CONCEPTS.items() for word in (*one.split(), *words.split())}
 
 # Each role's patterns. One that ends in a question mark can also mean something else.
 _ANYWHERE = {
     "request": "request, request id, request number, request name, chain id, chain number, "
-    "chain request id, group request id, group id?, group?, group name?",
-    "arrival": "arrival, start?, request time?",
+    "chain request id, group request id, group id?, group?, group name?, network id?",
+    "arrival": "arrival, start?, request time?, lifetime start?",
     "lifetime": "lifetime, group time?",
-    "departure": "departure, end?",
+    "departure": "departure, end?, lifetime end?",
 }
 _RESOURCES = {
     name: f"{name}, bound {name}?, available {name}?" for name in ("cpu", *USUAL_RESOURCES)
@@ -129,9 +133,16 @@ _PATTERNS: dict[Kind, dict[str, str]] = {
 _OWNERS: dict[Kind, str] = {
     "node": "node function position",
     "link": "link node function endpoint",
-    "graph": "node function link chain group",
+    "graph": "node function link chain group network",
 }
 _DROPPED = ("", "{owners}", "time request", "capacity demand number")
+_PHRASES = {  # each is one word, though it has a separator in it
+    "end.?(to|2).?end|e2e": "e2e",
+    "one.?way": "oneway",
+    r"(?<![a-z])b[/.]w(?![a-z])": "bw",
+    r"(?<![a-z])v(irtual)?[ _-]?net(work)?(?-i:(?![a-z]))": "vnet",
+    "#": "number",
+}
 _LETTERS = {"s": "source", "t": "target", "d": "target"}  # as a link's whole name
 _CAMEL = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 
@@ -215,15 +226,22 @@ def words_of(name: str) -> tuple[str, ...]:
     return tuple(filter(None, (_concept(word) for word in _split(name))))
 
 
+@lru_cache(maxsize=4096)
 def _concept(word: str) -> str:
     singular = word.removesuffix("s") if len(word) > 2 else word
-    return _WORDS.get(word, _WORDS.get(singular, word))
+    if (known := _WORDS.get(word, _WORDS.get(singular))) is not None:
+        return known
+    # A long start of a word, as in `bandw`, counts if it leaves no doubt.
+    concepts = {one for whole, one in _WORDS.items() if len(word) > 4 and whole.startswith(word)}
+    return concepts.pop() if len(concepts) == 1 else word
 
 
 def _split(name: str) -> list[str]:
-    name = re.sub(r"(?i)end.?(to|2).?end|e2e", " e2e ", unicodedata.normalize("NFKC", name))
+    name = unicodedata.normalize("NFKC", name[:_MAX_NAME])
+    for pattern, word in _PHRASES.items():
+        name = re.sub(pattern, f" {word} ", name, flags=re.IGNORECASE)
     words = []
-    for part in re.findall(r"[^\W_]+", name[:_MAX_NAME]):
+    for part in re.findall(r"[^\W_]+", name):
         # Capitals mark most boundaries, but mislead in a name such as CPUcap.
         pieces = [piece.casefold() for piece in _CAMEL.findall(part)]
         known = [_segment(piece) for piece in pieces]
@@ -231,7 +249,10 @@ def _split(name: str) -> list[str]:
             words += [word for segments in known for word in segments]
         else:
             words += _segment(part.casefold()) or pieces
-    return words
+    # Before one of these, `v` or `p` is short for virtual or physical, and names no end of a link.
+    nouns = [_concept(word) in ("node", "link", "network") for word in words[1:]]
+    nouns = [True] if words == ["v", "id"] and not re.search(r"[\W_]", name) else nouns
+    return [w for w, noun in zip_longest(words, nouns) if not (noun and w in ("v", "p", "s"))]
 
 
 @lru_cache(maxsize=4096)
