@@ -12,26 +12,26 @@ ROLES = {
     "node": {
         "cpu": "reqCPU cpu_req CPUcap vCPUs num_cpus core_count resources.cpu processingCapacity",
         "id": "SITE_ID vmid node_no",
-        "request": "sliceID deployment_id",
+        "request": "sliceID deployment_id v_net_id",
         "arrival": "createdAt vmcreated start_ts",
         "departure": "deleted stop_time",
         "kind": "nodeType",
         None: "cpu_util avg_cpu cpu_price num_nodes delay_min cost population",
     },
     "link": {
-        "bandwidth": "BWcap bw_req LinkFwdCap dataRate",
+        "bandwidth": "BWcap bw_req LinkFwdCap dataRate bandw B/W Mbps",
         "max_delay": "delay_constraint maxLatencyMs latency_req",
         "delay": "lat_ms delayms",
-        "source": "node1 srcId start_node",
+        "source": "node1 srcId start_node SourceVNode",
         "target": "nodeB dst_vnf",
         None: "link_id delay_min weight rtt",
     },
     "graph": {
         "max_delay": "E2ELatency end_to_end_delay sla_latency",
         "lifetime": "holdingTime duration_min",
-        "functions": "vnfs vnfChain",
+        "functions": "vnfs vnfChain network_functions",
         "cpu": "cpu_per_vnf",
-        None: "priority num_nodes Creator",
+        None: "priority num_nodes Creator total_cpu release_time",
     },
 }
 

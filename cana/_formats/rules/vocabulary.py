@@ -31,9 +31,9 @@ _CONCEPTS = {
     "ram": "",
     "storage": "",
     "disk": "",
-    "bandwidth": "bw bandwith band throughput",
+    "bandwidth": "bw bdw bandwith band throughput tput",
     "rate": "speed datarate bitrate traffic",
-    "delay": "latency ltc",
+    "delay": "latency ltc dly owd",
     "processing": "proc process",
     "distance": "dist",
     "length": "len",
@@ -42,60 +42,67 @@ _CONCEPTS = {
     "y": "",
     "longitude": "lon long lng",
     "latitude": "lat",
-    "capacity": "capacities cap",
+    "capacity": "capacities cap quota",
     "demand": "dem required requested requirement require need needed reserved allocated alloc "
     "plan planned provisioned assigned",
     "available": "avail free residual remaining min minimum guaranteed",
-    "bound": "max maximum limit constraint budget threshold tolerance tolerable tolerated sla "
-    "upper acceptable",
+    "bound": "max maximum limit constraint budget threshold tolerance tolerable tolerated sla slo "
+    "upper ub acceptable guarantee deadline",
     "allowed": "candidate permitted eligible",
     "e2e": "",
     "request": "req rq vnr vn vnet vne vdc sfc sfcr slice embedding",
-    "chain": "",
-    "group": "deployment job app application service tenant collection workflow flow session "
-    "stack project order",
+    "chain": "pipeline",
+    "group": "deployment job app application service tenant collection workflow flow session stack "
+    "project order reservation graph topology",
     "network": "net",
     "node": "vertex vertices vnode pnode snode vm site server host instance pop machine task "
-    "device pod container datacenter dc",
-    "function": "vnf nf func",
-    "link": "edge vlink plink slink arc connection",
+    "device dev pod container datacenter dc component element equipment switch router city point",
+    "function": "vnf nf sf func middlebox middleboxes",
+    "link": "edge vlink plink slink arc connection line port",
     "id": "identifier uuid uid idx index",
     "number": "num no nr nb n count",
     "name": "label",
-    "kind": "type role category",
+    "kind": "type role category class",
     "list": "sequence seq",
-    "source": "src from origin ingress tail",
-    "target": "dst dest destination to egress sink head",
+    "source": "src from origin ingress tail upstream left",
+    "target": "dst dest destination to egress sink head downstream right",
     "first": "1 a u",
     "second": "2 b v z",
-    "endpoint": "side",
-    "time": "t ts timestamp stamp at on date datetime epoch unix utc",
+    "endpoint": "side ep peer",
+    "time": "t ts timestamp stamp at on date datetime epoch unix utc slot instant",
     "arrival": "arrive arrived arr submit submitted submission",
-    "start": "started begin created creation create launch launched issued",
+    "start": "started begin created creation create launch launched issued enter entry spawn boot "
+    "activation activated setup opened instantiated deployed",
     "departure": "depart departed dep leave leaving",
     "end": "ended finish finished deleted deletion delete terminated termination terminate stop "
-    "stopped expiry expire expiration completion completed teardown destroyed exit until",
-    "lifetime": "life duration dur holding hold ttl lifespan runtime lease stay sojourn dwell",
+    "stopped expiry expire expiration completion completed teardown destroyed exit until removed "
+    "released closed deactivation deactivated shutdown done",
+    "lifetime": "life duration dur holding hold ttl lifespan runtime lease stay sojourn dwell "
+    "walltime validity",
+    "release": "",  # a job's arrival, or the end of a lease
+    "run": "running exec execution active",
     "position": "pos location loc coordinate coord geo",
     "direction": "st fwd bwd bkw forward backward reverse",
-    "": "resource res attr attribute properties data spec param qos value amount total "
-    "substrate physical phys virtual virt per each of in width size propagation "
-    "prop installed nominal oneway",
+    "": "resource res attr attribute properties data spec param qos value amount total substrate "
+    "physical phys virtual virt per each of in width size propagation prop installed nominal "
+    "oneway flavor flavour bit",
 }
 _WORDS = {word: one for one, words in _CONCEPTS.items() for word in (*one.split(), *words.split())}
 
 # Each role's patterns. One that ends in a question mark can also mean something else.
 _ANYWHERE = {
     "request": "request, request id, request number, request name, chain id, chain number, "
-    "chain request id, group request id, group id?, group?, group name?, network id?",
-    "arrival": "arrival, start?, request time?, lifetime start?",
-    "lifetime": "lifetime, group time?",
+    "chain request id, group request id, group id?, group?, group name?, network id?, "
+    "demand id?, lifetime id?",
+    "arrival": "arrival, start?, request time?, lifetime start?, demand time?",
+    "lifetime": "lifetime, group time?, run time?, group length?",
     "departure": "departure, end?, lifetime end?",
 }
 _RESOURCES = {
     name: f"{name}, bound {name}?, available {name}?" for name in ("cpu", *USUAL_RESOURCES)
 }
-_BOUND = "delay bound, delay allowed, delay bound allowed, delay demand, delay request"
+_BOUND = "delay bound, delay allowed, delay bound allowed, delay demand, delay request, "
+_BOUND += "delay capacity, delay target"
 _BANDWIDTH = "bandwidth, rate?, group rate?, bound bandwidth?, available bandwidth?"
 _PATTERNS: dict[Kind, dict[str, str]] = {
     "node": _RESOURCES
@@ -104,7 +111,8 @@ _PATTERNS: dict[Kind, dict[str, str]] = {
         "id": "id, node id, node number, function id, second node id, node?, function?",
         "label": "name, node name, function name",
         "kind": "kind",
-        "cpu": f"{_RESOURCES['cpu']}, capacity, demand, processing capacity, processing demand",
+        "cpu": f"{_RESOURCES['cpu']}, capacity, demand, processing capacity, processing demand, "
+        "cpu power, processing power",
         "radius": "radius, bound radius, bound distance",
         "processing_delay": "processing delay, processing time",
         "hosts": "allowed node",
@@ -121,11 +129,12 @@ _PATTERNS: dict[Kind, dict[str, str]] = {
     | {
         "request": f"{_ANYWHERE['request']}, id?, name?, chain name?",
         "arrival": f"{_ANYWHERE['arrival']}, time?",
-        "max_delay": f"{_BOUND}, delay e2e, delay e2e bound, delay?",
+        "max_delay": f"{_BOUND}, delay e2e, delay e2e bound, e2e bound, delay?",
         "source": "source, source id, start node",
-        "target": "target, target id, end node",
+        "target": "target, target id, end node, out node",
         "functions": "function, function list, function chain, function kind, function name, "
-        "function number, chain list, request list, chain?, group chain?, chain length?",
+        "function number, function network, function group, function request, "
+        "function request list, request chain?, chain list, request list, chain?, group chain?, chain length?",
         "bandwidth": _BANDWIDTH,
     },
 }
@@ -141,6 +150,9 @@ _PHRASES = {  # each is one word, though it has a separator in it
     "one.?way": "oneway",
     r"(?<![a-z])b[/.]w(?![a-z])": "bw",
     r"(?<![a-z])v(irtual)?[ _-]?net(work)?(?-i:(?![a-z]))": "vnet",
+    "time.?to.?live": "ttl",
+    r"^t(ime)?[ _]?in\b": "start",
+    r"^t(ime)?[ _]out\b": "end",
     "#": "number",
 }
 _LETTERS = {"s": "source", "t": "target", "d": "target"}  # as a link's whole name
@@ -283,6 +295,8 @@ def _role_by_words(name: str, kind: Kind, resources: tuple[str, ...]) -> Match |
     words = _split(stem)
     if not unit and words and words[-1] in (*UNIT_WORDS, "min"):  # as in `delayms`
         stem, unit = "_".join(words[:-1]), words.pop()
+    if not words and unit.casefold().endswith("bps"):  # the unit alone says what it is
+        words = ["rate"]
     role = canonical(stem, kind)
     match = Match(role) if role in own else _match_words(words, kind, resources)
     # `duration_min` is in minutes, but `delay_min` is a least delay.
@@ -304,6 +318,8 @@ def _match_words(words: list[str], kind: Kind, resources: tuple[str, ...]) -> Ma
         role, is_doubtful = _ROLE_OF.get((kind, frozenset(concepts)), ("", False))
         if concepts - {"count"} <= {*USUAL_RESOURCES, "cpu", *resources} and kind != "link":
             role = role or (min(named) if len(named := concepts - {"count"}) == 1 else "")
+        if kind == "graph" and role in _RESOURCES and "total" in rest:
+            return None  # a chain's demands are those of each function
         # Without its owner, `link_id` would be an id, and `request_type` a kind of node.
         if role and not (dropped and role in ("id", "label", "request")):
             priority = Priority.DOUBTFUL_NAME if is_doubtful else Priority.COMPOUND_NAME
