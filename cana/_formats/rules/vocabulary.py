@@ -134,7 +134,8 @@ _PATTERNS: dict[Kind, dict[str, str]] = {
         "target": "target, target id, end node, out node",
         "functions": "function, function list, function chain, function kind, function name, "
         "function number, function network, function group, function request, "
-        "function request list, request chain?, chain list, request list, chain?, group chain?, chain length?",
+        "function request list, request chain?, chain list, "
+        "request list, chain?, group chain?, chain length?",
         "bandwidth": _BANDWIDTH,
     },
 }
