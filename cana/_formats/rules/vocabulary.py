@@ -145,7 +145,7 @@ _OWNERS: dict[Kind, str] = {
     "link": "link node function endpoint",
     "graph": "node function link chain group network",
 }
-_DROPPED = ("", "{owners}", "time request", "capacity demand number")
+_DROPPED = ("", "{owners}", "time request", "capacity demand number list")
 _PHRASES = {  # each is one word, though it has a separator in it
     "end.?(to|2).?end|e2e": "e2e",
     "one.?way": "oneway",
@@ -290,7 +290,8 @@ def _role_by_words(name: str, kind: Kind, resources: tuple[str, ...]) -> Match |
         return Match(_LETTERS[plain(name)], "", Priority.DOUBTFUL_NAME)
     own, (stem, unit) = (*ROLES[kind], *resources), name_and_unit(name)
     if (role := canonical(name, kind)) in own:
-        return Match(role)
+        is_doubtful = kind == "graph" and plain(name) == "demand"  # it may also name the request
+        return Match(role, "", Priority.DOUBTFUL_NAME if is_doubtful else Priority.KNOWN_NAME)
     if match := _match_words(_split(name), kind, resources):
         return match
     words = _split(stem)
@@ -303,6 +304,8 @@ def _role_by_words(name: str, kind: Kind, resources: tuple[str, ...]) -> Match |
     # `duration_min` is in minutes, but `delay_min` is a least delay.
     if not match or (unit.casefold() == "min" and match.name not in TIMES):
         return None
+    if unit and match.name == "bandwidth":  # a unit leaves no doubt
+        match = match._replace(priority=min(match.priority, Priority.COMPOUND_NAME))
     return match._replace(unit=unit)
 
 
