@@ -125,3 +125,9 @@ def test_a_capacity_is_not_drawn_beside_a_column_that_could_be_it(tmp_path):
     assert dict(cana.read_substrate(file, cpu="effective_cores").nodes(data="cpu")) == {0: 3, 1: 5}
     with pytest.warns(cana.InputWarning, match="not modelled"):
         assert "cpu" in cana.read_substrate(file, cpu="none").graph["drawn"]
+
+
+def test_spaces_within_headings_are_no_separators(tmp_path):
+    file = tmp_path / "links.csv"
+    file.write_text("Source Node,Target Node,Bandwidth (Gbps)\nv0,v1,0.5\n")
+    assert list(cana.read_substrate(file).edges(data="bandwidth")) == [("v0", "v1", 500)]

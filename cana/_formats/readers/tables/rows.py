@@ -88,8 +88,9 @@ def find_header(text: str, use: Mapping[str, str] = {}) -> tuple[int, str] | Non
                     and (header[0], columns[0].name) != ("node", "id")
                 ):
                     continue
-                # With spaces, every word must be a heading, or a sentence could match.
-                if delimiter != " " or count == len(columns):
+                # With spaces, every word must be a heading, or a sentence could match. They come
+                # last, since they also stand within headings.
+                if delimiter != " " or (count == len(columns) and not known):
                     known[delimiter] = count
         if known:
             return above, max(known, key=known.__getitem__)
