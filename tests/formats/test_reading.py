@@ -77,6 +77,7 @@ def test_every_public_file_opens_with_its_true_counts():
             assert any(f"Merged {parallel} " in note for note in contents.notes), row["file"]
 
 
+@pytest.mark.long
 def test_every_topohub_topology_loads():
     assert len(topohub.catalogue()) > 700
     for name in topohub.catalogue():

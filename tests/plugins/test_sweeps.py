@@ -54,6 +54,7 @@ def test_the_stages_rebuild_the_built_in_heuristics(name, rules):
         assert np.array_equal(getattr(ours, column), getattr(theirs, column))
 
 
+@pytest.mark.long
 def test_the_how_tos_example_runs_on_ray(tmp_path):
     manual = (ROOT / "docs/own-algorithm.md").read_text()
     for name in ("nearby.py", "nearby.yaml"):

@@ -125,6 +125,7 @@ def test_a_bad_address_is_named(address, enabled, cause, tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Ray watches memory only on Linux")
+@pytest.mark.long
 def test_a_trial_that_always_runs_out_of_memory_fails_in_the_end(home, monkeypatch):
     (home / "slow.py").write_text("import time\ndef slow(*_):\n    time.sleep(60)\n")
     monkeypatch.setenv("RAY_memory_usage_threshold", "0.0001")  # any use is too much

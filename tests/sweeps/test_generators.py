@@ -268,6 +268,7 @@ def test_the_guide_shows_the_example_and_its_command_runs(tmp_path, monkeypatch)
     assert 0 < counts[0] < counts[1]
 
 
+@pytest.mark.long
 def test_a_killed_sweep_on_ray_resumes_and_refuses_a_changed_generator(study, tmp_path):
     words = [*study, "--metric", "mine.py:tips", "trials=4"]
     command = [sys.executable, "-m", "pipeline", "sweep", *words, "workers=1", "--out", "out"]

@@ -93,6 +93,7 @@ def has_ended(process):
     return True
 
 
+@pytest.mark.long
 def test_a_browser_sees_a_sweep_run_though_the_server_was_down_and_is_limited(gateway, chromium):
     gateway.mode = "down"
     words = [f"tracking.uri='http://ada:sesame@{gateway.address}'", "tracking.experiment=live"]
