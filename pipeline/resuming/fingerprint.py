@@ -39,8 +39,13 @@ class Fingerprint(NamedTuple):
         return _digest(json.dumps([self, code], sort_keys=True).encode())
 
 
-def fingerprint_of(config: SweepConfig, given: FileInputs) -> Fingerprint:
-    """`config` is that of one series. Files may move, so they count by name and content."""
+def fingerprint_of(
+    config: SweepConfig, given: FileInputs, digests: dict[int, str] | None = None
+) -> Fingerprint:
+    """`config` is that of one series. Files may move, so they count by name and content.
+
+    Series may share `digests`, which has each input's by its `id`, since a large trace's is slow.
+    """
     data = config.as_data()
     for key in (*_GRID_KEYS, *_OPERATIONAL_KEYS):
         data.pop(key, None)
@@ -62,7 +67,10 @@ def fingerprint_of(config: SweepConfig, given: FileInputs) -> Fingerprint:
     data = {key: value for key, value in data.items() if value or key not in KINDS}
     settings = json.loads(json.dumps(dict(flatten(data)), default=repr))
     parts = zip(FILE_KEYS, (given.topology, given.trace or given.requests), strict=True)
-    inputs = {key: _content_digest(part) for key, part in parts if part is not None}
+    inputs, digests = {}, {} if digests is None else digests
+    for key, part in parts:
+        if part is not None:
+            inputs[key] = digests[id(part)] = digests.get(id(part)) or _content_digest(part)
     return Fingerprint(settings, inputs | contents, source)
 
 
@@ -73,11 +81,11 @@ def _content_digest(content: object) -> str:
 
 def _as_json(part: object) -> object:
     if isinstance(part, np.ndarray):
-        return [part.shape, _digest(part.astype("<f8").tobytes())]
+        return [part.shape, _digest(np.ascontiguousarray(part, "<f8").data)]
     if isinstance(part, nx.Graph):
         return [part.graph, list(part.nodes(data=True)), list(part.edges(data=True))]
     return vars(part) if is_dataclass(part) else repr(part)
 
 
-def _digest(content: bytes) -> str:
+def _digest(content: bytes | memoryview) -> str:
     return hashlib.sha256(content).hexdigest()[:16]

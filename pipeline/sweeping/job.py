@@ -130,11 +130,11 @@ def prepare(
 
 
 def _curves_of(study: Study, code: Mapping[str, str]) -> list[Curve]:
-    curves = []
+    curves, digests = [], dict[int, str]()
     for series in study.plan.series:
         config, given = study.plan.configs[series[:2]], study.given[series[:2]]
         fingerprint, same = (
-            fingerprint_of(config, given),
+            fingerprint_of(config, given, digests),
             given.same_in_every_trial(config.scenario),
         )
         origin, of_inputs = fingerprint.digest(code), fingerprint.of_inputs().digest(code)

@@ -68,9 +68,10 @@ class Cells:
 
     def encoded(self, column: Column) -> pa.DictionaryArray:
         """The distinct cells are numbered in the order in which they first appear."""
-        if column.name in ("request", "id"):
-            self.require(_matches(self._cells[column], _NAME), column, "is no plain name")
-        return self._cells[column].dictionary_encode().combine_chunks()
+        cells = self._cells[column]
+        if column.name and _first(compute.ascii_is_alnum(cells), False) >= 0:
+            self.require(_matches(cells, _NAME), column, "is no plain name")
+        return cells.dictionary_encode().combine_chunks()
 
     def numbers(self, column: Column) -> Floats:
         """In cana's units. An empty end or lifetime is infinite."""
@@ -83,7 +84,8 @@ class Cells:
             zone = "UTC" if re.search(r"(Z|[-+]\d\d:\d\d)$", example) else None
             values = cells.cast(pa.timestamp("us", zone)).cast(pa.int64()).to_numpy() / 1e6
         else:
-            self.require(_matches(cells, _NUMBER), column, "is no plain number")
+            if _first(compute.ascii_is_decimal(cells), False) >= 0:  # far faster than a pattern
+                self.require(_matches(cells, _NUMBER), column, "is no plain number")
             factor, _ = conversion(name, column.unit, str(self._source.path))
             values = self._floats(cells) * factor.numerator / factor.denominator
         values[np.isnan(values)] = np.inf
