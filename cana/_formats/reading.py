@@ -1,6 +1,7 @@
 """Open a substrate or a workload in any format."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
@@ -109,6 +110,8 @@ def require_used(use: Mapping[str, str], files: Mapping[str, Contents]) -> None:
             keys = {
                 k for one in indexes for of in kinds for k in (*one.keys[of], *one.use.seen[of])
             }
+            # The search for a table's separator also tries whole lines as names.
+            keys = {one for one in keys if not re.search(r"[,;|\t]", one)}
             error = unknown_name(f"{kind} attribute", key, sorted(keys)) if keys else None
             cause = error or f"no {kind} has any attribute."
             raise InputError(f"{', '.join(files) or 'no file is given'}: {name}={key}: {cause}")

@@ -15,7 +15,7 @@ from cana._formats.readers.tables.columns import TIMES, Column
 from cana._formats.readers.tables.files import gather_tables
 from cana._formats.readers.tables.keys import settle_keys, settle_kinds
 from cana._formats.readers.tables.rows import Table
-from cana._formats.readers.tables.values import _EMPTY
+from cana._formats.readers.tables.values import EMPTY
 from cana._formats.reading import Contents, read_file
 from cana._formats.rules.amounts import holds_number
 from cana._formats.rules.times import is_date
@@ -146,7 +146,7 @@ class Cells:
         return b"".join([data[: ends[0]], *rows, b"\n"])
 
     def _without_empty(self, cells: pa.ChunkedArray) -> pa.ChunkedArray:
-        is_empty = compute.is_in(compute.ascii_lower(cells), pa.array(_EMPTY))
+        is_empty = compute.is_in(compute.ascii_lower(cells), pa.array(EMPTY))
         self._sample_first(is_empty, False)
         return compute.if_else(is_empty, None, cells) if self._sample_first(is_empty) else cells
 

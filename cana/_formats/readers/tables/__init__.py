@@ -83,11 +83,13 @@ def _read_part(
     if matrices:
         _add_matrix(networks[0], matrix.read(matrices[0], role), parsed)
     elif all(table.kind not in ("link", "chain") for table in tables):
-        is_trace = any(t.has(*TIMES) for t in tables) and "node" not in source.name.lower()
-        (parsed.notes if is_trace else parsed.warnings).append(
-            f"{tables[0].file}: found no link table. Put one below the nodes, or name two files "
-            "alike, as in nodes.csv and links.csv."
-        )
+        if any(t.has(*TIMES) for t in tables) and "node" not in source.name.lower():
+            parsed.notes.append("There is no link table, so the requests have no links.")
+        else:
+            parsed.warnings.append(
+                f"{tables[0].file}: found no link table. Put one below the nodes, or name two "
+                "files alike, as in nodes.csv and links.csv."
+            )
     has_nodes = any(table.kind in ("node", "chain") for table in tables)
     for network in networks:
         network.attributes.pop(_GROUPS, None)

@@ -16,7 +16,7 @@ from cana._formats.syntax.text import is_ambiguous, parse_number, quoted, to_asc
 from cana._model.errors import InputError
 from cana._model.further import PATIENCE, VALUE
 
-_EMPTY = frozenset(("", "-", "\u2013", "\u2014", "n/a", "na", "null", "none"))
+EMPTY = frozenset(("", "-", "\u2013", "\u2014", "n/a", "na", "null", "none"))
 _UNBOUNDED = frozenset(("unlimited", "infinite", "forever", "never"))
 _WHOLE = re.compile(r"(0|-?[1-9]\d{0,17})(?:\.0)?", re.ASCII)
 _DECIMALS = re.compile(r"[-+\u2212]?\d*(?:[ '.,\xa0\u202f]\d{3})*([.,])\d+(?:[eE][-+]?\d+)?")
@@ -94,7 +94,7 @@ class RowReader:
                 if column.name and not column.is_deferred:
                     if cell and (value := self._value(column, cell, where)) is not None:
                         values[column.name] = value
-                elif cell.casefold() not in _EMPTY and not (index == 0 and column.may_be_index):
+                elif cell.casefold() not in EMPTY and not (index == 0 and column.may_be_index):
                     key = column.heading or f"column{index + 1}"
                     if column.is_deferred:
                         values[key] = self._as_text(column, cell, where)
@@ -108,7 +108,7 @@ class RowReader:
         rows = () if column.name else reversed(table.rows)
         first_row = {cell: row for row in rows for cell in row.cells[index : index + 1]}
         cells = {
-            cell: value_of(to_ascii(cell)) for cell in first_row if cell.casefold() not in _EMPTY
+            cell: value_of(to_ascii(cell)) for cell in first_row if cell.casefold() not in EMPTY
         }
         is_price_or_time = term_of(column.heading) in (VALUE, PATIENCE)
         if all(isinstance(value, bool) for value in cells.values()):
@@ -140,14 +140,14 @@ class RowReader:
     def _value(self, column: Column, cell: str, where: str) -> object:
         if column.name in ("hosting", *LISTS):
             where = f"{where}, column {quoted(column.heading)}"
-            if cell.casefold() in _EMPTY:
+            if cell.casefold() in EMPTY:
                 return None
             if column.name == "hosting":
                 return side_constraints.parse_bool(cell, where)
             return side_constraints.PARSERS[str(column.name)](cell, where, parse_id)
         if not column.is_number and column.name != "hosts":
             return cell if column.name in ("label", "functions") else parse_id(cell)
-        if cell.casefold() in _EMPTY:
+        if cell.casefold() in EMPTY:
             return None
         if column.name == "hosts":
             return None if cell.casefold() in ("any", "all", "*") else _parse_hosts(cell)
