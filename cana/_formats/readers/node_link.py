@@ -16,7 +16,6 @@ from cana._formats.rules.records import shown
 from cana._formats.rules.vocabulary import (
     USUAL_RESOURCES,
     Kind,
-    Priority,
     how_to_use,
     role_of,
     words_of,
@@ -245,12 +244,6 @@ class NetworkReader:
                 values |= flattened({key: values.pop(key)}, "graph")
         for role, key in self.roles(values, "graph").items():
             if role not in _OF_REQUEST and (match := role_of(key, "graph", self._use)):
-                is_total = "total" in key.lower() and role != "bandwidth"
-                if is_total and match.priority > Priority.USER_CHOICE:
-                    raise InputError(
-                        f"{self.file}, {empty.place}: {quoted(key)} does not say what each "
-                        "function demands. Give a list, or one number that holds for each."
-                    )
                 values[role] = _with_unit(values.pop(key), match.unit)
         self.parsed.format = "JSON chains"
         resources = [

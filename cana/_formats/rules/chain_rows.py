@@ -10,7 +10,7 @@ from cana._formats.rules.amounts import flattened
 from cana._formats.rules.attributes import identifier
 from cana._formats.rules.records import count, shown
 from cana._formats.rules.side_constraints import parse_list
-from cana._formats.rules.vocabulary import USUAL_RESOURCES, role_of
+from cana._formats.rules.vocabulary import USUAL_RESOURCES, how_to_use, role_of, words_of
 from cana._model.errors import InputError
 
 _MAX_FUNCTIONS = 1_000
@@ -43,6 +43,10 @@ def chain_of(
     known = tuple(dict.fromkeys(("cpu", *USUAL_RESOURCES, *resources)))
     own = [_roles(attributes, use, known) for _, attributes in functions]
     demanded = [name for name in known if name in rest or any(name in roles for roles in own)]
+    for key in rest if "cpu" not in demanded else ():
+        if "cpu" in words_of(key):  # such as a total
+            cause = "does not say what each function demands. Give a list, or one number for each"
+            raise InputError(f"{where}: {shown(key)} {cause}. {how_to_use('cpu', key)}")
     for name in (*known, "processing_delay"):
         if name in rest and not all(name in roles for roles in own):
             given = rest.pop(name)
