@@ -1,6 +1,7 @@
 """Start Ray in several attempts. It allows itself a fixed 30 s, which a busy machine can pass."""
 
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -38,9 +39,18 @@ def _kill_ray(children: set[psutil.Process], package: str) -> None:
     found = []
     for child in children:
         with suppress(psutil.Error):
-            if any(word.startswith(package) for word in child.cmdline()):
+            if any(word.startswith(package) for word in _command_of(child)):
                 found += [child, *child.children(recursive=True)]
     for process in found:
         with suppress(psutil.Error):
             process.kill()
     psutil.wait_procs(children.intersection(found), timeout=5)
+
+
+def _command_of(process: psutil.Process) -> list[str]:
+    """For a moment after it has started a program, a process shows no command line."""
+    for _ in range(50):
+        if words := process.cmdline():
+            return list(words)
+        time.sleep(0.02)
+    return []
