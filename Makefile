@@ -3,7 +3,7 @@
 #   make sweep    run a sweep;    make sweep ARGS="trials=10 solver=cbc"
 #   make paper    reproduce the paper; make paper ARGS=--readings
 #   make test     run the tests;  make test ARGS="-k search"
-#   make test-long      the few tests on Ray and threads that take longest
+#   make test-long      the tests that take half a minute or more, mostly on Ray
 #   make test-bounds    the search's tests, compiled with array bounds checks
 #   make test-cluster, make test-slurm    the slow tests on several hosts (docs/cluster.md)
 #   make ppo      train a masked PPO with PyTorch, and compare it (docs/learning.md)

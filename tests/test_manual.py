@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 import cana
@@ -14,6 +15,7 @@ import cana
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.long
 def test_the_tutorial_runs_beside_files_with_common_names(tmp_path, monkeypatch):
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)

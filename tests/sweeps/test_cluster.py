@@ -76,6 +76,7 @@ def test_a_trial_that_always_kills_its_worker_fails_alone(cluster, home):
     assert pq.read_table(home / "out/trials.parquet")["algorithm"].to_pylist() == ["steered"]
 
 
+@pytest.mark.long
 def test_ctrl_c_cancels_our_tasks_and_the_cluster_serves_the_rest(cluster, home, unbroken):
     cluster.hold("head", 3)
     with cluster.sweep(home, *STEERED) as sweep:

@@ -93,6 +93,7 @@ def up_to(substrate, request, rng, nodes: int = 9, weights=None):
     return stages.cheapest(substrate, request) if len(request.nodes) <= nodes else None
 
 
+@pytest.mark.long
 def test_it_leaves_the_process_and_the_callers_ray_as_it_found_them():
     done = session(SESSION + ON_RAY)
     assert done.returncode == 0, done.stderr

@@ -79,6 +79,7 @@ def partitions(folder):
     return {path: path.read_bytes() for path in folder.glob("requests/*/*/*/*.parquet")}
 
 
+@pytest.mark.long
 def test_ctrl_c_then_kill_9_then_the_same_command_equals_an_unbroken_run(tmp_path, monkeypatch):
     (tmp_path / "my own.py").write_text(STALLING)
     own = ["--algorithm", f"{tmp_path}/my own.py:stalling"]
@@ -133,7 +134,8 @@ def test_a_file_that_cannot_be_written_leaves_no_part_of_itself(tmp_path):
     words = [*WORDS, "scenario.horizon=9000", "trials=1", "--out", tmp_path]
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     assert sweep_here(*words, "rates=[0.1]").code == 0
-    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+    fits_the_manifest = (tmp_path / "manifest.json").stat().st_size + 2_000
+    resource.setrlimit(resource.RLIMIT_FSIZE, (fits_the_manifest, limits[1]))
     try:
         run = sweep_here(*words)
     finally:

@@ -21,6 +21,9 @@ TINY = ["rates=[2,6,9]", "trials=2", "scenario.horizon=600", "scenario.request.n
 TINY += ["scenario.request.max_delay=[1,2]", "ray=off", "tracking=off", "report=off", "workers=1"]
 
 
+pytestmark = pytest.mark.long
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("paper")

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from mlflow import MlflowClient
 
 import cana
@@ -25,6 +26,7 @@ def run(command, folder):
     return done.stdout
 
 
+@pytest.mark.long
 def test_a_study_is_swept_measured_tuned_tabled_moved_and_reproduced(tmp_path):
     blocks = "".join(re.findall(r"```sh\n(.*?)```", PAGE, re.S))
     sweep, measure, tune, tuned_sweep, table, *checks = blocks.replace("\\\n", "").splitlines()
