@@ -75,7 +75,7 @@ def find_header(text: str, use: Mapping[str, str] = {}) -> tuple[int, str] | Non
     lines = text[:_HEAD_CHARACTERS].split("\n")
     for above, line in enumerate(lines[:_HEAD_LINES]):
         is_above_numbers = any(map(str.isdigit, "".join(lines[above + 1 : above + 2])))
-        known = {}
+        known: dict[str, int] = {}
         for delimiter in ",;\t| ":
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             if len(cells) <= limits.MAX_COLUMNS and (header := read_header(_tidy(cells), use)):
