@@ -131,3 +131,10 @@ def test_spaces_within_headings_are_no_separators(tmp_path):
     file = tmp_path / "links.csv"
     file.write_text("Source Node,Target Node,Bandwidth (Gbps)\nv0,v1,0.5\n")
     assert list(cana.read_substrate(file).edges(data="bandwidth")) == [("v0", "v1", 500)]
+
+
+def test_a_request_with_an_end_but_no_nodes_is_refused_for_that(tmp_path):
+    file = tmp_path / "empty.gml"
+    file.write_text("graph [ arrival 1 departure 5 ]")
+    with pytest.raises(cana.InputError, match="needs at least one node"):
+        cana.read_workload(file)

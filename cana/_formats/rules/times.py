@@ -54,7 +54,8 @@ def settle_times(requests: Sequence[RawNetwork], messages: Messages) -> None:
         arrival, end = times.get("arrival"), times.get("departure")
         if type(arrival) in (int, float) and math.isfinite(times["arrival"]):
             arrivals.append(times)
-        if end is None or "lifetime" in times:
+        # A request without nodes gets its own error later.
+        if end is None or "lifetime" in times or not request.nodes:
             continue
         where = f"{request.file}, {request.place or request.nodes[0].place}"
         if type(end) not in (int, float) or not arrivals or arrivals[-1] is not times:
