@@ -1,4 +1,4 @@
-"""Where each file of a sweep lies. This is a public format: see docs/format.md."""
+"""Where each file of a sweep lies. This is a public format: see docs/folder.md."""
 
 import ctypes
 import os

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """What `load_sweep` and `run_sweep` return. docs/format.md describes the columns."""
+    """What `load_sweep` and `run_sweep` return. docs/folder.md describes the columns."""
 
     path: Path
     config: dict[str, Any]
