@@ -46,4 +46,4 @@ def test_the_example_notebook_runs(tmp_path):
 
 def test_the_metric_page_shows_the_example_as_it_is():
     example = (ROOT / "examples/energy.py").read_text().partition("\n")[2].strip()
-    assert example in (ROOT / "docs/own-metric.md").read_text()
+    assert example in (ROOT / "docs/metrics.md").read_text()

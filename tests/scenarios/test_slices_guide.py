@@ -1,9 +1,9 @@
-"""docs/slices.md runs as it stands, and shows what it says."""
+"""docs/requests.md runs as it stands, and shows what it says."""
 
 import re
 from pathlib import Path
 
-PAGE = Path(__file__).parents[2] / "docs/slices.md"
+PAGE = Path(__file__).parents[2] / "docs/requests.md"
 
 
 def test_the_guide_leads_to_its_figure(tmp_path, monkeypatch):

@@ -258,7 +258,11 @@ def test_the_guide_shows_the_example_and_its_command_runs(tmp_path, monkeypatch)
     page = (ROOT / "docs/own-inputs.md").read_text()
     assert (ROOT / "examples/daily.py").read_text().partition("\n")[2].strip() in page
     monkeypatch.chdir(ROOT)
-    words = re.search(r"cana sweep (.*?)```", page, re.S)[1].replace("\\", "").split()
+    words = (
+        re.search(r"cana sweep (--substrate examples/daily.*?)```", page, re.S)[1]
+        .replace("\\", "")
+        .split()
+    )
     done = sweep_here(*words, *WORDS, "--out", tmp_path)
     assert done.code == 0 and "Warning" not in done.out + done.err, done.out
     assert audit_sweep(tmp_path).faults == []
