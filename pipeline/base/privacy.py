@@ -2,12 +2,15 @@
 
 import os
 import re
-from contextlib import AbstractContextManager
+import secrets
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 
 from .caller import patched
 
 # Despite its name, this decides on Linux too whether Ray binds to loopback or to the LAN.
 _RAY_CLUSTER_SWITCH = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
+_RAY_TOKEN, _RAY_TOKEN_FILE = "RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"
 
 
 def ray_environment(local: bool) -> None:
@@ -42,6 +45,29 @@ def without_api_server() -> AbstractContextManager[None]:
     from ray._private.node import Node
 
     return patched(Node, "start_api_server", lambda *args, **kwargs: None)
+
+
+@contextmanager
+def temporary_token() -> Iterator[None]:
+    """A Ray that starts within this block has a new token, unless the environment gives one.
+
+    Left alone, Ray would make a token itself, print that it did, and keep it in the home folder.
+    """
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+
+    before = os.environ.get(_RAY_TOKEN)
+    if not (before or os.environ.get(_RAY_TOKEN_FILE)):
+        os.environ[_RAY_TOKEN] = secrets.token_hex(32)  # Ray's processes inherit it.
+    loader = AuthenticationTokenLoader.instance()  # It keeps the first token that it finds.
+    loader.reset_cache()
+    try:
+        yield
+    finally:
+        if before is None:
+            os.environ.pop(_RAY_TOKEN, None)
+        else:
+            os.environ[_RAY_TOKEN] = before
+        loader.reset_cache()
 
 
 def without_password(text: str) -> str:

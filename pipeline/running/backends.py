@@ -17,7 +17,7 @@ from cana import InputError
 from ..base.caller import patched, set_sigterm_handler
 from ..base.interrupts import keeping_interrupts
 from ..base.limits import memory_limit, memory_warning, usable_workers
-from ..base.privacy import on_loopback, ray_environment
+from ..base.privacy import on_loopback, ray_environment, temporary_token
 from ..settings.config import SweepConfig
 from ..storage.layout import Cell
 from .join import CONNECT_SECONDS, join_cluster
@@ -119,6 +119,8 @@ def _connect(config: SweepConfig, session: ExitStack) -> str | None:
     shown = partial(_show_worker_output, worker.print_worker_logs)
     session.enter_context(patched(worker, "print_worker_logs", shown))
     on_terminate = signal.getsignal(signal.SIGTERM)
+    if address is None:
+        session.enter_context(temporary_token())  # first, since the shutdown needs it too
     session.callback(ray.shutdown)
     if address is None:
         session.enter_context(on_loopback())  # Ray may have been imported before
