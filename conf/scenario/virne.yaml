@@ -16,6 +16,6 @@ request:
   radius: null
   shape: random
 horizon: 6250
-warm_up: 0
+warm_up: 0  # as in Virne, the figures include the time in which the empty substrate fills
 timetable: 0
 lifetime: 500

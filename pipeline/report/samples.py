@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from cana import AlgorithmError
 from cana._seam import Obstacle, TimeSeries, Trial, time_series_of
 
+from ..settings.nested import flatten
 from ..storage.layout import Cell, Series
 from ..storage.parts import DAMAGE, read_result
 from ..storage.replay import replay_table, rules_of, stored_trial
@@ -53,19 +54,21 @@ class Review(NamedTuple):
     left_out: dict[str, list[str]]  # labels, by the reason
     unsettled: str | None  # a warning
 
+    @property
+    def lacks_warm_up(self) -> bool:
+        return bool(self.samples) and not any(_has_warm_up(one.trial) for one in self.samples)
+
 
 def review_of(sweep: StoredSweep) -> Review:
     """Samples the highest rate that has results. The lowest settles last, so it is checked too."""
     present = set(pc.unique(sweep.trials["rate"]).to_pylist())
     rates = [rate for rate in rates_of(sweep) if rate in present] or [None]
     samples, left_out = _samples(sweep, sweep.series, rates[-1], explains=True)
-    is_generated = "workload" in sweep.manifest.get("own_generators", ())
-    horizon = "your generator's span of time" if is_generated else "scenario.horizon"
-    unsettled = _unsettled(samples, rates[-1], horizon)
+    unsettled = _unsettled(sweep, samples, rates[-1])
     if len(rates) > 1 and not unsettled:
-        filling = [sample.series for sample in samples if _is_still_filling(sample.trial)]
+        filling = [sample.series for sample in samples if _warm_up_is_short(sample.trial)]
         lowest, _ = _samples(sweep, filling, rates[0], explains=False)
-        unsettled = _unsettled(lowest, rates[0], horizon)
+        unsettled = _unsettled(sweep, lowest, rates[0])
     return Review(rates[-1], samples, left_out, unsettled)
 
 
@@ -136,11 +139,18 @@ def _replayed(
         return None
 
 
-def _is_still_filling(trial: Trial) -> bool:
-    """Whether, by the lifetimes alone, the load is still building up early in the measured time.
+def _has_warm_up(trial: Trial) -> bool:
+    """Without one, as in Virne, a trial is measured from empty, and estimates no steady state."""
+    return trial.schedule.warm_up_end > trial.schedule.start
+
+
+def _warm_up_is_short(trial: Trial) -> bool:
+    """Whether, by the lifetimes alone, the load is still building up just after a warm-up.
 
     Without refusals, it reaches E[min(lifetime, t)] / E[lifetime] of its final level by time t.
     """
+    if not _has_warm_up(trial):
+        return False
     schedule = trial.schedule
     warm_up, measured = (
         schedule.warm_up_end - schedule.start,
@@ -151,12 +161,12 @@ def _is_still_filling(trial: Trial) -> bool:
     return len(lifetime) >= _FEWEST_TO_JUDGE and bool(reached < _SETTLED * lifetime.sum())
 
 
-def _unsettled(samples: Sequence[Sample], rate: float | None, horizon: str) -> str | None:
+def _unsettled(sweep: StoredSweep, samples: Sequence[Sample], rate: float | None) -> str | None:
     """A warning, if the measured load is still rising too: a full substrate settles sooner."""
     for series, trial, trials in samples:
         load = np.mean([one.node_utilization for one in trials], axis=0)
         counted = load[trials[0].times > trial.schedule.warm_up_end - trial.schedule.start]
-        if len(counted) < 2 or not _is_still_filling(trial):
+        if len(counted) < 2 or not _warm_up_is_short(trial):
             continue
         early, late = (
             counted[: max(1, len(counted) // 10)].mean(),
@@ -164,14 +174,24 @@ def _unsettled(samples: Sequence[Sample], rate: float | None, horizon: str) -> s
         )
         if early < _SETTLED * late:
             where = "" if rate is None else f" at rate {rate_text(rate)}"
-            way_out = (
-                "The means therefore include the time in which the substrate fills."
-                if rate is None
-                else f"Raise scenario.warm_up or {horizon} to measure the steady state."
-            )
             return (
                 f"The trials have not settled when the measurement starts, at time "
                 f"{trial.schedule.warm_up_end:,.10g}: under {label_of(series)}{where}, node "
-                f"utilization is {early:.0%} just after, and {late:.0%} later. {way_out}"
+                f"utilization is {early:.0%} just after, and {late:.0%} later. "
+                + _advice(sweep, series)
             )
     return None
+
+
+def _advice(sweep: StoredSweep, series: Series) -> str:
+    """Names only the settings that act on this kind of workload."""
+    settings = {**dict(flatten(sweep.config)), **series.settings}
+    if "workload" in sweep.manifest.get("own_generators", ()):
+        change = "Raise scenario.warm_up or your generator's span of time"
+    elif not settings.get("workload"):
+        change = "Raise scenario.warm_up or scenario.horizon"
+    elif any(value for key, value in settings.items() if key.startswith("scenario.replay.")):
+        change = "Raise scenario.warm_up"
+    else:
+        change = "This workload brings its own warm-up. Make it again with a longer one"
+    return f"{change} to measure the steady state."

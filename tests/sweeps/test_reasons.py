@@ -60,6 +60,32 @@ def test_the_time_series_add_up_to_the_metrics(tmp_path):
         assert np.average(loads, weights=capacity) == pytest.approx(row[name])
     assert series.by_size[2] > row["acceptance_ratio"] > series.by_size[5]
     assert "have not settled when the measurement starts, at time 200" in review.unsettled
+    assert "Raise scenario.warm_up or scenario.horizon" in review.unsettled
+
+
+def test_a_trial_without_a_warm_up_is_not_expected_to_settle(tmp_path):
+    words = ["experiment=virne-wx100", "algorithms=[g-sp]", "trials=1", "tracking=off"]
+    assert sweep_here(*words, "report=off", "--out", tmp_path / "out").code == 0
+    review = review_of(read_sweep(tmp_path / "out"))
+    load = review.samples[0].trials[0].node_utilization
+    assert load[:2].mean() < 0.9 * load[10:].mean()
+    assert review.lacks_warm_up and review.unsettled is None
+
+
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [
+        ([], "brings its own warm-up"),
+        (["scenario.replay.window=[0,1500]"], "Raise scenario.warm_up to"),
+        (["scenario.replay.by=speed", "rates=[6]"], "Raise scenario.warm_up to"),
+    ],
+)
+def test_a_replay_is_advised_only_of_settings_that_act_on_it(tmp_path, words, advice):
+    substrate, workload = cana.generate("small", horizon=2000)
+    words, out = [*words, "ray=off", "tracking=off", "report=off"], tmp_path / "out"
+    cana.run_sweep(["g-sp"], None, 1, words, out, substrate=substrate, workload=workload)
+    warning = review_of(read_sweep(out)).unsettled
+    assert advice in warning and "horizon" not in warning
 
 
 def test_a_long_warm_up_earns_no_warning(tmp_path):
