@@ -24,7 +24,8 @@ def generate(
     """A substrate and its requests, in order of arrival. Hosts have text ids, as in a sweep.
 
     The requests carry the scenario's timetable, order and warm-up, so `simulate` gives the
-    figures of that trial in a sweep.
+    figures of that trial in a sweep with the same horizon. The default here is the scenario's,
+    50,000 on `medium`. A sweep's default is 20,000: pass `horizon=20_000` to match it.
 
     Args:
         scenario: `medium`, `small`, `literal`, `virne`, `sfc`, `datacenter` or `slices`.

@@ -160,6 +160,8 @@ class Run:
         if moved := self.metrics["n_migrated"]:
             text = f"{text[:-1]}, with {moved:,.0f} moves."
         text += " ignore_delay was on." if self._rules.ignore_delay else ""
+        if self._trial.stream:  # It was generated, and a sweep's default horizon is another.
+            text += f" The horizon is {self._trial.schedule.horizon:,.10g}."
         if end > self._trial.schedule.start:
             return f"{text} Metrics leave out the warm-up, to time {end:,.10g}."
         return f"{text} Time averages start at the first arrival, at {end:,.15g}." if end else text

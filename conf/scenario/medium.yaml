@@ -36,7 +36,7 @@ request:
   changes: []  # of size, such as {after: 50, scale: 2}
 classes: {}  # such as {gold: {share: 1, value: 500}, bronze: {share: 4, lifetime: 200}}
 plane: 100  # the side of the square on which all nodes lie
-horizon: 50000
+horizon: 50000  # cana.generate's default; a sweep's default experiment, quick, sets 20000
 warm_up: 0.1  # the share of the horizon that no metric counts
 timetable: 100  # its length; 0 embeds each request on arrival
 order: smallest-first  # by revenue, within a timetable; or largest-first, or arrival

@@ -16,8 +16,8 @@ usual overrides:
   solver=auto|search|highs|cbc    auto is the fast exact search; highs and cbc use Pyomo
   gap=0.01                        let the exact methods stop within a hundredth of their bound
   scenario=medium|sfc|datacenter  the substrate and the requests; also slices, small, literal, virne
-  scenario.horizon=10000          any one setting of the scenario
-  scenario.request.shape=ring     or star, chain, tree, random
+  scenario.horizon=50000          a trial's length; 20000 by default, but 50000 in cana.generate
+  scenario.request.shape=ring     any one setting of the scenario; or star, chain, tree, random
   scenario.substrate.delay=distance   link delays from their length
   algorithm.cana-cldf.gamma=100   any one setting of an algorithm
   ignore_delay=true               let the heuristics break delay bounds, and count how often

@@ -76,6 +76,12 @@ class Layers:
                 raise
             raise InputError(f"{error}\nCheck {self._path} and the overrides.") from error
 
+    def has_default_horizon(self) -> bool:
+        """Whether the user chose neither an experiment nor a horizon."""
+        chosen = {*self._overridden, *self.axes, *map(key_of, self.file.choices)}
+        in_file = "horizon" in section(self.file.settings, "scenario")
+        return not (in_file or chosen & {"experiment", "scenario.horizon"})
+
     def axes_of(self, name: str) -> Axes:
         """The axes that affect an algorithm."""
         names = self._merged({})["algorithms"]

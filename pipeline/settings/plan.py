@@ -38,6 +38,7 @@ class Plan:
     configs: dict[tuple[str, str], SweepConfig]  # by algorithm and variant
     warnings: tuple[str, ...] = ()
     also: Mapping[str, "Plan"] = field(default_factory=dict)  # further experiments, by name
+    has_default_horizon: bool = False
 
     @property
     def axes(self) -> list[str]:
@@ -118,7 +119,8 @@ def load_plan(
         name: load_plan([*shared, f"experiment={format_value(name)}", "also=[]"], **same)
         for name in config.also
     }
-    return Plan(config, values_by_key, series, configs, tuple(warnings), also)
+    is_default = layers.has_default_horizon()
+    return Plan(config, values_by_key, series, configs, tuple(warnings), also, is_default)
 
 
 def _series(name: str, settings: dict[str, Any], config: SweepConfig) -> Series:

@@ -22,6 +22,7 @@ Item = TypeVar("Item")
 DAMAGED_SHOWN = 5
 RUNNING_SHOWN = 20
 MANY_STORED = 2_000
+TWO_HORIZONS = "That is a sweep's default horizon. cana.generate's is 50,000 on medium."
 
 
 def plain_console(quiet: bool = False) -> Console:
@@ -58,6 +59,8 @@ def _show_plan(
         )
         span = "of a replayed workload" if plan.config.workload else span
         console.print(wrapped(f"{trials} {span}: {names} at rate {rates}{solver}."))
+        if plan.has_default_horizon and span.startswith("to time"):
+            console.print(wrapped(TWO_HORIZONS))
     for key, values in plan.values.items():
         console.print(wrapped(f"Swept: {key} = {', '.join(map(format_value, values))}"))
     for note in notes:

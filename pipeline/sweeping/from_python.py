@@ -51,6 +51,7 @@ def run_sweep(
 
     It uses this process's Ray session if there is one, and otherwise starts and stops its own.
     If some trials fail it warns, and if all do it raises `AlgorithmError`.
+    The default horizon is 20,000, while that of `cana.generate` is 50,000 on `medium`.
 
     Args:
         algorithms: Built-in names, functions, or "file.py:function". A dictionary gives functions

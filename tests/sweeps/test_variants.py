@@ -4,6 +4,7 @@ import pyarrow.parquet as pq
 import pytest
 import yaml
 
+import cana
 from cana import InputError
 from cana._seam import FileInputs
 from pipeline.resuming.fingerprint import fingerprint_of
@@ -232,3 +233,11 @@ def test_a_variant_equals_a_plain_sweep_and_its_stored_config_resumes(tmp_path):
     assert run.code == 0, run.err
     assert times == {path: path.stat().st_mtime_ns for path in times}
     assert len(rows(swept, "ignore_delay=false,seed=1")) == 3
+
+
+@pytest.mark.parametrize("words", [[], ["scenario.horizon=20000"], ["experiment=rivals"]])
+def test_only_a_default_horizon_is_set_beside_that_of_generate(words):
+    out = sweep_here("algorithms=[g-sp]", "also=[]", *words, "--dry-run").out
+    assert "to time 20,000" in out and ("cana.generate's is 50,000" in out) == (not words)
+    run = cana.simulate(*cana.generate(rate=0.1), "g-sp")
+    assert "The horizon is 50,000." in repr(run)
