@@ -80,5 +80,6 @@ def test_every_dependency_is_pinned_within_its_range():
     lines = (ROOT / "constraints.txt").read_text().splitlines()
     pairs = [line.split("==") for line in lines if not line.startswith("#")]
     pins = {canonicalize_name(name): version for name, version in pairs}
-    for dependency in DEPENDENCIES:
+    extras = [line for lines in PROJECT["optional-dependencies"].values() for line in lines]
+    for dependency in DEPENDENCIES + list(map(Requirement, extras)):
         assert pins[canonicalize_name(dependency.name)] in dependency.specifier, dependency

@@ -40,7 +40,9 @@ def warm_up(algorithm: Algorithm, parts: CompiledParts = COMMON_PARTS) -> None:
     trial = generate_trial(_CHAINS if has_chains else _TINY, 0, 5.0, 0)
     if parts.gaps or parts.large:
         substrate, request = trial.substrate, trial.workload.request(0)
-        compile_rare_code(substrate, request, for_large=parts.large)
+        compile_rare_code(
+            substrate, request, for_large=parts.large, for_sharing=algorithm.share_hosts
+        )
     try:
         simulate(trial, algorithm, algorithm_rng(0, 5.0, 0), migration=parts.migration)
     except AlgorithmError as error:

@@ -88,8 +88,10 @@ class Package:
         """Import it as a new process would."""
         for name in [name for name in sys.modules if name.partition(".")[0] == self.name]:
             del sys.modules[name]
-        for remembered in (sources.digest_at_import, sources._read_once, store.folder_for):
+        for remembered in (sources.digest_at_import, sources._read_once):
             remembered.cache_clear()
+        store.folder_for.cache_clear()
+        store._prune.cache_clear()
         importlib.invalidate_caches()
         return importlib.import_module(f"{self.name}.caller")
 
@@ -136,6 +138,26 @@ def test_an_edit_anywhere_below_is_compiled(package):
     assert package.walk() == (5, True)
     (package.folder / "constants.py").write_text("STEP = 2\n")
     assert package.walk() == (8, True)
+
+
+def test_files_unused_for_a_month_are_deleted_when_the_cache_grows(package):
+    def age(path, days):
+        os.utime(path, (time.time() - days * 24 * 3600,) * 2)
+
+    package.walk()
+    (used,) = package.files()
+    root = package.cache / "cana"
+    old, recent = root / ("0" * 16) / "nested/old.nbi", root / ("1" * 16) / "recent.code"
+    foreign = root / "notes/mine.txt"
+    for path, days in {used: 31, old: 31, recent: 29, foreign: 400}.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+        for each in (path, *path.relative_to(root).parents[:-1]):
+            age(root / each, days)
+    assert package.walk() == (5, False) and old.exists()
+    assert package.walk(0.5) == (4.5, True)
+    assert used.exists() and recent.exists() and foreign.exists()
+    assert not old.parents[1].exists()
 
 
 def test_code_edited_since_its_import_is_not_stored(package):

@@ -13,7 +13,8 @@ from cana._model.objective import Instance, Prices
 from cana._solvers.paths.labels import NO_HOP_CAP
 from cana._solvers.search.cores import core_bound
 from cana._solvers.search.distance_table import DistanceTable, distance_table
-from cana._solvers.search.lower_bound import compile_bounds, lower_bound
+from cana._solvers.search.driver import compile_rare_code
+from cana._solvers.search.lower_bound import lower_bound
 from cana._solvers.search.message_passing import assignment_bound
 from cana._solvers.search.spreading import partition_bound
 from tests.oracle import OBJECTIVES, optimum, random_case, split_optimum, with_rules
@@ -212,7 +213,7 @@ def test_plain_python_gives_the_same_bounds():
 
 def test_the_warm_up_compiles_the_signatures_that_requests_use():
     instance = instance_of(dense_case(0, (15, 60)), share_hosts=True)
-    compile_bounds(instance.substrate, instance.request)
+    compile_rare_code(instance.substrate, instance.request, for_large=False, for_sharing=True)
     bound_of(instance, max_hops=2)
     for function in (assignment_bound, partition_bound):
         assert len(function.code.dispatcher.signatures) == 1

@@ -1,8 +1,13 @@
-"""The cache's files. Each appears whole or not at all, and carries a checksum."""
+"""The cache's files. Each appears whole or not at all, and carries a checksum.
+
+A file that has not been used for a month is deleted when the cache next grows.
+"""
 
 import hashlib
 import os
+import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -10,7 +15,9 @@ from pathlib import Path
 from uuid import uuid4
 
 PATIENCE = 180.0  # seconds to wait for another process's compilation; it may be suspended
+KEEP_SECONDS = 30 * 24 * 3600
 _CHECKSUM = hashlib.sha256().digest_size
+_DIGEST = "[0-9a-f]" * 16  # the name of a folder of the cache, as a glob pattern
 
 
 @cache
@@ -36,7 +43,11 @@ def read(path: Path | None) -> bytes | None:
     except OSError:
         return None
     content = stored[_CHECKSUM:]
-    return content if stored[:_CHECKSUM] == hashlib.sha256(content).digest() else None
+    if path is None or stored[:_CHECKSUM] != hashlib.sha256(content).digest():
+        return None
+    with suppress(OSError):
+        os.utime(path)  # Many disks do not record when a file was last read.
+    return content
 
 
 def write(path: Path, content: bytes) -> None:
@@ -49,6 +60,28 @@ def write(path: Path, content: bytes) -> None:
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+        _prune(path.parents[1])
+
+
+@cache  # once in each process
+def _prune(root: Path) -> None:
+    """Delete old files. Age decides, since other versions of cana and Python share the cache."""
+    oldest = time.time() - KEEP_SECONDS
+    for folder in root.glob(_DIGEST):
+        with suppress(OSError):
+            if folder.is_symlink():
+                continue
+            files = [file for file in folder.rglob("*") if file.is_file()]
+            old = [file for file in files if _last_use(file) < oldest]
+            if len(old) == len(files) and folder.stat().st_mtime < oldest:
+                shutil.rmtree(folder)
+            for file in old:
+                file.unlink(missing_ok=True)
+
+
+def _last_use(file: Path) -> float:
+    status = file.stat()
+    return max(status.st_atime, status.st_mtime)  # Earlier releases only read their files.
 
 
 @contextmanager

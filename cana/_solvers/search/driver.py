@@ -64,7 +64,9 @@ def search(
     return Outcome(Status.LIMIT, bound=found.bound, reason=reason)
 
 
-def compile_rare_code(substrate: Substrate, request: Request, *, for_large: bool) -> None:
+def compile_rare_code(
+    substrate: Substrate, request: Request, *, for_large: bool, for_sharing: bool
+) -> None:
     """Call the code that only hard requests reach, so that it is compiled before they are timed."""
     candidates = np.ones((len(request.demand), len(substrate.free)), np.bool_)
     prices = Prices(np.ones(candidates.shape), substrate.delay, substrate.delay)  # any will do
@@ -72,7 +74,7 @@ def compile_rare_code(substrate: Substrate, request: Request, *, for_large: bool
     table = DistanceTable(*distance_table(*parts[:2], prices[:], NO_HOP_CAP, False))
     instance = Instance(substrate, request, candidates, prices)
     anneal(instance, table, NO_PLACEMENT, 1, 0, 0.0)
-    compile_bounds(substrate, request, for_sharing=len(request.sharing) > 0)
+    compile_bounds(instance, table, for_sharing=for_sharing)
     prove_or_negotiate(*parts, NO_HOP_CAP, 1)
     if for_large:
         select_region(*parts, 1)

@@ -6,11 +6,10 @@ shared hosts, a bound on graph partitioning takes the place of cores.
 
 import numpy as np
 
-from cana._model.network import Ints, Request, Substrate
+from cana._model.network import Ints
 from cana._model.objective import Instance
-from cana._solvers.paths.labels import NO_HOP_CAP
 from cana._solvers.search.cores import core_bound
-from cana._solvers.search.distance_table import DistanceTable, distance_table
+from cana._solvers.search.distance_table import DistanceTable
 from cana._solvers.search.message_passing import assignment_bound
 from cana._solvers.search.spreading import partition_bound
 
@@ -41,13 +40,11 @@ def lower_bound(
     return bound, hosts
 
 
-def compile_bounds(substrate: Substrate, request: Request, *, for_sharing: bool = True) -> None:
+def compile_bounds(instance: Instance, table: DistanceTable, *, for_sharing: bool) -> None:
     """Call each bound once, so that it is compiled before a request is timed."""
-    candidates = np.ones((len(request.demand), len(substrate.free)), np.bool_)
-    prices = candidates * 1.0, substrate.delay, substrate.delay  # only their types matter
-    parts = substrate[:], request[:], candidates, prices
-    table = distance_table(substrate[:], request[:], prices, NO_HOP_CAP, False)
+    substrate, request, candidates, prices = instance
+    parts = substrate[:], request[:], candidates, prices[:]
     core_bound(*parts, False, 1)
-    assignment_bound(*parts, table, np.inf, 1)
+    assignment_bound(*parts, table[:], np.inf, 1)
     if for_sharing:
         partition_bound(*parts, np.inf, 1)

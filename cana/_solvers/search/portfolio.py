@@ -51,7 +51,7 @@ def has_many_candidates(instance: Instance) -> bool:
 
 @dataclass(slots=True)
 class Portfolio:
-    """The search on one substrate. No method does any work once the search `is_over`."""
+    """The search on one substrate. Once it `is_over`, only `raise_bound` still does any work."""
 
     instance: Instance
     max_hops: int
