@@ -1,19 +1,32 @@
-"""The KubeRay recipe agrees with itself, its image and its page. Nothing here runs it."""
+"""The KubeRay recipe agrees with itself, its image and its page.
+
+A real shell runs the page's commands, but docker and kubectl are stand-ins that record their calls.
+"""
 
 import re
+import shutil
 import subprocess
+import sys
 from pathlib import Path, PurePosixPath
 
 import pytest
 import yaml
 
 from pipeline.base.limits import RESERVED_BYTES, WORKER_BYTES
+from pipeline.cli import main
 from pipeline.tracking.store import DEFAULT_DATABASE
+from tests.conftest import require
+from tests.manual.pages import blocks_left_to
 
 ROOT = Path(__file__).parents[2]
 MANIFEST = ROOT / "deploy/kuberay.yaml"
 DOCKERFILE = (ROOT / "deploy/Dockerfile").read_text()
-PAGE = (ROOT / "docs/cluster.md").read_text(encoding="utf-8")
+IMAGE = "registry.invalid/group/cana:1"
+STAND_INS = r"""
+record() { printf '%s\0' "$@" "$(cat)" >"$CALLS/$1 $2"; }
+docker() { record docker "$@"; }
+kubectl() { record kubectl "$@"; if [[ $1 == get ]]; then echo pod/cana-head; fi; }
+"""
 
 CLAIM, CLUSTER = yaml.safe_load_all(MANIFEST.read_text())
 SPEC = CLUSTER["spec"]
@@ -34,6 +47,27 @@ def environment(request):
     return {each["name"]: each.get("value", each.get("valueFrom")) for each in request.param["env"]}
 
 
+@pytest.fixture(scope="module")
+def calls(tmp_path_factory):
+    """The further arguments and the input of each call, such as "kubectl apply"."""
+    records, programs = tmp_path_factory.mktemp("calls"), tmp_path_factory.mktemp("programs")
+    bash = require("bash", shutil.which("bash"))
+    # With no other program on PATH, the real docker and kubectl cannot run.
+    (programs / "python").symlink_to(sys.executable)
+    for name in ("sed", "cat"):
+        (programs / name).symlink_to(shutil.which(name))
+    script = "".join([STAND_INS, *blocks_left_to(__file__, "cluster")])
+    subprocess.run(
+        [bash, "-euo", "pipefail", "-c", script],
+        cwd=ROOT,
+        env={"PATH": str(programs), "IMAGE": IMAGE, "CALLS": str(records)},
+        stdin=subprocess.DEVNULL,
+        check=True,
+    )
+    fields = {path.name: path.read_text().split("\0") for path in records.iterdir()}
+    return {name: (words[2:-2], words[-2]) for name, words in fields.items()}
+
+
 def test_the_cluster_grows_from_no_workers():
     (group,) = SPEC["workerGroupSpecs"]
     assert SPEC["enableInTreeAutoscaling"] is True
@@ -41,8 +75,11 @@ def test_the_cluster_grows_from_no_workers():
     assert SPEC["headGroupSpec"]["rayStartParams"]["num-cpus"] == "0"
 
 
-def test_each_container_has_the_token_that_the_page_creates(environment):
-    name, key = re.search(r"create secret generic (\S+) --from-file=(\w+)=", PAGE).groups()
+def test_each_container_has_the_token_that_the_page_creates(environment, calls):
+    words, token = calls["kubectl create"]
+    secret = re.fullmatch(r"secret generic (\S+) --from-file=(\w+)=/dev/stdin", " ".join(words))
+    name, key = secret.groups()
+    assert re.fullmatch("[0-9a-f]{64}", token)
     assert environment["RAY_AUTH_TOKEN"] == {"secretKeyRef": {"name": name, "key": key}}
     assert environment["RAY_AUTH_MODE"] == "token"
 
@@ -73,14 +110,19 @@ def test_a_worker_has_memory_for_all_its_cores():
     assert memory >= RESERVED_BYTES + int(limits["cpu"]) * WORKER_BYTES
 
 
-def test_the_pages_sed_line_replaces_every_image():
-    script = re.search(r"^sed '(.+)' deploy/kuberay.yaml", PAGE, re.MULTILINE)[1]
-    text = subprocess.check_output(["sed", script, MANIFEST], text=True)
-    _, cluster = yaml.safe_load_all(text)
-    assert {container["image"] for container in containers(cluster["spec"])} == {"YOUR_IMAGE"}
-    assert set(re.findall(r"\bimage: (.*)", text)) == {"YOUR_IMAGE"}
+def test_every_container_has_the_image_that_the_page_builds_and_pushes(calls):
+    assert calls["docker build"][0] == ["--file", "deploy/Dockerfile", "--tag", IMAGE, "."]
+    assert calls["docker push"][0] == [IMAGE]
+    words, text = calls["kubectl apply"]
+    claim, cluster = yaml.safe_load_all(text)
+    assert words == ["-f", "-"] and claim == CLAIM
+    assert {container["image"] for container in containers(cluster["spec"])} == {IMAGE}
+    assert set(re.findall(r"\bimage: (.*)", text)) == {IMAGE}
 
 
-def test_the_page_finds_the_head():
-    assert f"ray.io/cluster={CLUSTER['metadata']['name']}," in PAGE
-    assert f"-c {HEAD['name']} -- cana sweep" in PAGE
+def test_the_page_finds_the_head_and_gives_it_a_valid_sweep(calls):
+    labels = f"ray.io/cluster={CLUSTER['metadata']['name']},ray.io/node-type=head"
+    assert calls["kubectl get"][0] == ["pods", "-l", labels, "-o", "name"]
+    words, _ = calls["kubectl exec"]
+    assert words[:7] == ["-it", "pod/cana-head", "-c", HEAD["name"], "--", "cana", "sweep"]
+    assert main([*words[6:], "--dry-run"]) == 0

@@ -1,4 +1,4 @@
-"""Hosts that are started with the manual's `ray start` commands. All but one need `-m cluster`."""
+"""Hosts that are started with the manual's commands. All but one need `-m cluster`."""
 
 import re
 import shutil
@@ -9,19 +9,25 @@ import pytest
 
 from tests.hosts.network import ROOT
 from tests.hosts.study import OWN_TRIALS, SETTINGS, SWEEP, hold, trials, wait_for_trial, write_study
+from tests.manual.pages import blocks_left_to
 from tests.sweeps.clusters import wait_for
 from tests.sweeps.running import results_without_times
 
-MANUAL = (ROOT / "docs/cluster.md").read_text()
-[PREPARE] = re.findall(r"^.* > ~/ray_bootstrap_config.yaml$", MANUAL, re.M)
-START_HEAD, START_OTHER = re.findall(r"^ray start .*$", MANUAL, re.M)
-TOKEN = "7" * 64
+START_HEAD, START_OTHER, START_SWEEP, NODE_HEAD, NODE_JOIN = blocks_left_to(__file__, "cluster")
+
+
+def paste(host, block, *words, **variables):
+    """Run a block of the manual, with the words added to its last command."""
+    *before, last = block.splitlines()
+    script = "\n".join([*before, f'exec {last} "$@"'])
+    return host.start("bash -ec", script, "bash", *words, **variables)
 
 
 def boot(network, name, seeded=True):
+    """A host with the head's name and token, which the reader is told to set."""
     host = network.host(name)
-    host.environment |= {"RAY_AUTH_TOKEN": TOKEN, "RAY_USAGE_STATS_REPORT_URL": "disabled:"}
-    host.run("bash -c", PREPARE)
+    token = network.hosts[0].environment.get("RAY_AUTH_TOKEN", "")
+    host.environment |= {"HEAD": "head", "RAY_AUTH_TOKEN": token}
     if seeded:
         host.seed_cache()
     return host
@@ -30,18 +36,20 @@ def boot(network, name, seeded=True):
 def start_head(network, cores):
     head = boot(network, "head")
     write_study(head.home)
-    head.start(START_HEAD, f"--num-cpus={cores}").prints("runtime started")
+    node = paste(head, START_HEAD, f"--num-cpus={cores}")
+    node.prints("runtime started")
+    head.environment["RAY_AUTH_TOKEN"] = re.search(r"token is (\w{64})", node.communicate())[1]
     return head
 
 
 def join(host, cores=1):
-    node = host.start(START_OTHER.replace("HEAD", "head"), f"--num-cpus={cores}")
+    node = paste(host, START_OTHER, f"--num-cpus={cores}")
     node.prints("runtime started")
     return node
 
 
 def start_sweep(host, *words, **variables):
-    return host.start("cana sweep ray.address=auto --out out", *SWEEP, *words, **variables)
+    return paste(host, START_SWEEP, *SWEEP, *words, "--out", "out", **variables)
 
 
 def results(host):
@@ -62,6 +70,27 @@ def test_code_and_weights_reach_a_host_that_sees_none_of_the_drivers_files(netwo
     alpha.start("ls -d", head.home, head.inside(head.home)).ends(2)
     assert alpha.run("ip -o route").split()[:3] == ["10.77.0.0/24", "dev", "eth0"]
     assert "default" not in alpha.run("ip route show table all")
+
+
+@pytest.mark.cluster
+def test_cana_node_makes_a_cluster_too(network, one_process):
+    head, alpha = boot(network, "head"), boot(network, "alpha")
+    write_study(head.home)
+    for host in (head, alpha):
+        host.environment |= {"RAY_AUTH_TOKEN": "7" * 64, "SLURM_CPUS_ON_NODE": "1"}
+    first = paste(head, NODE_HEAD)
+    address = wait_for(lambda: re.search(r"^([\d.]+:\d+)\n", first.communicate(), re.M), first)[1]
+    second = paste(alpha, NODE_JOIN, ADDRESS=address)
+    second.prints(address)
+    head_waits = hold(head.home, 1)
+    sweep = start_sweep(head, f"ray.address={address}")
+    wait_for_trial(alpha.home, 1, sweep)
+    head_waits.unlink()
+    sweep.ends()
+    assert results(head) == one_process
+    for node in (second, first):
+        node.signal(signal.SIGINT)
+        node.ends()
 
 
 @pytest.mark.cluster
@@ -167,7 +196,7 @@ def test_strangers_are_refused_and_told_why(network):
     head, alpha = start_head(network, cores=1), boot(network, "alpha")
     write_study(alpha.home)
     wrong = {"RAY_AUTH_TOKEN": "0" * 64}
-    assert "token" in alpha.start(START_OTHER.replace("HEAD", "head"), **wrong).ends(1)
+    assert "token" in paste(alpha, START_OTHER, **wrong).ends(1)
     for command, advice in (
         (start_sweep(head, **wrong), "needs its token"),
         (

@@ -1,6 +1,7 @@
 """deploy/slurm.sbatch, submitted unchanged to a real Slurm. These need `-m slurm`."""
 
 import re
+import shlex
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 
 from tests.hosts.slurm import Slurm, why_no_slurm
 from tests.hosts.study import OWN_TRIALS, SWEEP, hold, trials, wait_for_trial, write_study
+from tests.manual.pages import blocks_left_to
 from tests.sweeps.clusters import wait_for
 from tests.sweeps.running import results_without_times
 
@@ -73,9 +75,19 @@ def test_two_jobs_share_two_nodes_and_each_keeps_to_its_allocation(slurm, one_pr
     wait_for(lambda: not slurm.leftovers())
 
 
+def submit_the_manuals_job(slurm):
+    """Slurm and cana take the last of a repeated option, so later ones make the job small."""
+    [block] = blocks_left_to(__file__, "cluster")
+    program, *words = shlex.split(block.replace("\\\n", ""))
+    assert program == "sbatch"
+    script = words.index("deploy/slurm.sbatch")
+    options = [*words[:script], *TWO_NODES, "--mem=2000M", "--time=20"]
+    return slurm.submit(options, *words[script + 1 :], *SWEEP, "--out=out")
+
+
 def test_a_job_that_runs_out_of_time_resumes_when_submitted_again(slurm, one_process):
     waits = [hold(slurm.signals(node), 3) for node in slurm.nodes]
-    job = slurm.submit(TWO_NODES, *SWEEP, "--out=out")
+    job = submit_the_manuals_job(slurm)
     for node in slurm.nodes:
         wait_for_trial(slurm.signals(node), 3, job)
     wait_for(lambda: list(slurm.work.glob("out/requests/**/*.parquet")), job)
@@ -88,7 +100,7 @@ def test_a_job_that_runs_out_of_time_resumes_when_submitted_again(slurm, one_pro
 
     for file in waits:
         file.unlink()
-    said = slurm.submit(TWO_NODES, *SWEEP, "--out=out").ends()
+    said = submit_the_manuals_job(slurm).ends()
     assert f"Resuming: {len(kept)} stored already, {2 * OWN_TRIALS - len(kept)} to run" in said
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     assert results_without_times(slurm.work / "out") == one_process
