@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import re
+import sys
 from collections.abc import Mapping
 from dataclasses import is_dataclass
 from typing import Any, NamedTuple
@@ -9,7 +11,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from cana._seam import TARGET, FileInputs, module_digest, short_name
+from cana._seam import TARGET, FileInputs, Source, module_digest, short_name
 
 from ..settings.axes import INPUT_KEYS
 from ..settings.config import SweepConfig
@@ -19,6 +21,10 @@ from ..settings.own import FILE_KEYS, KINDS, LIST_KEYS
 # These decide which trials run, and how, but not what a trial gives.
 _GRID_KEYS = (*LIST_KEYS, "rates", "trials")
 _OPERATIONAL_KEYS = ("workers", "trial_timeout", "ray", "tracking", "report")
+
+PYTHON = "{}.{}".format(*sys.version_info)
+_UNMARKED_PYTHON = "3.11"  # Folders from before the mark all had this one.
+_MARKED_DIGEST = re.compile(r"[0-9a-f]{16}(?: on Python (.+))?")
 
 
 class Fingerprint(NamedTuple):
@@ -61,9 +67,9 @@ def fingerprint_of(
             data[kind][owner][key], contents[f"{kind}.{owner}.{key}"] = one.origin.name, one.digest
         if kind == "algorithm":
             source = {key: module_digest(module.text) for key, module in code.modules.items()}
-            source |= {code.module: code.pickled_digest[:16]} if code.pickled else {}
+            source |= {code.module: _marked(code.pickled_digest, code)} if code.pickled else {}
         else:  # It applies to every series, as an input does.
-            contents[f"{kind}.{owner}.{TARGET}"] = code.digest()[:16]
+            contents[f"{kind}.{owner}.{TARGET}"] = _marked(code.digest(), code)
     data = {key: value for key, value in data.items() if value or key not in KINDS}
     settings = json.loads(json.dumps(dict(flatten(data)), default=repr))
     parts = zip(FILE_KEYS, (given.topology, given.trace or given.requests), strict=True)
@@ -72,6 +78,24 @@ def fingerprint_of(
         if part is not None:
             inputs[key] = digests[id(part)] = digests.get(id(part)) or _content_digest(part)
     return Fingerprint(settings, inputs | contents, source)
+
+
+def _marked(digest: str, code: Source) -> str:
+    """A pickled function is hashed as bytecode, so its digest holds for one version of Python."""
+    is_marked = code.pickled and PYTHON != _UNMARKED_PYTHON
+    return f"{digest[:16]} on Python {PYTHON}" if is_marked else digest[:16]
+
+
+def by_cause(differences: Mapping[str, tuple[Any, Any]]) -> dict[str, tuple[Any, Any]]:
+    """Where two digests are of different Pythons, that is the difference, and not the code."""
+    found = {}
+    for name, values in differences.items():
+        old, new = (_MARKED_DIGEST.fullmatch(str(value)) for value in values)
+        if old and new and old[1] != new[1]:
+            name = "the Python version, since a function given in memory is compared as bytecode"
+            values = old[1] or _UNMARKED_PYTHON, new[1] or _UNMARKED_PYTHON
+        found[name] = values
+    return found
 
 
 def _content_digest(content: object) -> str:

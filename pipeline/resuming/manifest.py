@@ -107,14 +107,17 @@ def closing_manifest(manifest: Mapping[str, Any]) -> dict[str, Any]:
 def changed_surroundings(existing: ExistingResults) -> Iterator[str]:
     """Not refused, since a sweep must be able to go on elsewhere; but the reader is told."""
     current = _provenance()
-    for group, effect in (("libraries", "ties and times"), ("machine", "times")):
-        changes = [
-            f"{key} {current[group][key]} (was {value})"
+    for group in ("libraries", "machine"):
+        changes = {
+            key: f"{key} {current[group][key]} (was {value})"
             for key, value in existing.manifest.get(group, {}).items()
             if current[group].get(key, value) != value
-        ]
+        }
         if changes:
-            yield f"Some trials were added with {', '.join(changes)}, so {effect} may differ."
+            # Python's own `sum` of floats rounds otherwise since 3.12.
+            effect = "ties and times" if group == "libraries" or "python" in changes else "times"
+            listed = ", ".join(changes.values())
+            yield f"Some trials were added with {listed}, so {effect} may differ."
 
 
 def _provenance() -> dict[str, Any]:

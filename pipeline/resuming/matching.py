@@ -18,7 +18,7 @@ from ..storage.layout import Cell, Series, requests_path
 from ..storage.parts import DAMAGE
 from ..storage.stored import cells_of, series_of
 from ..storage.tables import axes_of
-from .fingerprint import Fingerprint
+from .fingerprint import Fingerprint, by_cause
 
 DIFFERENCES_SHOWN = 12
 CODE_FILES_SHOWN = 5
@@ -101,7 +101,7 @@ def match(
             for name, values in _differences(stored, curve, axes, strict=stored is same):
                 found.setdefault(name, values)
     if found:
-        raise InputError(_refusal(path, found, axes, existing.manifest))
+        raise InputError(_refusal(path, by_cause(found), axes, existing.manifest))
     return matched
 
 

@@ -1,6 +1,7 @@
 """Warn if a folder's config.yaml is run with other code or data than made the folder's results."""
 
 import json
+import platform
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -27,7 +28,11 @@ def _changes(manifest: dict[str, Any], config: SweepConfig) -> Iterator[str]:
         if stored := manifest.get(f"own_{kind}s", {}).get(name):
             source = plugin.source  # Earlier releases stored a digest of the whole text.
             if stored["sha256"] not in (source.digest(), source.digest(verbatim=True)):
-                yield f"the code of {kind} {name!r}"
+                python = tuple(manifest["machine"]["python"].split(".")[:2])
+                if source.pickled and python != platform.python_version_tuple()[:2]:
+                    yield f"the Python version, which decides the bytecode of {kind} {name!r},"
+                else:
+                    yield f"the code of {kind} {name!r}"
             for key, data in plugin.data.items():
                 # Each variant may have a file of its own.
                 of_series = (one["inputs"] for one in manifest["fingerprints"])

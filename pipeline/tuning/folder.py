@@ -9,6 +9,7 @@ from uuid import uuid4
 
 from cana import InputError
 
+from ..resuming.fingerprint import by_cause
 from ..resuming.folder import new_folder
 from ..resuming.matching import DIFFERENCES_SHOWN
 from ..resuming.undeclared import changed_files, record_file_use
@@ -79,7 +80,7 @@ class SearchFolder:
             raise InputError(
                 f"{self.path / RECORD} is damaged. Give --out a new folder."
             ) from error
-        pairs = {key: (old.get(key), new.get(key)) for key in old | new}
+        pairs = by_cause({key: (old.get(key), new.get(key)) for key in old | new})
         lines = [
             f"  {key}: was {json.dumps(before)}, now {json.dumps(now)}"
             for key, (before, now) in (pairs | changed_files(stored["undeclared"], plan)).items()

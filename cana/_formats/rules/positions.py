@@ -1,7 +1,9 @@
 """Give every host a position, and every link of a geographic network its length."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from functools import reduce
+from operator import add
 
 import networkx as nx
 import numpy as np
@@ -90,10 +92,15 @@ def _fill_positions(
 
 def _centroid(points: list[Point], globe: bool) -> Point:
     xs, ys = zip(*points, strict=True)
-    x, y = sum(xs) / len(xs), sum(ys) / len(ys)
+    x, y = _mean(xs), _mean(ys)
     if globe and max(xs) - min(xs) > 180:  # the short way round crosses the date line
-        x = (sum(east % 360 for east in xs) / len(xs) + 180) % 360 - 180
+        x = (_mean([east % 360 for east in xs]) + 180) % 360 - 180
     return x, y
+
+
+def _mean(values: Sequence[float]) -> float:
+    """Not by `sum`, which rounds otherwise since Python 3.12: the network's digest would change."""
+    return reduce(add, values, 0.0) / len(values)
 
 
 def _set_distances(graph: nx.Graph, points: dict[Hashable, Point]) -> None:

@@ -10,9 +10,11 @@ import hashlib
 import io
 import marshal
 import sys
+import typing
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from pathlib import PurePath
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
@@ -26,8 +28,16 @@ from cana._plugins.shipping.source import RESERVED, Source, source_in_memory
 from cana._plugins.tracebacks import is_cana, is_installed
 
 _ATOMS = (type(None), bool, int, float, complex, str, range, type(...), PurePath)
-# Python adds these to classes. They say nothing about the user's code.
-_GENERATED = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"}
+# Python adds these to classes. They say nothing new about the user's code.
+_SET_BY_COMPILER = ("__firstlineno__", "__static_attributes__")  # since 3.13
+_GENERATED = {
+    *("__dict__", "__weakref__", "__slotnames__", "_abc_impl", *_SET_BY_COMPILER),
+    *("__annotate_func__", "__annotations_cache__"),  # since 3.14
+}
+# Where Python lacks these, nothing is an instance of the empty tuple.
+_ALIAS: Any = getattr(typing, "TypeAliasType", ())
+# Since 3.14, it holds all of the notebook's variables. Only its text is wanted.
+_FORWARD_REFERENCE: Any = typing.ForwardRef if sys.version_info >= (3, 14) else ()
 
 
 def pickled_source(name: str, function: Callable[..., Any], data: Iterable[bytes]) -> Source:
@@ -56,9 +66,14 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):  # cloudpickle drops the file's name, which errors need.
             return marshal.loads, (marshal.dumps(value),)
+        if isinstance(value, _FORWARD_REFERENCE):
+            return type(value), (value.__forward_arg__,)
         # A function under `functools.cache` pickles as its name, which a worker cannot look up.
-        if hasattr(type(value), "cache_clear"):
+        # So does an alias from a `type` statement.
+        if hasattr(type(value), "cache_clear") or isinstance(value, _ALIAS):
             by_value = ("__main__", *cloudpickle.list_registry_pickle_by_value())
+            if value.__module__ in by_value and isinstance(value, _ALIAS):
+                return _alias, (value.__name__, value.__value__, value.__type_params__)
             if value.__module__ in by_value:
                 return _cached, (value.__wrapped__, value.cache_parameters())
         return super().reducer_override(value)
@@ -66,6 +81,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
     return lru_cache(**parameters)(function)
+
+
+def _alias(name: str, value: object, parameters: tuple[Any, ...]) -> Any:
+    return _ALIAS(name, value, type_params=parameters)
 
 
 def _pickle_by_value(payload: object, modules: Iterable[ModuleType]) -> bytes:
@@ -130,6 +149,10 @@ class _Hasher:
             return [part for item in value.items() for part in item]
         if isinstance(value, CodeType | FunctionType | type | ModuleType):
             return self._code_parts(value)
+        if isinstance(value, _FORWARD_REFERENCE):
+            return [value.__forward_arg__]
+        if isinstance(value, _ALIAS) and self._is_users(value.__module__):
+            return [value.__name__, value.__value__]
         if isinstance(value, staticmethod | classmethod):
             return [value.__func__]
         if isinstance(value, property | cached_property):
@@ -146,9 +169,14 @@ class _Hasher:
 
     def _code_parts(self, value: Any) -> Iterator[object]:
         if isinstance(value, CodeType):
-            steps = dis.get_instructions(value)
+            steps = list(dis.get_instructions(value))
             self.imports.update(step.argval for step in steps if step.opname == "IMPORT_NAME")
-            yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames)
+            if sys.version_info >= (3, 13) and "__firstlineno__" in value.co_names:
+                # The body of a class, inside a function. It loads its line number as a constant.
+                pairs = pairwise(steps)
+                yield [(a.opname, a.argval) for a, b in pairs if b.argval not in _SET_BY_COMPILER]
+            else:
+                yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames)
             yield value.co_exceptiontable
         elif isinstance(value, ModuleType):
             yield value.__name__
@@ -159,6 +187,9 @@ class _Hasher:
         elif isinstance(value, type):
             yield from (value.__qualname__, value.__bases__)
             yield {key: item for key, item in vars(value).items() if key not in _GENERATED}
+            if sys.version_info >= (3, 14):  # Annotations are evaluated on demand, and may fail.
+                with suppress(NameError, AttributeError):
+                    yield value.__annotations__
         else:
             yield from (value.__code__, value.__defaults__, value.__kwdefaults__)
             yield from (_variables(value), vars(value))

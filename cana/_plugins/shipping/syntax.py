@@ -27,6 +27,8 @@ def tree_digest(
         if not isinstance(node, ast.AST):
             return ascii(node)
         visit(node)
+        if isinstance(node, ast.JoinedStr):  # Python 3.12.3 puts empty text into f"{x:{width}}".
+            node = ast.JoinedStr([one for one in node.values if getattr(one, "value", 0) != ""])
         fields = (f"{k}={dump(v)}" for k, v in ast.iter_fields(node) if v is not None and v != [])
         return f"{type(node).__name__}({','.join(fields)})"
 
