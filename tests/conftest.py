@@ -1,5 +1,6 @@
 """What all tests share: machine code, and the programs that pip does not install."""
 
+import gc
 import os
 import shutil
 import signal
@@ -11,6 +12,12 @@ from cana._model.jit.policy import stop_interpreting
 stop_interpreting()  # or what a test runs would depend on the cache
 # A shell's background job ignores Ctrl-C, and the sweeps that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """With so many libraries loaded, garbage collection would take a fifth of the time."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def require(program, path):
