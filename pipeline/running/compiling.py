@@ -7,18 +7,18 @@ import gc
 import os
 import pickle
 import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from threading import Thread
+from typing import IO
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, SpinnerColumn, TextColumn
 
 from cana._seam import Algorithm, CompiledParts, Missing, load, postponing
 
-from ..base.child import command_for
+from ..base.child import command_for, private_pipes
 from ..base.limits import usable_workers
 from .progress import LOG_INTERVAL, duration
 
@@ -107,8 +107,9 @@ def _wait(
 def serve() -> None:
     """A compiler. All have the same list, and each skips what another has claimed."""
     gc.disable()
-    pieces = pickle.load(sys.stdin.buffer)
-    Thread(target=_end_with_driver, daemon=True).start()
+    requests, _ = private_pipes()
+    pieces = pickle.load(requests)
+    Thread(target=_end_with_driver, args=[requests], daemon=True).start()
     for wait in (False, True):  # the other may be another sweep's, and be stopped
         for piece in pieces:
             if not piece.is_stored():
@@ -116,6 +117,6 @@ def serve() -> None:
     os._exit(0)  # freeing the compiler's objects would take a second
 
 
-def _end_with_driver() -> None:
-    sys.stdin.buffer.read()  # until the driver closes the pipe, or dies
+def _end_with_driver(requests: IO[bytes]) -> None:
+    requests.read()  # until the driver closes the pipe, or dies
     os._exit(1)

@@ -11,11 +11,12 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from threading import Event, Thread
 from typing import Any, NamedTuple
 
-from ..base.child import command_for, interrupt_once
+from ..base.child import command_for, interrupt_once, private_pipes, send
 from ..storage.parts import read_table
 from ..storage.statistics import Point, Row
 from ..storage.stored import StoredSweep, read_settings, series_of, tables_of
@@ -44,6 +45,7 @@ class Tracker:
         self._uri, self._snapshot, self._warn = resolve_uri(uri), snapshot, warn
         self._process: subprocess.Popen[bytes] | None = None
         self._wake, self._ending, self._done = Event(), Event(), Event()
+        self._stopped = False
         self._outcome: Tracked | TrackingError
 
     def start(self, path: Path, experiment: str) -> None:
@@ -89,14 +91,18 @@ class Tracker:
         if self._process is None:
             return
         try:
-            self._process.terminate()
+            # The end of its pipe stops the process. A signal also cuts a long update short, but
+            # on Windows it would kill the process at once.
+            if sys.platform != "win32":
+                self._process.terminate()
+            self._stopped = True
+            self._ending.set()
+            self._wake.set()
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(STOP_SECONDS)
         finally:
             self._process.kill()
             self._process.wait()
-            self._ending.set()
-            self._wake.set()
             self._done.wait(STOP_SECONDS)
 
     def _run(self, path: Path, experiment: str) -> None:
@@ -104,8 +110,7 @@ class Tracker:
         requests, replies = self._process.stdin, self._process.stdout
 
         def ask(message: object) -> Any:
-            pickle.dump(message, requests)
-            requests.flush()
+            send(requests, message)
             return pickle.load(replies)
 
         outcome = TrackingError.at(self._uri, "its process ended early")
@@ -113,7 +118,8 @@ class Tracker:
             with suppress(EOFError, OSError, pickle.UnpicklingError), requests, replies:
                 ask((path, self._uri, experiment))  # a password must not be on the command line
                 self._update_until_ending(ask)
-                outcome = ask(None)
+                if not self._stopped:
+                    outcome = ask(None)
         finally:
             self._end(outcome)
 
@@ -142,23 +148,18 @@ class Tracker:
 
 
 def serve(driver: str) -> None:
-    """The background process. SIGTERM or the driver's death makes it mark the runs as killed."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a library prints stays out of the replies
+    """The background process. If stopped or orphaned, it marks the runs as killed."""
+    requests, replies = private_pipes()
     interrupt_once(signal.SIGINT, signal.SIGTERM)
-    Thread(target=_stop_when_orphaned, args=[int(driver)], daemon=True).start()
-
-    def reply(answer: object) -> None:
-        pickle.dump(answer, replies)
-        replies.flush()
-
-    log = None
+    if sys.platform != "win32":  # which cannot fork, and where our parent may be a launcher
+        Thread(target=_stop_when_orphaned, args=[int(driver)], daemon=True).start()
+    reply, log = partial(send, replies), None
     try:
-        path, uri, experiment = pickle.load(sys.stdin.buffer)
+        path, uri, experiment = pickle.load(requests)
         config, manifest = read_settings(path)
         reply(None)
         rows: list[bytes] = []  # as dictionaries, they would take several times the memory
-        while update := pickle.load(sys.stdin.buffer):
+        while update := pickle.load(requests):
             new_rows, manifest["failures"], running = update
             rows += new_rows
             try:
