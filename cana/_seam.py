@@ -24,7 +24,7 @@ from cana._formats.syntax.yaml_text import load_yaml
 from cana._model.aliases import canonical, plain
 from cana._plugins.metrics import check_metric_names
 from cana._plugins.shipping.data import Data, read_data
-from cana._plugins.shipping.file_access import FileUse
+from cana._plugins.shipping.file_access import FileUse, relative_path
 from cana._plugins.shipping.loader import PluginLoader
 from cana._plugins.shipping.plugin import TARGET, KeptReader, Plugin, PluginReader
 from cana._plugins.shipping.source import IN_MEMORY, Module, Source, split_target

@@ -39,7 +39,9 @@ def memory_warning() -> str | None:
 
 
 def usable_cores() -> int:
-    counts = [len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1]
+    counts = [os.cpu_count() or 1]
+    if sys.platform == "linux":
+        counts = [len(os.sched_getaffinity(0))]
     if allocated := _variable("SLURM_CPUS_ON_NODE"):  # not every site binds a job to its cores
         counts.append(allocated)
     for group in _cgroups("cpu"):
@@ -71,7 +73,7 @@ def _variable(name: str) -> int:
 def _numbers(group: Path, *files: str) -> list[int]:
     """Empty if a file is absent or sets no limit, which is spelt max or -1."""
     with suppress(OSError, ValueError):
-        numbers = [int(word) for file in files for word in (group / file).read_text().split()]
+        numbers = [int(word) for file in files for word in (group / file).read_bytes().split()]
         if all(number > 0 for number in numbers):
             return numbers
     return []

@@ -1,8 +1,9 @@
 """`cana export`."""
 
 import argparse
-import shlex
 from pathlib import Path
+
+from ..base.system import shell_command
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +35,6 @@ def _export(arguments: argparse.Namespace) -> int:
     replay = ["cana", "sweep", "--workload", str(target), *([f"seed={seed}"] if seed else [])]
     print(
         f"Wrote {target}: {len(trial.host_names):,} nodes, {len(trial.substrate.ends):,} links "
-        f"and {len(trial.workload):,} requests.\nTo replay it:\n  {shlex.join(replay)}"
+        f"and {len(trial.workload):,} requests.\nTo replay it:\n  {shell_command(replay)}"
     )
     return 0

@@ -62,7 +62,7 @@ def _table(arguments: argparse.Namespace) -> int:
         _warn(f"{name} has no best. To choose one, add --higher {name} or --lower {name}.")
     if out:
         out.parent.mkdir(parents=True, exist_ok=True)
-        out.write_text(text, encoding="utf-8")
+        out.write_text(text, encoding="utf-8", newline="")
     print(f"Wrote {out}." if out else text.rstrip("\n"))
     return 0
 

@@ -10,6 +10,7 @@ from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import pyarrow as pa
 
@@ -38,7 +39,7 @@ Shown = Callable[[Iterable[Any], int], Iterable[Any]]  # passes so many items on
 OUTPUTS = Path("outputs")
 MANIFEST = "manifest.json"
 
-_INPUTS = re.compile(r"inputs.variant=[^/]*.rate=[^/]*.trial=\d+")
+_INPUTS = re.compile(r"inputs.variant=[^/\\]*.rate=[^/\\]*.trial=\d+")
 # What a sweep leaves if it is killed before its first manifest, and what a new disk holds.
 _AS_GOOD_AS_EMPTY = {LOCK, f".{MANIFEST}.draft", "lost+found"}
 
@@ -79,6 +80,29 @@ def new_folder() -> Path:
             path = OUTPUTS / f"{stamp}_{next(suffixes)}"
         else:
             return path
+
+
+def check_names(path: Path, series: Sequence[Series]) -> None:
+    """Refuse series that would overwrite each other's files in this locked folder.
+
+    The usual disks of macOS and Windows ignore case, and Windows drops the dots that end a name.
+    """
+    if not (path / LOCK.upper()).exists():
+        return
+    for kind, names in (
+        ("series", {(one.algorithm, one.variant): one.label for one in series}),
+        ("variants of the inputs", {(one.inputs,): one.inputs for one in series}),
+    ):
+        seen: dict[tuple[str, ...], str] = {}
+        for key, name in names.items():
+            # Only ASCII letters count, since all others are escaped in a file's name.
+            folded = tuple(quote(part).lower().rstrip(".") for part in key)
+            if (other := seen.setdefault(folded, name)) != name:
+                raise InputError(
+                    f"the {kind} {other!r} and {name!r} would share their files, since the disk "
+                    f"of {path} does not tell such names apart. Rename one, or give it a folder "
+                    "of its own."
+                )
 
 
 def manifest_bytes(manifest: Mapping[str, Any]) -> bytes:

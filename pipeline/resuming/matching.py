@@ -1,15 +1,14 @@
 """Whether a command may add to a folder. Results of different experiments never share one."""
 
 import json
-import os
-import shlex
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cana import InputError
-from cana._seam import IN_MEMORY, TARGET
+from cana._seam import IN_MEMORY, TARGET, relative_path
 
+from ..base.system import shell_command
 from ..settings.axes import affects, format_value, inputs_name, key_path, variant_name
 from ..settings.nested import flatten
 from ..settings.own import INHERITED
@@ -241,12 +240,14 @@ def _about_metrics(
         words += ["--metric", f"{name}={target}"]
         words += [f"metric.{name}.{key}={format_value(value)}" for key, value in settings.items()]
     if words:
-        yield f"Add to the command: {shlex.join(words)}"
+        yield f"Add to the command: {shell_command(words)}"
     if len(names) > len(lacking):
-        command = shlex.join(["cana", "measure", str(path)])
+        command = shell_command(["cana", "measure", str(path)])
         yield f"To add or change one in the stored trials, first run: {command} --metric ..."
 
 
 def _from_here(folder: Path, name: str) -> str:
     """A stored config gives the paths of files from its own folder."""
-    return os.path.relpath((folder / name).resolve()) if name and exists(folder / name) else name
+    return (
+        relative_path((folder / name).resolve(), Path()) if name and exists(folder / name) else name
+    )

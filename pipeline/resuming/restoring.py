@@ -108,7 +108,9 @@ def restored_plan(sweep: StoredSweep, overrides: Sequence[str], scratch: Path) -
     settings["ray"] = {"enabled": settings.get("ray", {}).get("enabled", False)}
     for kind, name in found.keys() - entries.keys():
         settings[f"{kind}s"] = [other for other in settings[f"{kind}s"] if other != name]
-    (file := scratch / "config.yaml").write_text(yaml.safe_dump(settings, sort_keys=False))
+    (file := scratch / "config.yaml").write_bytes(
+        yaml.safe_dump(settings, sort_keys=False).encode()
+    )
     reader = KeptReader(_sources(sweep.path, entries, scratch))
     plan = load_plan(overrides, file=file, reader=reader)
 

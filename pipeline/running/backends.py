@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
+from importlib.util import find_spec
 from typing import Any, Protocol
 
 from cana import InputError
@@ -92,6 +93,14 @@ def open_backend(config: SweepConfig) -> Iterator[Backend]:
         yield backend
 
 
+def has_ray(needed_by: str | None = None) -> bool:
+    """Ray has no wheel for some machines, where cana installs without it."""
+    found = find_spec("ray") is not None
+    if needed_by and not found:
+        raise InputError(f"{needed_by} needs Ray, which is not installed.")
+    return found
+
+
 def callers_ray(config: SweepConfig) -> str | None:
     """The address of the Ray session that the caller has started, if any. We never stop it."""
     ray = sys.modules.get("ray")
@@ -147,10 +156,15 @@ def _local_workers(config: SweepConfig) -> int:
     return min(config.workers, max(trials, usable_workers()))
 
 
+def too_long_for_ray(folder: str) -> bool:
+    """As a temporary folder. That of macOS is, and on Windows Ray's sockets have no paths."""
+    return sys.platform != "win32" and len(os.fsencode(folder)) > MAX_TEMP_BYTES
+
+
 def _start_ray(workers: int) -> None:
     import ray
 
-    if len(os.fsencode(tempfile.gettempdir())) > MAX_TEMP_BYTES:
+    if too_long_for_ray(tempfile.gettempdir()):
         os.environ.setdefault("RAY_TMPDIR", "/tmp")
     start = partial(
         ray.init,

@@ -18,7 +18,7 @@ from cana import InputError
 
 from ..base.limits import memory_limit, memory_warning, usable_workers
 from ..base.privacy import ray_environment
-from .backends import MAX_TEMP_BYTES, OBJECT_STORE_BYTES
+from .backends import OBJECT_STORE_BYTES, has_ray, too_long_for_ray
 from .join import CONNECT_SECONDS, check_head
 from .reaper import reaping
 from .starting import start_in_attempts
@@ -30,6 +30,7 @@ _PREFIX = "cana-"
 
 def serve_node(head: str | None) -> None:
     """Joins `head`, or becomes one. Prints the head's address once it is up, and never returns."""
+    has_ray(needed_by="a node")
     ray_environment(local=False)
     os.environ.setdefault("RAY_py_gcs_connect_timeout_s", str(CONNECT_SECONDS))
     if head is None:
@@ -71,7 +72,7 @@ def _require_token() -> None:
 def _temp_folder() -> Iterator[Path]:
     """A temporary folder, which is kept after an error because it holds the logs."""
     base = Path(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()).absolute()
-    if len(os.fsencode(base / f"{_PREFIX}12345678")) > MAX_TEMP_BYTES:
+    if too_long_for_ray(str(base / f"{_PREFIX}12345678")):
         base = Path("/tmp")
     folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=base))
     try:

@@ -98,7 +98,9 @@ class Supervisor:
             self._child = _Child()
             self._child.send((self._study, self._seconds))
         clock = _Clock(self._seconds)
-        with (folder / _OUTPUT).open("w+", encoding="utf-8", errors="replace", newline="") as output:
+        with (folder / _OUTPUT).open(
+            "w+", encoding="utf-8", errors="replace", newline=""
+        ) as output:
             self._child.send((task, folder))
             while True:
                 left = clock.left()

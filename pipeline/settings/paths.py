@@ -6,7 +6,7 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from cana._seam import TARGET
+from cana._seam import TARGET, relative_path
 
 from .own import FILE_KEYS, KINDS
 
@@ -39,4 +39,4 @@ def _relative(name: str, folder: Path) -> str:
     file, folder = Path(name).resolve(), folder.resolve()
     if file.parts[:2] != folder.parts[:2]:
         return str(file)
-    return Path(os.path.relpath(file, folder)).as_posix()
+    return relative_path(file, folder)

@@ -12,6 +12,8 @@ from urllib.parse import quote
 
 import pyarrow as pa
 
+from ..base.system import replace_file
+
 FORMAT_VERSION = 3
 DEFAULT_VARIANT = "default"
 GIVEN = "given"  # the folder for inputs that came as graphs
@@ -124,7 +126,7 @@ def write_atomically(path: Path, content: bytes, *, durable: bool = True) -> Non
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        os.replace(draft, path)  # noqa: PTH105
+        replace_file(draft, path)
     except BaseException as error:
         with suppress(OSError):
             Path(draft).unlink()

@@ -9,6 +9,7 @@ import errno
 import shutil
 from pathlib import Path
 
+from ..base.system import replace_file
 from .layout import flush_disk, write_atomically
 
 STAGED = Path(".staged")
@@ -49,7 +50,7 @@ def discard_staged(folder: Path) -> None:
 
 def _move(source: Path, target: Path) -> None:
     try:
-        source.replace(target)
+        replace_file(source, target)
     except OSError as error:
         if error.errno != errno.EXDEV:  # requests/ may be a link to another disk
             raise

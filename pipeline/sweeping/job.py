@@ -10,7 +10,7 @@ import yaml
 
 from ..resuming.code import PLUGIN_CODE, SHARED_CODE, code_digests
 from ..resuming.fingerprint import fingerprint_of
-from ..resuming.folder import Shown, SweepFolder
+from ..resuming.folder import Shown, SweepFolder, check_names
 from ..resuming.kept import keep_code, keep_data
 from ..resuming.manifest import (
     changed_surroundings,
@@ -107,6 +107,7 @@ def prepare(
     )
     notes = _notes(study)
     manifest = opening_manifest(plan, curves, existing, code, notes, study.warnings)
+    check_names(path, series_of(manifest))
     folder = SweepFolder(path, series_of(manifest))
     folder.survey(existing.cells, shown)
     requested = grid_of(renamed)

@@ -1,7 +1,6 @@
 """A sweep from start to end: run what its folder lacks, then summarise, report and track."""
 
 import errno
-import shlex
 import shutil
 import sys
 import time
@@ -15,6 +14,7 @@ from rich.console import Console
 
 from ..base.interrupts import keeping_interrupts
 from ..base.privacy import without_password
+from ..base.system import shell_command
 from ..resuming.folder import claim_folder
 from ..running.progress import duration
 from ..running.worker import Failure
@@ -158,13 +158,13 @@ def _finish_tracking(console: Console, tracker: Tracker, path: Path) -> None:
 
 
 def report_command(path: Path) -> str:
-    return shlex.join([*_program(), "report", _argument(path)])
+    return shell_command([*_program(), "report", _argument(path)])
 
 
 def typed_command(path: Path, *, named: bool) -> str:
     """The command as it was typed, with the folder that it chose."""
     words = [*_program(), *map(without_password, sys.argv[1:])]
-    return shlex.join(words if named else [*words, "--out", _argument(path)])
+    return shell_command(words if named else [*words, "--out", _argument(path)])
 
 
 def _program() -> Sequence[str]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
 
 from rich.console import Console
 
 from cana._seam import Algorithm, CompiledParts
 
-from ..running.backends import Backend, callers_ray, open_backend
+from ..running.backends import Backend, callers_ray, has_ray, open_backend
 from ..running.compiling import compiling
 from ..running.progress import show_progress
 from ..running.reaper import reaping
@@ -68,6 +69,9 @@ def ready_backend(
     console: Console, config: SweepConfig, algorithms: Iterable[tuple[Algorithm, CompiledParts]]
 ) -> Iterator[Backend]:
     """Start or join Ray, and meanwhile compile what these algorithms need."""
+    if config.ray.enabled and not has_ray(needed_by=config.ray.address and "ray.address"):
+        console.print("Ray is not installed, so the trials run one by one in this process.")
+        config = replace(config, ray=replace(config.ray, enabled=False))
     callers = callers_ray(config)
     here = config.ray.address is None  # a cluster's nodes compile for themselves
     own_ray = config.ray.enabled and here and not callers

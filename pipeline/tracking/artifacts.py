@@ -53,7 +53,7 @@ def _withdraw(store: Any, name: str) -> None:
     except Exception:  # a user who may not delete a file may still overwrite it
         with TemporaryDirectory() as aside:
             note = Path(aside, Path(name).name)
-            note.write_text(WITHDRAWN)
+            note.write_bytes(WITHDRAWN.encode())
             _upload(store, note, name)
 
 

@@ -64,7 +64,7 @@ class SearchFolder:
         return warnings
 
     def add(self, seed: int, cell: Cell, outcome: Outcome) -> None:
-        with (self.path / JOURNAL).open("a") as file:
+        with (self.path / JOURNAL).open("a", encoding="utf-8", newline="") as file:
             file.write(json.dumps({"seed": seed, **cell._asdict(), **outcome._asdict()}) + "\n")
         self.outcomes[seed, cell] = outcome
 

@@ -54,7 +54,7 @@ def _files_in(path: Path, parents: frozenset[Path] = frozenset()) -> Iterator[Pa
     """Symbolic links are followed, since caches of models use them, unless they form a cycle."""
     if path.is_dir():
         if (real := path.resolve()) not in parents:
-            for entry in sorted(path.iterdir()):
+            for entry in sorted(path.iterdir(), key=str):  # Paths sort otherwise on Windows.
                 if entry.name not in _IGNORED:
                     yield from _files_in(entry, parents | {real})
     elif path.is_file():

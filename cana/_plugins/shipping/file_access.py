@@ -18,7 +18,11 @@ from cana._plugins.shipping.syntax import module_digest
 from cana._plugins.tracebacks import is_cana, is_installed
 from cana._simulation.clock import off_the_clock
 
-_SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/run", "/usr/share", "/usr/lib")
+_SYSTEM_FOLDERS = (
+    *("/proc", "/sys", "/dev", "/etc", "/run", "/usr/share", "/usr/lib"),
+    *("/System", "/Library", "/private/etc", "/private/var/db", "/var/db"),  # macOS
+    os.environ.get("SYSTEMROOT") or r"C:\Windows",
+)
 _WRITE_FLAGS = os.O_WRONLY | os.O_RDWR | os.O_CREAT
 _active: list["FileTracker"] = []  # the last one belongs to the function that is running
 
@@ -69,7 +73,7 @@ class FileTracker:
             if digest and path not in self._written and path.exists()
         }
         undeclared = {
-            Path(os.path.relpath(path, self._folder)).as_posix(): digest
+            relative_path(path, self._folder): digest
             for path, digest in (inputs | self._imported).items()
         }
         overwritten = [
@@ -91,6 +95,13 @@ class FileTracker:
             or (not beside_code and any(map(path.is_relative_to, system)))
             or path.suffix in (".py", ".pyc", ".nbi", ".nbc")
         )
+
+
+def relative_path(path: Path, folder: Path) -> str:
+    """With forward slashes. A path on another drive of Windows stays absolute."""
+    with suppress(ValueError):
+        path = Path(os.path.relpath(path, folder))
+    return path.as_posix()
 
 
 def file_digest(path: Path) -> str | None:
