@@ -5,6 +5,7 @@ those systems they run as they are.
 """
 
 import json
+import ntpath
 import os
 import shutil
 import subprocess
@@ -134,26 +135,25 @@ def test_without_ray_a_sweep_says_so_and_runs_in_one_process():
 def test_python_prints_a_sweep_on_a_console_that_knows_only_ascii():
     out = run_script(
         "win32",
-        """
+        f"""
         from cana import run_sweep
-        settings = {"ray": "off", "tracking": "off", "report": "off", "scenario.horizon": 200}
-        run_sweep({"λ": lambda *_: None}, rates=[5], trials=2, scenario="small", **settings)
+        run_sweep({{"λ": lambda *_: None}}, overrides={[*TINY[:-1], *QUIET, "ray=off", "trials=2"]})
         """,
     )
     assert r"\u03bb" in out and "Results, after" in out
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize("platform", ["win32", "darwin"])
 def test_a_whole_sweep_on_ray_with_its_report_and_tracking(platform, tmp_path):
     (temporary := tmp_path / ("t" * 50)).mkdir()  # as long as that of macOS
-    words = [*TINY, "algorithms=[g-sp,cana-cf,mine.py:λ]", "trials=2", "workers=1", "--out", "o"]
-    # Ray itself still needs Linux's short paths.
-    variables = {"TMPDIR": str(temporary)} if platform == "darwin" else {"TMPDIR": "/tmp"}
+    words = [*TINY, "algorithms=[g-sp,cana-cf]", "--algorithm=mine.py:λ", "trials=2", "--out", "o"]
+    # cana allows a long one on Windows, which the Ray of Linux would not.
+    variables = {"TMPDIR": str(temporary)} if platform == "darwin" else {}
     out = run_script(
         platform,
         f"""
-        assert cana("sweep", *{words}, "trial_timeout=60") == 0
+        assert cana("sweep", *{words}, "trial_timeout=60", "workers=1") == 0
         assert cana("verify", "o") == cana("table", "o", "--out", "table.tex") == 0
         assert cana("export", "o", "an export", "--trial", "0") == 0
         """,
@@ -163,7 +163,7 @@ def test_a_whole_sweep_on_ray_with_its_report_and_tracking(platform, tmp_path):
     assert json.loads(Path("o/manifest.json").read_bytes())["state"] == "complete"
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_on_windows_a_stopped_sweep_is_marked_as_killed():
     words = [*TINY, "report=off", "ray=off", "algorithms=[stop.py:stop]", "--out", "o"]
     Path("stop.py").write_text(
@@ -230,8 +230,6 @@ def test_a_command_is_quoted_for_windows(windows):
 
 
 def test_paths_with_a_drive(monkeypatch):
-    import ntpath
-
     assert split_target(r"C:\x\mine.py:embed") == (r"C:\x\mine.py", "embed")
     monkeypatch.setattr(file_access, "os", SimpleNamespace(path=ntpath))
     assert file_access.relative_path(Path("D:/data/a.csv"), Path("C:/code")) == "D:/data/a.csv"

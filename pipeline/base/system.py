@@ -1,4 +1,4 @@
-"""What differs between Linux, macOS and Windows in commands and files."""
+"""What differs between Linux, macOS and Windows in consoles, shells and files."""
 
 import os
 import shlex
@@ -10,6 +10,12 @@ from contextlib import suppress
 from pathlib import Path
 
 _WAITS = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)  # seconds
+
+
+def printable(text: str) -> str:
+    """With escapes for what the standard output cannot encode. On Windows a pipe lacks Greek."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def shell_command(words: Sequence[str]) -> str:

@@ -28,6 +28,7 @@ import pyarrow as pa
 from cana._seam import on_compiling
 
 from ..base.child import command_for, private_pipes, send
+from ..base.system import printable
 from .reaper import ending_with_us
 from .worker import Failure, Result, Task, Work, run_task
 
@@ -176,9 +177,8 @@ class _Child(ExitStack):
 
 def _show(text: str) -> None:
     if text:
-        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
         with suppress(OSError):  # or it would count as the trial's death
-            print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
+            print(printable(text), end="", flush=True)
 
 
 def _stack(folder: Path) -> str:

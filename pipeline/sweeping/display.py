@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from rich.console import Console
 from rich.progress import track
 
+from ..base.system import printable
 from ..running.progress import duration
 from ..running.worker import Running
 from ..settings.axes import format_value
@@ -25,9 +26,15 @@ MANY_STORED = 2_000
 TWO_HORIZONS = "That is a sweep's default horizon. cana.generate's is 50,000 on medium."
 
 
+class _Console(Console):
+    def print(self, *objects: Any, **options: Any) -> None:
+        shown = (printable(one) if isinstance(one, str) else one for one in objects)
+        super().print(*shown, **options)
+
+
 def plain_console(quiet: bool = False) -> Console:
     """Users' text is never read as markup, and no path is broken across lines."""
-    return Console(
+    return _Console(
         markup=False,
         emoji=False,
         highlight=False,
