@@ -15,6 +15,7 @@ import pytest
 from cana import InputError
 from cana._formats.reading import read_file
 from cana._model.graphs import request_from_graph, substrate_from_graph
+from tests.systems import needs_posix
 
 SAMPLES = sorted((Path(__file__).parent / "samples").iterdir())
 ROUNDS = int(os.environ.get("DAMAGE_ROUNDS", "80"))
@@ -70,6 +71,7 @@ def anywhere():
 
 @pytest.fixture
 def watchdog():
+    needs_posix("SIGALRM")
     previous = signal.signal(signal.SIGALRM, lambda *_: pytest.fail("reading hangs"))
     signal.alarm(ROUNDS)  # a second each, where a few milliseconds suffice
     yield

@@ -22,7 +22,7 @@ from tests.sweeps.clusters import wait_for
 ROOT = Path(cana.__file__).resolve().parents[1]
 PATH = f"{Path(sys.executable).parent}:/usr/sbin:/usr/bin:/sbin:/bin"
 ADDRESSES = {name: f"10.77.0.{n}" for n, name in enumerate(("head", "alpha", "beta"), start=1)}
-AS_ROOT = [] if os.geteuid() == 0 else ["--map-root-user"]
+AS_ROOT = ["--map-root-user"] if sys.platform == "linux" and os.geteuid() else []
 NAMESPACES = ["--net", "--mount", "--uts", "--ipc", "--pid"]
 
 # $1 becomes /tmp, and each further pair is a folder and the place in $1 where it stays visible.

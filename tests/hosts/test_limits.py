@@ -10,6 +10,7 @@ import pytest
 
 from pipeline.base import limits
 from pipeline.base.limits import MIB, memory_limit, memory_warning, usable_cores, usable_workers
+from tests.systems import needs_posix
 
 GIB = 1024 * MIB
 CORES, MEMORY = 64, 256 * GIB
@@ -63,6 +64,7 @@ def slurm(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def machine(monkeypatch, tmp_path):
+    needs_posix("the paths of cgroups")
     monkeypatch.setattr(limits, "_SELF", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(CORES)), raising=False)
     monkeypatch.setattr(os, "cpu_count", lambda: CORES)

@@ -4,6 +4,7 @@ from contextlib import closing
 import pytest
 
 from tests.conftest import require
+from tests.systems import needs_posix
 
 
 @pytest.fixture
@@ -11,6 +12,7 @@ def reader(page, tmp_path, monkeypatch):
     """For the page at the path `page`."""
     from tests.manual.reader import Reader
 
+    needs_posix("a POSIX shell")
     for program in ("bash", "make"):
         require(program, shutil.which(program))
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)

@@ -14,6 +14,8 @@ from pathlib import Path
 
 import psutil
 
+from tests.systems import needs_posix
+
 NODE = Path(__file__).with_name("cluster_node.py")
 
 
@@ -117,6 +119,7 @@ class Cluster:
 
 @contextmanager
 def running_cluster():
+    needs_posix("signals and /tmp")
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # short enough for Ray's sockets
         cluster = Cluster(Path(folder))
         with cluster.node("head") as cluster.head:

@@ -12,6 +12,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Event, Thread
 
 from pipeline.base.privacy import mlflow_environment
+from tests.systems import needs_posix
 
 
 def until(condition, seconds=180):
@@ -25,6 +26,7 @@ def until(condition, seconds=180):
 @contextmanager
 def mlflow_server(home):
     """Yields its port at once. It answers some seconds later."""
+    needs_posix("process groups")
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     mlflow_environment()

@@ -15,6 +15,7 @@ import cana
 import pipeline
 from cana import stages
 from tests.sweeps.running import sweep_here
+from tests.systems import needs_posix
 
 WORDS = ["scenario=small", "scenario.horizon=400", "tracking=off", "report=off"]
 
@@ -95,6 +96,7 @@ def up_to(substrate, request, rng, nodes: int = 9, weights=None):
 
 @pytest.mark.long
 def test_it_leaves_the_process_and_the_callers_ray_as_it_found_them():
+    needs_posix("signals")
     done = session(SESSION + ON_RAY)
     assert done.returncode == 0, done.stderr
     assert "the caller's handler" in done.stdout and "this process's own Ray" in done.stdout

@@ -12,6 +12,7 @@ from pipeline.storage.audit import audit_sweep
 from tests.sweeps.clusters import is_gone, wait_for
 from tests.sweeps.running import results_without_times, start_sweep, sweep_here, sweep_on_ray
 from tests.sweeps.tracked import cana_here
+from tests.systems import needs_posix
 
 TINY = ["scenario=small", "scenario.horizon=200", "rates=[5]", "tracking=off", "report=off"]
 HANGING = """import os, subprocess, sys, tempfile
@@ -62,6 +63,7 @@ def test_a_timeout_ends_compiled_code_and_solvers_and_the_rest_goes_on():
 
 @pytest.mark.long
 def test_a_hanging_trial_is_named_everywhere_and_batches_lose_nothing(tmp_path, monkeypatch):
+    needs_posix("signals")
     last_to_run = cana.generate("small", 5, 99, horizon=200)[1][0]
     monkeypatch.setenv("HANG_AT", repr(last_to_run.graph["arrival"]))
     words = [*TINY, "algorithms=[g-sp,mine.py:once]", "trials=100", "workers=2", "--out", "o"]

@@ -14,6 +14,7 @@ import pytest
 
 from pipeline.storage.audit import audit_sweep
 from tests.sweeps.running import results_without_times, sweep_here
+from tests.systems import needs_posix
 
 WORDS = [
     *("scenario=small", "scenario.horizon=400", "algorithms=[g-sp]", "rates=[2,5]", "trials=6"),
@@ -81,6 +82,7 @@ def partitions(folder):
 
 @pytest.mark.long
 def test_ctrl_c_then_kill_9_then_the_same_command_equals_an_unbroken_run(tmp_path, monkeypatch):
+    needs_posix("signals")
     (tmp_path / "my own.py").write_text(STALLING)
     own = ["--algorithm", f"{tmp_path}/my own.py:stalling"]
     command = [*COMMAND, *own, "workers=2"]
@@ -114,6 +116,7 @@ def test_ctrl_c_then_kill_9_then_the_same_command_equals_an_unbroken_run(tmp_pat
 
 
 def test_a_full_disk_loses_nothing(tmp_path):
+    needs_posix("mounts")
     (tmp_path / "disk").mkdir()
     private = ["unshare", "--mount", *(["--map-root-user"] if os.geteuid() else [])]
     if subprocess.run(shlex.join([*private, "true"]), shell=True, check=False).returncode:

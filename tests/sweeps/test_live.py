@@ -149,9 +149,9 @@ def test_a_browser_sees_a_sweep_run_though_the_server_was_down_and_is_limited(ga
     assert not any(b"sesame" in file.read_bytes() for file in Path("out").glob("*.*"))
 
 
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("stop", ["SIGTERM", "SIGKILL"])
 def test_a_stopped_sweep_is_marked_as_killed_and_leaves_no_tracker(gateway, stop):
-    client = client_of(gateway)
+    client, stop = client_of(gateway), signal.Signals[stop]
     words = [f"tracking.uri=http://{gateway.address}", f"tracking.experiment={stop.name}"]
     with sweeping(*words) as sweep:
         at_the_gate(client, stop.name)

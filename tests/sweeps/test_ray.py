@@ -16,6 +16,7 @@ from tests.sweeps.running import (
     sweep_here,
     sweep_on_ray,
 )
+from tests.systems import needs_posix
 
 
 def test_the_seed_alone_decides_the_results(tmp_path):
@@ -58,6 +59,7 @@ def test_by_default_results_go_to_outputs_and_mlflow(tmp_path, tmp_path_factory,
 
 
 def test_a_stopped_sweep_keeps_its_trials_and_leaves_no_process(tmp_path):
+    needs_posix("signals")
     words = [*SMALL, "algorithms=[g-sp]", "trials=50000", "workers=1", "--out", "stopped"]
     with start_sweep(tmp_path, *words) as process:
         try:

@@ -8,6 +8,7 @@ import pytest
 
 import cana
 from tests.sweeps.running import SMALL, sweep_here
+from tests.systems import needs_posix
 
 # The compiled function signals its own process, so the signal always lands in compiled code.
 SIGNALLING = """
@@ -44,6 +45,7 @@ def usual_handler():
 
 @pytest.fixture(scope="module")
 def signalling():
+    needs_posix("signals")
     scope = {}
     exec(SIGNALLING, scope)
     scope["signalling"](None, None, None, number=0)  # compile it, with no signal
@@ -81,6 +83,7 @@ def test_a_system_error_without_a_signal_is_the_algorithms():
     ("name", "number"), [("signalling", signal.SIGTERM), ("swallowing", signal.SIGINT)]
 )
 def test_a_signal_stops_a_sweep_and_fails_no_trial(tmp_path, name, number):
+    needs_posix("signals")
     file = tmp_path / "mine.py"
     file.write_text(SIGNALLING.replace("number=2", f"number={int(number)}"))
     run = sweep_here(*SMALL, "--algorithm", f"{file}:{name}", "--out", tmp_path / "out")

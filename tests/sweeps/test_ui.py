@@ -22,6 +22,7 @@ from pipeline.tracking.ui import USUAL_PORT
 from tests.sweeps.browsing import PATIENCE, launched, local_page
 from tests.sweeps.test_privacy import bare_environment
 from tests.sweeps.tracked import AWKWARD, GAMMA, SERIES, cana_here, made_up
+from tests.systems import needs_posix
 
 
 class Ui(NamedTuple):
@@ -33,6 +34,7 @@ class Ui(NamedTuple):
 
 @contextmanager
 def serving(home, *words):
+    needs_posix("signals")
     with subprocess.Popen(
         [sys.executable, "-m", "pipeline", "ui", *words],
         cwd=home,
