@@ -125,12 +125,6 @@ def test_the_version_is_that_of_the_distribution():
     assert cana.__version__ == project["version"]
 
 
-def test_the_manuals_example_prints_what_it_shows(capsys):
-    code, shown = (ROOT / "docs/api.md").read_text().split("```")[1:4:2]
-    exec(code.removeprefix("python"), {})
-    assert capsys.readouterr().out.strip() == shown.removeprefix("text").strip()
-
-
 @pytest.mark.parametrize(
     ("role", "part", "key", "alias"),
     [

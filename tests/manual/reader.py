@@ -4,7 +4,7 @@
 | --- | --- |
 | `sh` | One bash runs all of a page's. shell.bash says what becomes of cana, make and pip. |
 | `python` | They share one namespace. |
-| `text` | Nothing: it is output, a formula or a diagram. |
+| `text` | It is not run. After Python that prints and does not sweep, it must be that output. |
 | any, with `file=NAME` | It is saved under that name. |
 | any, with `test=PATH` | That test runs it, by `blocks_left_to`. |
 
@@ -77,12 +77,11 @@ class Reader:
     """Works in `folder`, which at first holds only the examples. `limits=None` is as typed."""
 
     def __init__(self, page, scratch):
-        self.blocks = blocks_of(page)
-        self.limits = limits_for(self.blocks)
+        self.waiting = blocks_of(page)
+        self.limits = limits_for(self.waiting)
         self.folder, self._exchange = scratch / "reader", scratch
         self.names = {"__name__": "__main__"}
-        self.printed = {}  # by each block's line
-        self._waiting, self._shell = list(self.blocks), None
+        self._shell, self._output = None, ""  # that of the last block, if it must be shown as is
         shutil.copytree(ROOT / "examples", self.folder / "examples")
 
     def close(self):
@@ -93,17 +92,24 @@ class Reader:
             if str(self.folder) in str(getattr(module, "__dict__", {}).get("__spec__")):
                 del sys.modules[name]  # Another page may have a file of that name.
 
+    def move_to(self, folder):
+        """Go on in another folder, with a new shell."""
+        self.close()
+        self.folder, self._shell = folder, None
+
     def run(self, through=None):
         """Go on to the end, or through the next block with that text. Return what they print."""
         printed = ""
-        while self._waiting:
-            block = self._waiting.pop(0)
+        while self.waiting:
+            block = self.waiting.pop(0)
             try:
-                self.printed[block.line] = self._run(block)
+                output = self._run(block)
             except BaseException as error:
                 error.add_note(f"In the block at {block}:\n{block.code}")
                 raise
-            printed += self.printed[block.line]
+            # A sweep is smaller here than on the page, so its output differs.
+            is_exact = block.language == "python" and not re.search(r"sweep|tune", block.code)
+            printed, self._output = printed + output, output if is_exact else ""
             if through and block.language != "text" and through in block.code:
                 return printed
         assert through is None, f"no further block has {through!r}"
@@ -118,7 +124,7 @@ class Reader:
                 call = f'blocks_left_to(__file__, "{block.page.stem}")'
                 assert call in (ROOT / test).read_text("utf-8"), f"{test} does not call {call}"
             case "text", options if not options:
-                pass
+                _assert_shows(block.code, self._output)
             case "python", options if not options:
                 with chdir(self.folder), self._in_this_process() as printed:
                     exec(compile(block.code, f"<{block}>", "exec"), self.names)
@@ -212,6 +218,13 @@ def _visit_ui(words):
         printed += server.communicate()[0]
     assert server.returncode == 0, printed
     return printed
+
+
+def _assert_shows(shown, printed):
+    """A line of three dots stands for any lines."""
+    parts = re.split(r"(?m)^ *\.\.\.$", shown.strip())
+    pattern = ".*".join(re.escape(part.strip()) for part in parts)
+    assert not printed or re.fullmatch(pattern, printed.strip(), re.S), f"it prints:\n{printed}"
 
 
 def _without_complaints(printed):

@@ -29,6 +29,7 @@ def fenced(*blocks):
         (fenced("sh\npython -c 'import warnings; warnings.warn(\"odd\")'"), "UserWarning: odd"),
         (fenced("python\nimport warnings; warnings.warn('odd')"), "odd"),
         (fenced("python\nassert 1 == 2, 'wrong'"), "wrong"),
+        (fenced("python\nprint(1, 2, sep='\\n')", "text\n...\n3"), "it prints"),
         (fenced("bash\ntrue"), "a fence is"),
         (fenced("yaml\na: 1"), "a fence is"),
         (fenced("sh skip\ntrue"), "a fence is"),

@@ -1,7 +1,6 @@
 """Algorithms that decide all pending requests together."""
 
 import pickle
-import re
 import time
 from functools import partial
 from pathlib import Path
@@ -195,12 +194,3 @@ def test_a_sweep_from_python_verifies_a_migration_after_the_rest_of_its_batch(tm
     )
     assert sweep.trials[["acceptance_ratio", "n_migrated"]].to_numpy().tolist() == [[1, 1]]
     assert main(["verify", str(sweep.path)]) == 0
-
-
-def test_the_manual_shows_the_example_and_its_section_runs():
-    page = (ROOT / "docs/own-algorithm.md").read_text()
-    section = page.partition("## Decide several requests together")[2].partition("\n## ")[0]
-    assert (ROOT / "examples/together.py").read_text().partition("\n")[2].strip() in section
-    names = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", section, re.S)), names)
-    assert 0 < names["run"].metrics["acceptance_ratio"] < 1

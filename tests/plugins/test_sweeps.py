@@ -56,9 +56,6 @@ def test_the_stages_rebuild_the_built_in_heuristics(name, rules):
 
 @pytest.mark.long
 def test_the_how_tos_example_runs_on_ray(tmp_path):
-    manual = (ROOT / "docs/own-algorithm.md").read_text()
-    for name in ("nearby.py", "nearby.yaml"):
-        assert (ROOT / "examples" / name).read_text().partition("\n")[2].strip() in manual
     words = ["--config", ROOT / "examples/nearby.yaml"]
     words += [word for word in SMALL if not word.startswith("algorithms=")]
     run = sweep_on_ray(tmp_path, *words, "workers=2", "--out", "ray")

@@ -1,7 +1,6 @@
 """What docs/architecture.md says about adding a metric, an event or a policy. Its code is run."""
 
 import json
-import re
 import shutil
 import subprocess
 import sys
@@ -16,16 +15,12 @@ from cana._model.embedding import Algorithm, Feature
 from cana._model.errors import AlgorithmError
 from cana._simulation import Records, events, metrics_of
 from cana._simulation.policy import Decision, one_at_a_time
+from tests.manual.pages import blocks_left_to, text_of
 from tests.simulation.helpers import on_a_and_b, pairs
 
 ROOT = Path(__file__).parents[2]
 MINE = Algorithm("mine", on_a_and_b)
-
-
-def example(word):
-    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-    (code,) = [one for one in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if word in one]
-    return code
+NEW_METRIC, NEW_EVENT = blocks_left_to(__file__, "architecture")
 
 
 WITH_A_NEW_METRIC = """
@@ -50,7 +45,7 @@ assert main(["report", "new"]) == 0
 
 def test_a_new_metric_is_one_declaration_and_older_folders_still_verify(tmp_path):
     shutil.copytree(ROOT / "tests/sweeps/stored", tmp_path, dirs_exist_ok=True)
-    command = [sys.executable, "-c", WITH_A_NEW_METRIC, example("@metric")]
+    command = [sys.executable, "-c", WITH_A_NEW_METRIC, NEW_METRIC]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     new, own = (json.loads((tmp_path / f"{n}/manifest.json").read_text()) for n in ("new", "own"))
@@ -60,7 +55,7 @@ def test_a_new_metric_is_one_declaration_and_older_folders_still_verify(tmp_path
 
 def test_a_new_kind_of_event_is_one_class():
     scope = dict(vars(events))
-    exec(example("(Event)"), scope)
+    exec(NEW_EVENT, scope)
     trial = pairs([(0, 100, 10, 1), (20, 100, 10, 1), (30, 100, 10, 1)])
     simulation = events.start(trial, MINE)
     simulation.schedule(scope["Cancellation"](0), 30.0, events.Priority.DEPARTURE)
@@ -103,7 +98,7 @@ def test_a_request_without_a_lifetime_leaves_before_the_next_of_its_batch():
 
 
 def test_the_manual_lists_exactly_what_algorithms_do_not_support():
-    page = (ROOT / "docs/chains.md").read_text(encoding="utf-8")
+    page = text_of("chains")
     table = page.partition("| algorithm | cannot honour |\n| --- | --- |\n")[2].partition("\n\n")[0]
     declared = {}
     for name in SETTINGS:

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from itertools import pairwise, product
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -280,11 +279,3 @@ def test_the_mean_wait_agrees_with_the_mmc_queue():
     erlang_c = servers * blocking / (servers - load * (1 - blocking))
     low, high = queue_metric("waiting_time", servers, load, patience=math.inf)
     assert low < erlang_c / (servers - load) < high < 1.6 * low
-
-
-def test_the_manuals_example_runs():
-    page = (Path(__file__).parents[2] / "docs/requests.md").read_text(encoding="utf-8")
-    scope = {}
-    exec(page.split("```python\n")[1].partition("```")[0], scope)
-    metrics = scope["run"].metrics
-    assert metrics["acceptance_ratio_gold"] > metrics["acceptance_ratio"] and metrics["n_resized"]

@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 from functools import partial
-from pathlib import Path
 
 import networkx as nx
 import pytest
@@ -20,7 +19,6 @@ from pipeline.storage.stored import read_manifest, series_of
 from tests.sweeps.running import results_without_times, sweep_here
 from tests.sweeps.test_interruptions import partitions, stalled
 
-ROOT = Path(__file__).parents[2]
 QUIET = ["tracking=off", "report=off"]
 WORDS = ["algorithms=[g-sp]", "rates=[2,5]", "trials=2", *QUIET]
 STUDY = """
@@ -252,24 +250,6 @@ def test_a_capacity_from_a_distribution_makes_replays_differ(tmp_path):
     drawn.append("scenario.substrate.bandwidth=[5,5]")
     run(tmp_path, overrides=drawn, substrate=nx.path_graph(2), workload=[request], rates=None)
     assert not series_of(read_manifest(tmp_path))[0].same_inputs
-
-
-def test_the_guide_shows_the_example_and_its_command_runs(tmp_path, monkeypatch):
-    page = (ROOT / "docs/own-inputs.md").read_text()
-    assert (ROOT / "examples/daily.py").read_text().partition("\n")[2].strip() in page
-    monkeypatch.chdir(ROOT)
-    words = (
-        re.search(r"cana sweep (--substrate examples/daily.*?)```", page, re.S)[1]
-        .replace("\\", "")
-        .split()
-    )
-    done = sweep_here(*words, *WORDS, "--out", tmp_path)
-    assert done.code == 0 and "Warning" not in done.out + done.err, done.out
-    assert audit_sweep(tmp_path).faults == []
-    few, many = (stored(tmp_path, series=one).workload for one in (0, 1))
-    assert few.arrival.tolist() == many.arrival.tolist()
-    counts = [one.attributes.graphs["class"].count("gold") for one in (few, many)]
-    assert 0 < counts[0] < counts[1]
 
 
 @pytest.mark.long
