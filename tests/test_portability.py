@@ -37,7 +37,6 @@ def spin(*_):
         note.write(f"{os.getpid()} {child.pid}.")
     sum(range(10**18))  # compiled code, which heeds no signal and lets no thread run
 """
-on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it hides parts of Linux")
 
 
 @pytest.fixture(autouse=True)
@@ -92,6 +91,8 @@ def test_on_windows_a_sweep_times_out_resumes_and_verifies():
     out = run_script(
         "win32",
         f"""
+        from cana import run_sweep  # first, since a command makes the console forgiving
+        run_sweep({{"π": lambda *_: None}}, overrides={[*TINY[:-1], *QUIET, "ray=off"]})
         words = ["sweep", "ray=off", *{words}]
         assert cana(*words, "--algorithm=mine.py:spin", "trial_timeout=2") == 1
         assert cana(*words, "trials=2") == 0
@@ -100,11 +101,12 @@ def test_on_windows_a_sweep_times_out_resumes_and_verifies():
     )
     assert "it ran longer than trial_timeout=2 s, and was at " in out and "mine.py, line 8" in out
     assert out.index(r"\u03bb refuses") < out.index("To try the failed trials again")
-    assert all(map(is_gone, spinning()))
+    assert r"\u03c0" in out and all(map(is_gone, spinning()))
     assert sweep_here(*words, "trials=2", "--out", "plain").code == 0
     assert results_without_times(Path("a b")) == results_without_times(Path("plain"))
 
 
+@pytest.mark.slow
 def test_a_trial_in_compiled_code_ends_with_a_sweep_that_is_killed():
     words = [*TINY, *QUIET, "ray=off", "algorithms=[mine.py:spin]", "trial_timeout=1e300"]
     with start("win32", "-m", "cana", "sweep", *words) as sweep:
@@ -117,7 +119,7 @@ def test_a_trial_in_compiled_code_ends_with_a_sweep_that_is_killed():
     assert wait_for(lambda: all(is_gone(process.pid) for process in started))
 
 
-@on_linux
+@pytest.mark.skipif(sys.platform != "linux", reason="only there is Ray hidden")
 def test_without_ray_a_sweep_says_so_and_runs_in_one_process():
     out = run_script(
         "darwin",
@@ -130,17 +132,6 @@ def test_without_ray_a_sweep_says_so_and_runs_in_one_process():
     )
     assert out.count("Ray is not installed, so the trials run one by one") == 2
     assert "ray.address needs Ray" in out and "a node needs Ray" in out
-
-
-def test_python_prints_a_sweep_on_a_console_that_knows_only_ascii():
-    out = run_script(
-        "win32",
-        f"""
-        from cana import run_sweep
-        run_sweep({{"λ": lambda *_: None}}, overrides={[*TINY[:-1], *QUIET, "ray=off", "trials=2"]})
-        """,
-    )
-    assert r"\u03bb" in out and "Results, after" in out
 
 
 @pytest.mark.slow
