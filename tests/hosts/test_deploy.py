@@ -17,6 +17,7 @@ from pipeline.cli import main
 from pipeline.tracking.store import DEFAULT_DATABASE
 from tests.conftest import require
 from tests.manual.pages import blocks_left_to
+from tests.systems import needs_posix
 
 ROOT = Path(__file__).parents[2]
 MANIFEST = ROOT / "deploy/kuberay.yaml"
@@ -50,6 +51,7 @@ def environment(request):
 @pytest.fixture(scope="module")
 def calls(tmp_path_factory):
     """The further arguments and the input of each call, such as "kubectl apply"."""
+    needs_posix("a POSIX shell")
     records, programs = tmp_path_factory.mktemp("calls"), tmp_path_factory.mktemp("programs")
     bash = require("bash", shutil.which("bash"))
     # With no other program on PATH, the real docker and kubectl cannot run.

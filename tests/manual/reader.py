@@ -33,8 +33,6 @@ from pipeline.tracking.store import DEFAULT_DATABASE
 from tests.manual.pages import ROOT, blocks_of
 
 AS_TYPED = bool(os.environ.get("CANA_MANUAL_AS_TYPED"))
-# Its grid is large, and it would time HiGHS for minutes.
-SMALLER = {"paper": ["rates=[2,9]", "--snapshots=0"]}
 
 
 class Limits(NamedTuple):
@@ -81,6 +79,8 @@ class Reader:
         self.limits = limits_for(self.waiting)
         self.folder, self._exchange = scratch / "reader", scratch
         self.names = {"__name__": "__main__"}
+        # Further arguments, by command. The paper has eight rates, and times HiGHS for minutes.
+        self.added = {"paper": ["rates=[2,9]", "--snapshots=0"]}
         self._shell, self._output = None, ""  # that of the last block, if it must be shown as is
         shutil.copytree(ROOT / "examples", self.folder / "examples")
 
@@ -189,7 +189,7 @@ class Reader:
         else:
             with self._in_this_process() as output:
                 try:
-                    code = main([*words, *SMALLER.get(words[0], ())])
+                    code = main([*words, *self.added.get(words[0], ())])
                 except SystemExit as stop:  # from argparse
                     code = stop.code
             printed = output.getvalue()

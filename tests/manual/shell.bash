@@ -18,8 +18,8 @@ cana() {
 # The others run tests or benchmarks, or install PyTorch.
 make() {
     local recipe
-    # Even in a dry run, make gives any line with $(MAKE) to its shell.
-    recipe=$(command make --dry-run --no-print-directory -C "$project" SHELL=true "$@")
+    # A make that runs these tests exports its ARGS. Even a dry run gives $(MAKE) lines to SHELL.
+    recipe=$(env -i PATH="$PATH" make --dry-run --no-print-directory -C "$project" SHELL=true "$@")
     recipe=${recipe##*$'\n'}
     case $1 in sweep | paper) (eval "${recipe/.venv\/bin\/cana/cana}") ;; esac
 }

@@ -63,6 +63,7 @@ def a_batch_algorithm_accepts_some(reader):
 @follows("own-inputs")
 def a_generators_setting_changes_the_classes_but_not_the_arrivals(reader):
     reader.run(through="def slices")
+    reader.added["sweep"] = ["algorithms=[g-sp]", "rates=[2,5]"]  # The generator ignores horizons.
     printed = reader.run(through="generator.workload.gold=")
     assert "Warning" not in printed
     folder = reader.folder / re.search(r"Results, after .*: (\S+)", printed)[1]
@@ -135,6 +136,7 @@ def a_study_is_swept_measured_tuned_tabled_moved_and_reproduced(reader):
 @follows("tutorial")
 def the_tutorial_runs_as_a_script_beside_files_with_common_names(reader):
     """As typed: on Ray, with MLflow and a report."""
+    shown = [one.code for one in reader.waiting if one.language == "text"]
     blocks, reader.waiting = [one for one in reader.waiting if one.language != "text"], []
     assert all((one.language, one.options) == ("python", {}) for one in blocks)
     ours = "import pipeline\nassert pipeline.MINE and cana.load_sweep(sweep.path).trials.size"
@@ -143,6 +145,7 @@ def the_tutorial_runs_as_a_script_beside_files_with_common_names(reader):
     (folder / "pipeline.py").write_text("MINE = True")
     done = subprocess.run([sys.executable, "study.py"], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert [text for text in shown if text not in done.stdout] == []
     assert "MLflow: run" in done.stdout and "Warning" not in done.stdout + done.stderr
     for name in ("embedding.png", "active_hosts.png", "outputs/tutorial/figures/active_hosts.png"):
         assert is_picture(folder / name)

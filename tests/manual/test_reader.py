@@ -3,6 +3,7 @@
 import pytest
 
 import cana
+from tests.manual.reader import AS_TYPED
 
 
 @pytest.fixture
@@ -53,6 +54,7 @@ SWEEP = fenced(
 )
 
 
+@pytest.mark.skipif(AS_TYPED, reason="no sweep is made small")
 @pytest.mark.parametrize("page", [SWEEP], indirect=True, ids=["sweep"])
 def test_blocks_build_on_each_other_and_a_sweep_is_made_small(reader):
     assert reader.run() == "True\n"
