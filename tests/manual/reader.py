@@ -4,7 +4,7 @@
 | --- | --- |
 | `sh` | One bash runs all of a page's. shell.bash says what becomes of cana, make and pip. |
 | `python` | They share one namespace. |
-| `text` | It is not run. After Python that prints and does not sweep, it must be that output. |
+| `text` | It is not run. After a block whose output is exact, it must be that output. |
 | any, with `file=NAME` | It is saved under that name. |
 | any, with `test=PATH` | That test runs it, by `blocks_left_to`. |
 
@@ -40,6 +40,7 @@ class Limits(NamedTuple):
 
     horizon: float = 400
     trials: float = 2
+    rates: tuple[float, ...] = ()  # if given, in place of the sweep's
     report: bool = False
     tracking: bool = False  # for the first sweep, which makes MLflow's store
 
@@ -49,6 +50,7 @@ class Limits(NamedTuple):
         tracks = config.tracking.enabled and self.tracking and not DEFAULT_DATABASE.exists()
         return replace(
             config,
+            rates=self.rates or config.rates,
             trials=min(config.trials, self.trials),
             scenario=replace(config.scenario, horizon=min(config.scenario.horizon, self.horizon)),
             report=config.report and self.report,
@@ -107,8 +109,10 @@ class Reader:
             except BaseException as error:
                 error.add_note(f"In the block at {block}:\n{block.code}")
                 raise
-            # A sweep is smaller here than on the page, so its output differs.
-            is_exact = block.language == "python" and not re.search(r"sweep|tune", block.code)
+            # Other output depends on a sweep, which is smaller here than on the page.
+            is_exact = not re.search(r"sweep|tune", block.code) and (
+                block.language == "python" or re.match("cana (embed|inspect)", block.code)
+            )
             printed, self._output = printed + output, output if is_exact else ""
             if through and block.language != "text" and through in block.code:
                 return printed

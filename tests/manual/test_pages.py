@@ -85,7 +85,7 @@ def patience_helps_gold(reader):
     gold, silver, bronze = (metrics[f"acceptance_ratio_{n}"] for n in ("gold", "silver", "bronze"))
     assert gold < silver < bronze
 
-    reader.limits = FULL_SIZE
+    reader.limits = FULL_SIZE._replace(rates=(8.0,))
     reader.run(through="gold.png")
     assert is_picture(reader.folder / "gold.png")
     summary = reader.names["sweep"].summary.query("metric == 'acceptance_ratio_gold' and rate == 8")
