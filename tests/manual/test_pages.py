@@ -122,12 +122,13 @@ def a_study_is_swept_measured_tuned_tabled_moved_and_reproduced(reader):
     latex = (folder / "table.tex").read_text()
     assert all(word in latex for word in ("nearby", "bf", "Holm"))
 
-    # Someone else has only that folder, at another place.
+    # Someone else has only that folder, at another place, and a process that never saw our files.
     published = folder.with_name("published")
     published.mkdir()
     shutil.move(folder / "final", published)
     reader.move_to(published)
     shutil.rmtree(folder)
+    reader.limits = None
     printed = reader.run(through="cana reproduce")
     assert re.search("Verified .* 24 trials", printed) and "Reproduced 24" in printed
     assert "nearby" in printed
