@@ -5,6 +5,7 @@ import os
 import platform
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -137,6 +138,7 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
+@cache
 def library_version(distribution: str) -> str | None:
     try:
         return metadata.version(distribution)

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -10,7 +12,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from cana import InputError
@@ -43,20 +45,32 @@ def compose_config(overrides: Sequence[str]) -> dict[str, Any]:
     for text in overrides:
         replaced = [key for key, value in scenario_values(text) if isinstance(value, list | dict)]
         checked += [*(f"++{key}=null" for key in replaced), _for_hydra(text)]
+    choices = tuple(text for text in checked if not text.startswith("++"))
+    edited = max(file.stat().st_mtime_ns for file in config_folder().rglob("*.yaml"))
+    try:
+        config = deepcopy(_compose_files(choices, edited))
+        # This is what Hydra does with `++KEY=VALUE`, after it has merged the files.
+        for override in (parse_override(text) for text in checked if text not in choices):
+            OmegaConf.update(config, override.key_or_group, override.value(), force_add=True)
+        data = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    except (HydraException, OmegaConfBaseException, ValueError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(f"cannot apply {' '.join(overrides)!r}: {cause}") from error
+    return cast(dict[str, Any], data)
+
+
+@lru_cache(maxsize=64)
+def _compose_files(choices: tuple[str, ...], _edited: int) -> DictConfig:
+    """Merge the files that `GROUP=NAME` choose. That is slow, so it is kept until one is edited."""
     # Hydra has one global instance. The caller may be using it, so it is restored afterwards.
     callers = GlobalHydra.instance()
     in_use, callers.hydra = callers.hydra, None
     try:
         with initialize_config_dir(str(config_folder()), version_base="1.3"):
-            config = compose("sweep", checked)
-        data = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    except (HydraException, OmegaConfBaseException, ValueError) as error:
-        cause = str(error).strip().partition("\n")[0]
-        raise InputError(f"cannot apply {' '.join(overrides)!r}: {cause}") from error
+            return compose("sweep", list(choices))
     finally:
         callers.hydra = in_use
         GlobalHydra.set_instance(callers)
-    return cast(dict[str, Any], data)
 
 
 def scenario_values(text: str) -> Iterator[tuple[str, Any]]:
@@ -100,6 +114,7 @@ def _for_hydra(text: str) -> str:
     return f"++{key}={value}"
 
 
+@lru_cache(maxsize=1024)
 def parse_override(text: str) -> Override:
     try:
         return OverridesParser.create().parse_overrides([text])[0]
