@@ -45,7 +45,9 @@ def young_garbage_only() -> Iterator[None]:
 
     A full collection walks every loaded library, and some request would be timed for those 0.1 s.
     """
-    if gc.get_freeze_count():  # the caller has frozen objects, and `unfreeze` would undo that
+    # If the caller has frozen its objects, `unfreeze` would undo that. Python 3.12 itself freezes
+    # a few hundred.
+    if gc.get_freeze_count() > 1_000:
         yield
         return
     gc.freeze()

@@ -90,7 +90,7 @@ def postponing() -> Iterator[list[Missing]]:
 def first_call(missing: Missing, arguments: tuple[Any, ...]) -> Any:
     """Answer a call for which this process has no machine code."""
     if missing.is_stored():
-        with _preparing(generation=1):
+        with _preparing():
             missing.entry.code.load(missing.signature, missing.path)
     else:
         with suppress(GaveUp):
@@ -131,7 +131,7 @@ def _announce(size: int) -> None:
 
 
 @contextmanager
-def _preparing(generation: int = 2) -> Iterator[None]:
+def _preparing() -> Iterator[None]:
     """Count the block's time, and pause the garbage collector, which slows the compiler."""
     with _one_thread:
         start, collecting = process_time(), gc.isenabled()
@@ -141,7 +141,7 @@ def _preparing(generation: int = 2) -> Iterator[None]:
             yield
         finally:
             if collecting:
-                gc.collect(generation)  # or the next request would pay for it
+                gc.collect(1)  # the block's garbage, or the next request would pay for it
                 gc.enable()
             state.preparing += process_time() - start
             state.listener(False)
