@@ -4,6 +4,7 @@ import gc
 import os
 import shutil
 import signal
+from unittest.mock import patch
 
 import pytest
 
@@ -12,12 +13,32 @@ from cana._model.jit.policy import stop_interpreting
 stop_interpreting()  # or what a test runs would depend on the cache
 # A shell's background job ignores Ctrl-C, and the sweeps that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# With so many libraries loaded, the default of 700 spends a fifth of the time on collections.
+gc.set_threshold(50_000)
 
 
-def pytest_collection_finish():
-    """With so many libraries loaded, garbage collection would take a fifth of the time."""
-    gc.freeze()
-    gc.set_threshold(50_000)
+@pytest.fixture(scope="session", autouse=True)
+def draft_figures():
+    """Embedding fonts and drawing at 300 dpi are half of a report's time.
+
+    Commands in other processes still do both. Yields the real settings, for tests of them.
+    """
+    from pipeline.report.figures import _RC_PARAMS
+
+    real = dict(_RC_PARAMS)
+    with patch.dict(_RC_PARAMS, {"pdf.fonttype": 3, "savefig.dpi": 72}):
+        yield real
+
+
+def pytest_itemcollected(item):
+    # The tests of one folder run in one process, since they compile the same functions. Those of
+    # sweeps are too many for that, and only share their file's fixtures.
+    is_large = item.path.parent.name in ("sweeps", "manual", "tests")
+    item.add_marker(pytest.mark.xdist_group(item.path.stem if is_large else item.path.parent.name))
+    # vne-mip needs a search of its own, which takes half a minute to compile.
+    parameters = item.callspec.params if hasattr(item, "callspec") else {}
+    if "vne-mip" in (parameters.get("algorithm"), parameters.get("name")):
+        item.add_marker("slow")
 
 
 def require(program, path):

@@ -34,12 +34,14 @@ def wheel(tmp_path_factory):
         yield archive
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_the_code_its_data_and_the_configs_and_nothing_else(wheel):
     expected = files("cana") | files("pipeline") | {f"pipeline/{name}" for name in files("conf")}
     assert {"cana/py.typed", "pipeline/conf/sweep.yaml"} <= expected
     assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
 
 
+@pytest.mark.slow
 def test_the_wheels_command_composes_its_configs_outside_the_checkout(wheel, tmp_path):
     wheel.extractall(tmp_path)
     entry_points = configparser.ConfigParser()

@@ -119,6 +119,7 @@ def test_a_trial_in_compiled_code_ends_with_a_sweep_that_is_killed():
     assert wait_for(lambda: all(is_gone(process.pid) for process in started))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only there is Ray hidden")
 def test_without_ray_a_sweep_says_so_and_runs_in_one_process():
     out = run_script(

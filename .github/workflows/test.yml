@@ -59,6 +59,6 @@ jobs:
           cana sweep scenario=small trials=2 trial_timeout=600 --out first
           cana verify first
       - name: Test
-        run: python -m pytest --numprocesses 3 --dist loadfile
+        run: python -m pytest --numprocesses 3 --dist loadgroup
         env:
           PYTHONUTF8: "1" # for the tests' own files; tests/test_portability.py turns it off for cana

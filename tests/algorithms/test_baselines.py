@@ -64,6 +64,7 @@ def test_a_search_gains_from_its_budget_and_comes_near_the_optimum(algorithm, le
     assert optimal["least"] < optimal["default"] and optimal["default"] > 0.85 * len(optima) > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", SEARCHES)
 def test_the_seed_decides_a_search(algorithm):
     graphs = cana.generate("virne", rate=16, horizon=100)

@@ -57,6 +57,7 @@ def test_without_blocking_it_refuses_nothing():
     assert (alone.status, alone.objective) == ("feasible", None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("use_lifetime", [True, False])
 def test_each_goal_gets_most_of_its_own_metric(use_lifetime):
     graphs = two_sizes()
@@ -69,6 +70,7 @@ def test_each_goal_gets_most_of_its_own_metric(use_lifetime):
     assert value["value"] > max(plain["value"], count["value"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("migration", [0, 2])
 def test_cutting_a_workload_short_changes_no_earlier_decision(migration):
     substrate, workload = overloaded(timetable=0)
@@ -82,6 +84,7 @@ def test_cutting_a_workload_short_changes_no_earlier_decision(migration):
     assert UNPROFITABLE in [result.reason for result in part.results]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("use_lifetime", "migration"), [(False, 0), (False, 2), (True, 0)])
 def test_blind_to_lifetimes_it_decides_the_same_whatever_those_of_live_requests(
     use_lifetime, migration
@@ -115,6 +118,7 @@ def test_endless_requests_that_all_arrive_at_once_fill_the_substrate():
     assert run.to_pandas().accepted.tolist() == [True, False, True, False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cana-bid", "ga-bid"])
 def test_it_works_with_waiting_resizing_failures_and_migration(tmp_path, name):
     substrate, workload = busy_trial(0, waiting=True, resizing=True, failing=True)

@@ -103,6 +103,7 @@ def test_corner_cases(algorithm, solver, free, shape, demand, accepted):
         assert_valid(*graphs, result, algorithm)
 
 
+@pytest.mark.slow
 def test_no_heuristic_accepts_what_is_proved_infeasible():
     proved = Counter()
     for seed in range(400):

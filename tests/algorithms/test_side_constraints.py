@@ -39,6 +39,7 @@ def assert_obeys(substrate, request, result, share_hosts):
     assert chains_hold(request, slowest)
 
 
+@pytest.mark.slow
 @every_combination
 def test_the_search_and_both_models_equal_brute_force(share_hosts, apart, chains, switches):
     routes = [
@@ -60,6 +61,7 @@ def test_the_search_and_both_models_equal_brute_force(share_hosts, apart, chains
     assert ends[True] and ends[False] > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share_hosts", [False, True])
 def test_a_chain_buys_speed_where_it_is_cheapest(share_hosts):
     """Each link has a cheap, slow way and dear, fast ones, and only some must be fast."""
@@ -80,6 +82,7 @@ def test_a_chain_buys_speed_where_it_is_cheapest(share_hosts):
     assert tight > 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["auto", "highs"])
 def test_vne_mip_shares_hosts(solver):
     for seed in range(12):
@@ -88,7 +91,9 @@ def test_vne_mip_shares_hosts(solver):
         assert result.objective == pytest.approx(split_optimum(*graphs, share_hosts=True), abs=1e-6)
 
 
-@pytest.mark.parametrize("algorithm", [*HEURISTICS, "scarcity"])
+@pytest.mark.parametrize(
+    "algorithm", [*HEURISTICS, pytest.param("scarcity", marks=pytest.mark.slow)]
+)
 def test_heuristics_obey_every_combination_and_share_where_they_must(algorithm):
     settings = {"reserve": 0} if algorithm == "scarcity" else {}
     accepted = Counter()
@@ -147,6 +152,7 @@ def test_the_validator_names_each_rule(about, hosts, rule):
         cana.embed(substrate, request, fixed, share_hosts=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("about", "nodes", "reason"),
     [

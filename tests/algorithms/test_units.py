@@ -59,6 +59,7 @@ def test_only_the_algorithms_with_an_epsilon_are_left_out():
     assert set(WITH_EPSILON) == {"cana-clbf", "vne-mip", "scarcity", *vine}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", UNIT_FREE)
 def test_the_unit_of_amounts_changes_no_decision(algorithm):
     for seed, (case, settings) in enumerate(cases(algorithm, 82)):
@@ -67,6 +68,7 @@ def test_the_unit_of_amounts_changes_no_decision(algorithm):
             assert decision(case, algorithm, 2.0**power, AMOUNTS, **settings) == expected, seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", WITH_EPSILON)
 def test_nor_for_the_others_once_their_epsilon_is_lost_in_rounding(algorithm):
     for case, settings in cases(algorithm, 40):
@@ -74,6 +76,7 @@ def test_nor_for_the_others_once_their_epsilon_is_lost_in_rounding(algorithm):
         assert decision(case, algorithm, 2.0**60, AMOUNTS, **settings) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", SETTINGS)
 def test_the_units_of_delay_and_distance_change_no_decision(algorithm):
     for case, settings in cases(algorithm, 30):
@@ -82,6 +85,7 @@ def test_the_units_of_delay_and_distance_change_no_decision(algorithm):
             assert decision(case, algorithm, factor, DELAYS + DISTANCES, **settings) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["highs", "cbc"])
 @pytest.mark.parametrize(
     ("algorithm", "formulation"),
@@ -100,6 +104,7 @@ def test_the_pyomo_models_do_not_depend_on_the_unit(algorithm, formulation, solv
         assert small == large
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "scenario", "settings"),
     [
@@ -134,6 +139,7 @@ def exact_fit(rng, size):
     return substrate, request
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "solver"),
     [*((name, "auto") for name in SETTINGS), ("cana-cf", "highs"), ("vne-mip", "highs")],
@@ -148,6 +154,7 @@ def test_an_exact_fit_is_accepted_and_a_near_one_refused(algorithm, solver):
         assert not cana.embed(short, request, algorithm, solver, **settings).accepted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["auto", "highs"])
 def test_a_split_link_may_fill_its_paths_exactly(solver):
     rng, substrate, request = random.Random(0), nx.cycle_graph(3), nx.path_graph(2)
@@ -163,6 +170,7 @@ def test_a_split_link_may_fill_its_paths_exactly(solver):
             assert cana.embed(substrate, request, "vne-mip", solver).status == status
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["cana-cf", "g-mcf"])
 def test_migration_in_bits_per_second(algorithm):
     for trial in range(3):

@@ -142,6 +142,7 @@ def test_a_plain_trace_reads_as_the_general_reader_reads_it(compare, case):
     assert compare(text_of(TAKEN[case]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", LEFT)
 def test_one_odd_cell_leaves_the_file_to_the_general_reader(compare, case):
     assert not compare(text_of(LEFT[case]))

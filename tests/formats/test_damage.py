@@ -79,6 +79,7 @@ def watchdog():
     signal.signal(signal.SIGALRM, previous)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
 def test_a_damaged_sample_gives_a_network_or_our_error(sample, tmp_path, watchdog):
     copy = tmp_path / sample.name

@@ -137,6 +137,7 @@ def test_the_user_says_which_attribute_is_which(tmp_path, capsys, text):
     assert "cpu           1,200\n" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_the_choice(tmp_path):
     (file := tmp_path / "net.json").write_text(pair({"IPT": 1200}, {"bw": 50}))
     words = ["algorithms=[g-sp]", "rates=[1]", "trials=1", "scenario.horizon=300", "report=off"]

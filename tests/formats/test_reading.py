@@ -77,7 +77,7 @@ def test_every_public_file_opens_with_its_true_counts():
             assert any(f"Merged {parallel} " in note for note in contents.notes), row["file"]
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_every_topohub_topology_loads():
     assert len(topohub.catalogue()) > 700
     for name in topohub.catalogue():
@@ -94,6 +94,7 @@ def test_topohub_positions_are_geographic_only_where_they_are_degrees():
     assert not cana.read_substrate("sndlib/atlanta").graph["geographic"]
 
 
+@pytest.mark.slow
 def test_a_format_is_detected_in_a_file_longer_than_any_sample(tmp_path):
     for name, lines in texts(2500):
         (tmp_path / "network").write_text("\n".join(lines))

@@ -115,6 +115,7 @@ def test_a_network_reads_back(tmp_path, writer):
             assert all(theirs[key][name] == row[name] for key, row in ours.items()), seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", [name for name, (_, held) in WRITERS.items() if "delay" in held])
 def test_no_unknown_number_passes_without_a_warning(tmp_path, writer):
     write, amounts = WRITERS[writer]
@@ -145,6 +146,7 @@ def zeros(path, member):
                 stream.write(bytes(2**20))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 def test_what_expands_past_the_limit_is_refused_within_a_memory_cap(tmp_path):
     (tmp_path / "net.gz").write_bytes(gzip.compress(bytes(2**20)) * 5000)
@@ -164,6 +166,7 @@ def test_what_expands_past_the_limit_is_refused_within_a_memory_cap(tmp_path):
     assert done.stdout.count(b"bytes when unpacked, which is the limit") == 4, done
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

@@ -32,6 +32,7 @@ def busy():
     return cana.generate("small", rate=12, seed=101, horizon=700, timetable=0, warm_up=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("goal", GOALS)
 def test_the_optimum_of_a_tiny_trial_lies_between_plan_and_bound(goal):
     plans_met = bounds_met = 0
@@ -45,6 +46,7 @@ def test_the_optimum_of_a_tiny_trial_lies_between_plan_and_bound(goal):
     assert plans_met >= 30 and bounds_met >= 18  # a bound of everything would be valid too
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_no_algorithm_passes_the_bound(seed):
     substrate, workload, rules = random_trial(seed, requests=25)
@@ -55,6 +57,7 @@ def test_no_algorithm_passes_the_bound(seed):
         assert runs["cana-cf"].metrics[goal] <= limit.reached <= limit.bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_requests_meet_exactly_where_they_do_in_the_simulator(seed):
     substrate, workload, rules = random_trial(seed, requests=20)
@@ -141,6 +144,7 @@ def test_the_unit_of_amounts_changes_nothing(busy, factor):
     assert (other.bound, other.reached) == (usual.bound * factor, usual.reached * factor)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("excess_in", ["cpu", "bandwidth", "max_delay", "radius", "chain"])
 def test_the_bound_admits_what_only_the_validators_tolerance_lets_through(excess_in):
     def amount(key):

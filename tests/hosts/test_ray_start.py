@@ -60,6 +60,7 @@ def stored(host):
     return len(list(host.home.glob("out/requests/**/*.parquet")))
 
 
+@pytest.mark.slow
 def test_code_and_weights_reach_a_host_that_sees_none_of_the_drivers_files(network, one_process):
     head, alpha = start_head(network, cores=0), boot(network, "alpha")
     sweep = start_sweep(head)

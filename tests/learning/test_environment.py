@@ -145,6 +145,7 @@ def test_a_model_gets_the_observations_that_it_was_trained_on(wrap):
     np.testing.assert_equal(first[0], env.reset(seed=0)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["sync", "async"])
 def test_it_works_in_vector_environments(mode):
     extra = {"vector_kwargs": {"context": "spawn"}} if mode == "async" else {}
@@ -193,6 +194,7 @@ def test_mistakes_are_named():
             mistake()
 
 
+@pytest.mark.slow
 def test_without_gymnasium_the_extra_is_named():
     code = "import sys; sys.modules['gymnasium'] = None; import cana; cana.embed; import cana.gym"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

@@ -134,6 +134,8 @@ class Reader:
                     exec(compile(block.code, f"<{block}>", "exec"), self.names)
                 return _without_complaints(printed.getvalue())
             case "sh", options if not options:
+                # At the prompt of zsh, the shell of macOS, a comment would become arguments.
+                assert not re.search(r"(^|\s)#\s", block.code), "move the comment into the text"
                 return _without_complaints(self._run_in_shell(block.code))
             case _:
                 raise AssertionError("a fence is sh, python or text, or has one of file= and test=")

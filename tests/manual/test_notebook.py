@@ -3,12 +3,14 @@
 import shutil
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 import cana
 from tests.manual.pages import ROOT
 
 
+@pytest.mark.slow
 def test_the_example_notebook_runs(tmp_path):
     shutil.copy(ROOT / "examples/energy.py", tmp_path)
     notebook = nbformat.read(ROOT / "examples/pricing.ipynb", 4)

@@ -24,6 +24,7 @@ def fenced(*blocks):
         (fenced("sh\necho 'open"), "unexpected EOF"),
         (fenced("sh\necho rates=[2,5]\ntrue"), "no match"),
         (fenced("sh\ncana sweep trails=2 && true\ntrue"), "ended with code 2"),
+        (fenced("sh\ntrue  # why"), "move the comment"),
         (fenced("sh\ncana sweep --none"), "unrecognized arguments"),
         (fenced("sh\nmake none"), "No rule to make target"),
         (fenced("sh\nmake sweep ARGS=trails=2"), "unknown key"),

@@ -72,6 +72,7 @@ def compared(monkeypatch):
     return called
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "scenario"),
     [

@@ -191,6 +191,7 @@ def test_runs_without_a_cache(package, monkeypatch):
     assert package.walk() == package.walk() == (5, True)
 
 
+@pytest.mark.slow
 def test_of_processes_that_start_together_one_compiles(package):
     script = f"""
 from numba.core import event

@@ -172,6 +172,7 @@ BUSY = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [[], ["migration=2"], BUSY])
 def test_a_sweep_from_a_file_verifies(tmp_path, words):
     chosen = [f"algorithms=[{ROOT}/examples/together.py:together]", "algorithm.together.orders=2"]

@@ -47,6 +47,7 @@ def sweep(*words, out="o"):
     return sweep_here(*TINY, *words, "--out", out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "words"),
     [
@@ -69,6 +70,7 @@ def test_declared_data_binds_the_folder_by_content_and_may_move(file, words, tmp
     assert run.code == 2 and "the content of algorithm.f.weights" in run.err
 
 
+@pytest.mark.slow
 def test_data_files_may_be_swept_and_a_missing_one_is_named(tmp_path):
     write(tmp_path, {"mine.py": DECLARED, "a.txt": "0", "b.txt": "9"})
     words = ["algorithms=[g-sp,mine.py:f]", "-m"]
@@ -87,6 +89,7 @@ def test_writes_to_declared_data_are_not_lost_in_silence(tmp_path):
     assert Path("log").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "on_import", "on_call", "words"),
     [
@@ -121,7 +124,7 @@ def test_a_file_that_changes_in_mid_sweep_stops_it(tmp_path):
     assert len(cana.load_sweep("o").trials) == 1
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_pickles_find_their_classes_on_ray_whatever_the_files_are_called(tmp_path):
     code = """
 import pickle, sys

@@ -30,6 +30,7 @@ def write(folder, files):
         (folder / name).write_text(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["g-sp", "nr-mcf", "d-vine-sp", "r-vine-mcf"])
 @pytest.mark.parametrize("rules", [{}, {"max_hops": 2, "ignore_delay": True}])
 def test_the_stages_rebuild_the_built_in_heuristics(name, rules):
@@ -54,7 +55,7 @@ def test_the_stages_rebuild_the_built_in_heuristics(name, rules):
         assert np.array_equal(getattr(ours, column), getattr(theirs, column))
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_how_tos_example_runs_on_ray(tmp_path):
     words = ["--config", ROOT / "examples/nearby.yaml"]
     words += [word for word in SMALL if not word.startswith("algorithms=")]
@@ -128,6 +129,7 @@ def test_a_failure_names_the_users_line_and_counts_nothing(tmp_path, monkeypatch
     assert set(pq.read_table("o/trials.parquet")["algorithm"].to_pylist()) == {"g-sp"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [

@@ -28,6 +28,7 @@ def test_generate_and_the_environment(pairs):
     assert environment.reset(seed=0)[0] in environment.observation_space
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pairs", [*permutations(LARGE), *permutations(CHAIN)])
 def test_overrides_and_config_files(tmp_path, pairs):
     overrides = [f"scenario.{key}={value}".replace(" ", "") for key, value in pairs]

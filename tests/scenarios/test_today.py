@@ -21,6 +21,7 @@ def test_a_service_is_a_bounded_chain_between_pinned_ends():
     assert 0.3 < round_trips / len(workload) < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ports", [2, 4, 8])
 def test_a_fat_tree_hosts_only_on_its_servers(ports):
     substrate, workload = cana.generate("datacenter", horizon=500, substrate={"fat_tree": ports})

@@ -43,6 +43,7 @@ assert main(["report", "new"]) == 0
 """
 
 
+@pytest.mark.slow
 def test_a_new_metric_is_one_declaration_and_older_folders_still_verify(tmp_path):
     shutil.copytree(ROOT / "tests/sweeps/stored", tmp_path, dirs_exist_ok=True)
     command = [sys.executable, "-c", WITH_A_NEW_METRIC, NEW_METRIC]

@@ -116,6 +116,7 @@ def test_all_moves_stay_or_none_does(algorithm):
     assert story(run) == [(0, 0, []), (50, 0, None)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["cana-cf", "g-mcf", "pl"])
 def test_a_busy_history_never_overbooks_and_migration_admits_more(algorithm):
     bandwidth = {"bandwidth": (20, 40)}

@@ -42,6 +42,7 @@ def request(arrival, lifetime, cpu=6, **more):
     return graph
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "overrides"),
     [

@@ -189,6 +189,7 @@ def replay_on_a_separate_ledger(substrate, workload, run):
     assert run.metrics["link_utilization"] == pytest.approx(area[True] / (14 * 8 * horizon))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("waiting", "resizing", "failing", "migration"), list(product((0, 1), (0, 1), (0, 1), (0, 2)))
 )
@@ -228,6 +229,7 @@ def forge_a_refused_resize(rows):
     rows[1]["history"] = [accepted, lifted, grown, left]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("forge", "fault"),
     [
@@ -273,6 +275,7 @@ def test_blocking_agrees_with_erlang_b():
     assert low < 1 - erlang_b(5, 4.0) < high < low + 0.03
 
 
+@pytest.mark.slow
 def test_the_mean_wait_agrees_with_the_mmc_queue():
     servers, load = 4, 2.6
     blocking = erlang_b(servers, load)

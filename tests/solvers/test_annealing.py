@@ -67,6 +67,7 @@ def test_plain_python_gives_the_same_embedding():
     assert all(map(np.array_equal, compiled[0], plain[0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [

@@ -24,12 +24,14 @@ def answers(solver, seeds):
         yield result, optimum(algorithm, *case, hops)
 
 
+@pytest.mark.slow
 def test_it_closes_the_gap_on_small_cases(start, solver):
     for result, best in answers(solver, range(60 if solver == "highs" else 24)):
         assert result.status == ("infeasible" if best is None else "optimal")
         assert result.objective == pytest.approx(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rounds", [1, 25])
 def test_an_open_gap_has_a_true_bound(monkeypatch, start, rounds):
     monkeypatch.setattr(column_generation, "MAX_ENUMERATED_PATHS", 0)

@@ -78,6 +78,7 @@ def test_whole_placements_give_the_shares_of_the_whole_lp_or_no_answer():
     assert min(settled.values()) > 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("solver", "cases"), [("auto", 300), ("highs", 40)])
 @pytest.mark.parametrize("max_hops", [None, 2])
 def test_the_flow_stage_reaches_the_lp_over_all_paths(solver, cases, max_hops):
@@ -96,6 +97,7 @@ def test_the_flow_stage_reaches_the_lp_over_all_paths(solver, cases, max_hops):
     assert seen == {True, False, None}  # split, whole and rejected
 
 
+@pytest.mark.slow
 def test_vne_mip_agrees_with_enumeration():
     for seed in range(60):
         substrate, request = random_case(seed, hosts=(3, 5), nodes=(2, 4))

@@ -30,6 +30,7 @@ def by_enumeration(graph, start, max_delay, max_hops):
     return costs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delays", [[1.0], [0.1], [0.0], [0.1, 1.0]])
 def test_costs_are_those_of_the_cheapest_paths_from_other_hosts(delays):
     for seed in range(150):

@@ -99,6 +99,7 @@ def test_no_bound_exceeds_the_optimum_of_splittable_links(share_hosts):
     assert feasible > 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share_hosts", [False, True])
 def test_no_bound_exceeds_the_optimum_at_prices_of_any_scale(share_hosts):
     lifted = 0
@@ -211,6 +212,7 @@ def test_plain_python_gives_the_same_bounds():
         )
 
 
+@pytest.mark.slow
 def test_the_warm_up_compiles_the_signatures_that_requests_use():
     instance = instance_of(dense_case(0, (15, 60)), share_hosts=True)
     compile_rare_code(instance.substrate, instance.request, for_large=False, for_sharing=True)

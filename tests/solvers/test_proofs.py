@@ -66,6 +66,7 @@ def test_cores_never_lift_the_bound_above_the_optimum(algorithm):
     assert lifted > 5
 
 
+@pytest.mark.slow
 def test_cuts_and_negotiation_prove_and_find_only_what_is_true():
     seen = Counter()
     for seed in range(400):
@@ -80,6 +81,7 @@ def test_cuts_and_negotiation_prove_and_find_only_what_is_true():
     assert min(seen["proved"], seen["found"]) > 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bandwidth", "fits"), [(9, True), (11, False)])
 def test_links_must_pack_into_the_bridges_between_two_halves(bandwidth, fits):
     # Five nodes need both halves, so six links cross. The four bridges have room for 18 each:
@@ -97,6 +99,7 @@ def test_links_must_pack_into_the_bridges_between_two_halves(bandwidth, fits):
     assert (cost < math.inf, is_infeasible) == (fits, not fits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["cana-cf", "cana-clbf"])
 def test_a_start_in_a_region_keeps_bounds_and_proofs_true(algorithm, monkeypatch):
     monkeypatch.setattr(driver, "LARGE", 0)
@@ -116,6 +119,7 @@ def test_a_start_in_a_region_keeps_bounds_and_proofs_true(algorithm, monkeypatch
     assert statuses >= {"optimal", "infeasible", "limit"}
 
 
+@pytest.mark.slow
 def test_a_large_substrate_is_searched_beyond_a_region_that_holds_no_embedding():
     substrate, request = nx.path_graph(400), nx.Graph([("a", "b", {"bandwidth": 1})])
     nx.set_node_attributes(substrate, 1, "cpu")

@@ -139,6 +139,7 @@ def test_delay_holds_to_our_tolerance(route, excess, status):
     assert solve(substrate, request, max_hops=2, **route).status == status
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-3, 1e6, 1e12])
 def test_tiny_load_balancing_costs_are_told_apart(route, unit):
     substrate = network(6, combinations(range(6), 2), bandwidth=unit)

@@ -60,6 +60,7 @@ def routing_cost(substrate, request, hosts, max_hops):
     return result.fun if result.success else math.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_it_matches_enumeration_with_or_without_indexed_bounds(solver, seed, monkeypatch):
     rng = np.random.default_rng(seed)
@@ -134,6 +135,7 @@ def test_requests_without_links(solver):
     assert solve(network(2, []), pinned([0, 0], []), solver).status == "infeasible"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fixed", [False, True])
 def test_a_simulation_with_scarce_fractional_bandwidth_stays_valid(solver, fixed):
     scenario = Scenario(

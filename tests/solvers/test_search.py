@@ -36,6 +36,7 @@ def test_agrees_with_highs_where_bandwidth_is_contended(algorithm):
         assert_reaches(cana.embed(substrate, request, algorithm, "search"), reference.objective)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [*OBJECTIVES, "vne-mip"])
 def test_any_budget_gives_a_true_bound_and_more_is_never_worse(algorithm):
     statuses = set()

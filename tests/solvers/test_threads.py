@@ -50,6 +50,7 @@ def run(methods, **environment):
     return errors.splitlines()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["highs", "cbc"])
 def test_threads_get_the_right_answers_and_keep_their_output(solver, request):
     if solver == "cbc":
@@ -58,7 +59,7 @@ def test_threads_get_the_right_answers_and_keep_their_output(solver, request):
     assert all("compiling" in line for line in run([*methods, "cana-cf:search"]))
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_threads_may_compile_meanwhile(tmp_path):
     methods = ["cana-cf:highs", "g-sp:auto", "nr-sp:auto"]
     (notice,) = run(methods, NUMBA_CACHE_DIR=str(tmp_path))

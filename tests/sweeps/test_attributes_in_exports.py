@@ -78,6 +78,7 @@ def test_a_graphs_aliases_still_count_and_stay_attributes():
     assert trial.attributes.links == {"bw": [5], "latency": [3]}
 
 
+@pytest.mark.slow
 def test_a_files_uncounted_resource_is_stored_and_exported(tmp_path):
     (hosts := tmp_path / "hosts.csv").write_text(
         "id,cpu,ram,note\na,9,16,=1+1\nb,9,32,<b>\n\nsource,target,bandwidth\na,b,9\n"

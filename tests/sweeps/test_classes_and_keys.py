@@ -108,6 +108,7 @@ def test_verify_recomputes_classes(study, tmp_path):
         assert f"{name} is 0.123" in cana_here("verify", folder).out
 
 
+@pytest.mark.slow
 def test_the_report_shows_names_as_text(study):
     assert cana_here("report", study.path).code == 0
     page = (study.path / "report.html").read_text()
@@ -171,6 +172,7 @@ def test_names_change_only_where_they_are_unsafe_or_clash():
     assert len({safe.casefold() for safe in names.values()}) == len(names)
 
 
+@pytest.mark.slow
 def test_mlflow_gains_keys_while_a_sweep_runs(study, tmp_path):
     uri = f"sqlite:///{tmp_path / 'mlflow.db'}"
     values = [{"own_a": 1}, {"own_a": 3} | {f"own_<{n}>": n for n in range(20 * MOST_KEYS_SHOWN)}]

@@ -57,6 +57,7 @@ def errors_of(sweep, code):
     return err
 
 
+@pytest.mark.slow
 def test_a_killed_worker_costs_only_its_trial(cluster, home, unbroken):
     cluster.hold("head", 3)
     with cluster.sweep(home, *STEERED) as sweep:
@@ -66,7 +67,7 @@ def test_a_killed_worker_costs_only_its_trial(cluster, home, unbroken):
     assert len(cluster.started("head")) == CELLS + 1
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_trial_that_always_kills_its_worker_fails_alone(cluster, home):
     words = ["algorithms=[mine.py:fatal,mine.py:steered]", *TINY, "rates=[2]", "trials=1"]
     with cluster.sweep(home, *words) as sweep:
@@ -76,7 +77,7 @@ def test_a_trial_that_always_kills_its_worker_fails_alone(cluster, home):
     assert pq.read_table(home / "out/trials.parquet")["algorithm"].to_pylist() == ["steered"]
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_ctrl_c_cancels_our_tasks_and_the_cluster_serves_the_rest(cluster, home, unbroken):
     cluster.hold("head", 3)
     with cluster.sweep(home, *STEERED) as sweep:
@@ -90,11 +91,13 @@ def test_ctrl_c_cancels_our_tasks_and_the_cluster_serves_the_rest(cluster, home,
     assert results_without_times(home / "out") == unbroken
 
 
+@pytest.mark.slow
 def test_a_wrong_token_is_named(cluster, home):
     with cluster.sweep(home, *STEERED, RAY_AUTH_TOKEN="0" * 64) as sweep:
         assert "needs its token" in errors_of(sweep, 2)
 
 
+@pytest.mark.slow
 def test_other_versions_of_ray_and_python_are_named(cluster, home):
     pretend = (
         "from pipeline import cli; from pipeline.base import privacy; "
@@ -126,7 +129,7 @@ def test_a_bad_address_is_named(address, enabled, cause, tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Ray watches memory only on Linux")
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_trial_that_always_runs_out_of_memory_fails_in_the_end(home, monkeypatch):
     (home / "slow.py").write_text("import time\ndef slow(*_):\n    time.sleep(60)\n")
     monkeypatch.setenv("RAY_memory_usage_threshold", "0.0001")  # any use is too much

@@ -27,6 +27,7 @@ def console():
     return Console(file=io.StringIO(), width=100)
 
 
+@pytest.mark.slow
 def test_compiles_in_other_processes_and_only_what_is_missing(caller, tmp_path, monkeypatch):
     here = tmp_path / "here"
     here.mkdir()
@@ -58,6 +59,7 @@ def test_ctrl_c_ends_the_compilers(caller):
     assert psutil.Process().children() == children
 
 
+@pytest.mark.slow
 def test_a_compiler_ends_when_its_driver_is_gone(caller):
     with postponing() as missing:
         caller.walk(1)

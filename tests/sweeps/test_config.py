@@ -19,6 +19,7 @@ def test_a_bare_sweep_is_the_quick_comparison():
     assert config.scenario.substrate == SCENARIOS["medium"].substrate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("group", "option"), [(group, option) for group in GROUPS for option in options_of(group)]
 )
@@ -30,6 +31,7 @@ def test_every_config_composes(group, option, request):
     assert (config == load_config([])) == is_default
 
 
+@pytest.mark.slow
 def test_the_files_agree_with_the_library():
     assert {path.name for path in config_folder().glob("*/")} == {"algorithm", *GROUPS}
     assert options_of("solver") == sorted(SOLVERS)

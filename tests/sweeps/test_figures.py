@@ -69,7 +69,8 @@ def test_all_built_in_curves_fit_one_column(rates, variant):
     assert min(figure.axes[0].bbox.size) / figure.dpi > 1.4
 
 
-def test_files_repeat_byte_for_byte_whatever_the_matplotlibrc():
+def test_files_repeat_byte_for_byte_whatever_the_matplotlibrc(draft_figures, monkeypatch):
+    monkeypatch.setattr("pipeline.report.figures._RC_PARAMS", draft_figures)
     curves = [curve({2: POINT, 3: POINT})]
     files = render(draw(curves, ACCEPTANCE, "Rate"))
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30}):

@@ -72,6 +72,7 @@ def metrics(out, trial=0):
     return [{k: v for k, v in row.items() if k not in (*TIMES, "rate", "trial")} for row in rows]
 
 
+@pytest.mark.slow
 def test_a_zoo_file_keeps_its_bandwidths_and_gets_delays_from_distance(tmp_path):
     out, file = tmp_path / "out", write(tmp_path, {"line.gml": ZOO}) / "line.gml"
     run = swept(out, *SHORT, DISTANCE, "--substrate", file, "report=on", "ignore_delay=true")
@@ -121,6 +122,7 @@ def test_a_workload_made_for_another_substrate_is_warned_of(tmp_path):
     assert "2 of 2 sampled virtual nodes have no host" in sweep_here(*words, "--dry-run").out
 
 
+@pytest.mark.slow
 def test_a_data_set_brings_its_substrate_and_its_event_order(tmp_path, virne):
     out = tmp_path / "out"
     swept(out, "--workload", virne, "report=on")
@@ -131,6 +133,7 @@ def test_a_data_set_brings_its_substrate_and_its_event_order(tmp_path, virne):
     assert metrics(tmp_path / "again") == metrics(out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["p_net.gml", "v_nets/v_net-00001.gml"])
 def test_a_file_may_move_but_not_change(tmp_path, virne, file):
     out = tmp_path / "out"
@@ -192,6 +195,7 @@ def test_a_bad_export_is_refused_and_overwrites_nothing(
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
 
 
+@pytest.mark.slow
 @needs_samples
 def test_a_public_virne_data_set(tmp_path):
     with tarfile.open(SHARED / "virne" / "geant.tar.gz") as archive:
@@ -226,6 +230,7 @@ def test_public_samples(tmp_path, monkeypatch, words):
     assert json.loads((tmp_path / "manifest.json").read_text())["state"] == "complete"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "rate", "hosts"), [("wx100", 16, 100), ("geant", 1.6, 37)])
 def test_virnes_settings_run_as_generated_scenarios(tmp_path, name, rate, hosts):
     words = f"experiment=virne-{name}", "algorithms=[cana-cf]", "trials=1"

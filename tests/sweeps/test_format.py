@@ -40,6 +40,7 @@ def test_version_1_loads_whole(folder, tables_lost):
         sweep.requests(rate=3)
 
 
+@pytest.mark.slow
 def test_version_2_opens_with_its_history(tmp_path):
     folder = shutil.copytree(VERSION_1.with_name("version-2"), tmp_path / "sweep")
     assert main(["verify", str(folder)]) == main(["report", str(folder)]) == 0
@@ -51,6 +52,7 @@ def test_version_2_opens_with_its_history(tmp_path):
     assert cana.read_workload(tmp_path / "out")[0].graph["chains"]
 
 
+@pytest.mark.slow
 def test_version_3_opens_with_its_classes_waits_and_resizings(tmp_path):
     folder = shutil.copytree(VERSION_1.with_name("version-3"), tmp_path / "sweep")
     assert main(["verify", str(folder)]) == main(["report", str(folder)]) == 0

@@ -94,7 +94,7 @@ def up_to(substrate, request, rng, nodes: int = 9, weights=None):
     return stages.cheapest(substrate, request) if len(request.nodes) <= nodes else None
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_it_leaves_the_process_and_the_callers_ray_as_it_found_them():
     needs_posix("signals")
     done = session(SESSION + ON_RAY)
@@ -102,6 +102,7 @@ def test_it_leaves_the_process_and_the_callers_ray_as_it_found_them():
     assert "the caller's handler" in done.stdout and "this process's own Ray" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_function_in_memory_resumes_in_a_new_session_unless_it_changed(monkeypatch):
     monkeypatch.setenv("PYTHONHASHSEED", "1")
     assert session(SESSION + "run('o', 'ray=off')").returncode == 0

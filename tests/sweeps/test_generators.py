@@ -101,6 +101,7 @@ def test_users_functions_see_the_generated_ids_and_attributes(tmp_path):
     assert config["generator"]["workload"]["count"] == 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "inputs",
     [
@@ -149,6 +150,7 @@ def test_simulate_says_how_to_join_two_generated_workloads():
     assert cana.simulate(substrate, both, "g-sp").metrics["n_requests"] == len(both)
 
 
+@pytest.mark.slow
 def test_settings_are_variants_of_the_inputs_and_extend_a_folder(study, tmp_path):
     out = tmp_path / "out"
     assert sweep_here(*study, "-m", "generator.workload.tip=1,2", "--out", out).code == 0
@@ -164,6 +166,7 @@ def test_settings_are_variants_of_the_inputs_and_extend_a_folder(study, tmp_path
     assert cana.read_workload("trial")[0].graph["tip"] == tips[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "timetable", "warm_up"),
     [({}, 0, 0), ({"scenario.timetable": 100}, 100, 0), ({"scenario.warm_up": 0.1}, 0, 0.1)],
@@ -204,6 +207,7 @@ def chained(substrate, rate, rng): return single(chains=[{"nodes": ["a", "b"], "
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -231,6 +235,7 @@ def test_a_bad_generator_is_refused_before_the_sweep(tmp_path, monkeypatch, word
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_generator_that_differs_between_processes_stops_the_sweep(study, tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(STUDY.replace("=200", "=int(os.environ['LIFETIME'])"))
     monkeypatch.setenv("LIFETIME", "200")
@@ -252,7 +257,7 @@ def test_a_capacity_from_a_distribution_makes_replays_differ(tmp_path):
     assert not series_of(read_manifest(tmp_path))[0].same_inputs
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_killed_sweep_on_ray_resumes_and_refuses_a_changed_generator(study, tmp_path):
     words = [*study, "--metric", "mine.py:tips", "trials=4"]
     command = [sys.executable, "-m", "pipeline", "sweep", *words, "workers=1", "--out", "out"]

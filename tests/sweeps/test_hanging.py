@@ -42,6 +42,7 @@ def failures_in(folder):
     return {failure["algorithm"]: failure["message"] for failure in failures}
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_compiled_code_and_solvers_and_the_rest_goes_on():
     words = [*TINY, "trials=1", "algorithms=[g-sp,cana-cf]"]
     own = [f"--algorithm=mine.py:{name}" for name in ("spin", "solver", "quits")]
@@ -61,7 +62,7 @@ def test_a_timeout_ends_compiled_code_and_solvers_and_the_rest_goes_on():
     assert sweep_here(*words, "trial_timeout=null", "--out", "o").code == 0
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_hanging_trial_is_named_everywhere_and_batches_lose_nothing(tmp_path, monkeypatch):
     needs_posix("signals")
     last_to_run = cana.generate("small", 5, 99, horizon=200)[1][0]
@@ -85,6 +86,7 @@ def test_a_hanging_trial_is_named_everywhere_and_batches_lose_nothing(tmp_path, 
     assert "o: complete." in cana_here("status", "o").out
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_is_not_taken_for_a_running_one(tmp_path):
     with start_sweep(
         tmp_path, *TINY, "ray=off", "algorithms=[g-sp]", "trials=9999", "--out", "o"

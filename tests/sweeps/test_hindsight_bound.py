@@ -55,6 +55,7 @@ def test_the_bound_is_in_the_unit_of_its_goal(tmp_path, goal, bound):
     assert len(sweep.plot("cost").axes[0].get_yticklabels()) == 2
 
 
+@pytest.mark.slow
 def test_a_sweep_computes_each_bound_once_and_shows_it(tmp_path, computed, capsys):
     words = [*TINY, "hindsight=acceptance_ratio", "-m", "share_hosts=false,true", "--out", tmp_path]
     assert sweep_here("algorithms=[g-sp,nr-sp]", *words).code == 0

@@ -37,6 +37,7 @@ def partition(folder):
     return file
 
 
+@pytest.mark.slow
 def test_moves_stand_beside_the_acceptance_and_are_marked(original):
     folder, screen = original
     assert "moves" in screen and "migration is on" in screen
@@ -46,6 +47,7 @@ def test_moves_stand_beside_the_acceptance_and_are_marked(original):
     assert main(["verify", str(folder)]) == 0
 
 
+@pytest.mark.slow
 def test_an_export_repeats_its_trial(folder, tmp_path):
     assert main(["export", str(folder), str(tmp_path / "out")]) == 0
     inputs = cana.read_substrate(tmp_path / "out"), cana.read_workload(tmp_path / "out")
@@ -60,6 +62,7 @@ def changes(rows, cause):
     return [(row, one) for row in rows for one in row["history"] if one["cause"] == cause]
 
 
+@pytest.mark.slow
 def test_a_history_that_uses_a_failed_link_is_caught(folder, capsys):
     def stay(rows):
         row, change = min(changes(rows, "recovered"), key=lambda pair: pair[1]["step"])
@@ -70,6 +73,7 @@ def test_a_history_that_uses_a_failed_link_is_caught(folder, capsys):
     assert "breaks the rule 'failed-link'" in faults(folder, capsys)
 
 
+@pytest.mark.slow
 def test_a_history_that_overbooks_a_link_is_caught(folder, capsys):
     def stay(rows):
         for row, change in changes(rows, "moved"):
@@ -82,6 +86,7 @@ def test_a_history_that_overbooks_a_link_is_caught(folder, capsys):
     assert "breaks the rule 'bandwidth'" in faults(folder, capsys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cause", ["left", "lifted", "moved", "failed", "recovered"])
 def test_a_history_with_a_gap_is_caught(folder, capsys, cause):
     def cut(rows):
@@ -92,6 +97,7 @@ def test_a_history_with_a_gap_is_caught(folder, capsys, cause):
     assert partition(folder).name in faults(folder, capsys)
 
 
+@pytest.mark.slow
 def test_more_moves_than_allowed_are_caught(folder, capsys):
     manifest = json.loads((folder / "manifest.json").read_text())
     for series in manifest["series"]:
@@ -100,6 +106,7 @@ def test_more_moves_than_allowed_are_caught(folder, capsys):
     assert "but migration is 0" in faults(folder, capsys)
 
 
+@pytest.mark.slow
 def test_a_missing_history_is_caught(folder, capsys):
     file = partition(folder)
     pq.write_table(pq.ParquetFile(file).read().drop_columns("history"), file)

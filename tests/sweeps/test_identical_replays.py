@@ -68,6 +68,7 @@ def test_the_report_says_so_and_pairs_two_replays_once(tmp_path):
     assert found == {"ba": ("1", False), "ca": ("3", True), "cb": ("3", True)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("override", "n"),
     [

@@ -80,7 +80,7 @@ def partitions(folder):
     return {path: path.read_bytes() for path in folder.glob("requests/*/*/*/*.parquet")}
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_ctrl_c_then_kill_9_then_the_same_command_equals_an_unbroken_run(tmp_path, monkeypatch):
     needs_posix("signals")
     (tmp_path / "my own.py").write_text(STALLING)
@@ -115,6 +115,7 @@ def test_ctrl_c_then_kill_9_then_the_same_command_equals_an_unbroken_run(tmp_pat
     assert audit_sweep(out).faults == []
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(tmp_path):
     needs_posix("mounts")
     (tmp_path / "disk").mkdir()

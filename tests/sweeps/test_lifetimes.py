@@ -40,6 +40,7 @@ def test_the_terminal_and_notebooks_mark_it_and_show_both_metrics(swept):
     assert out.index("by time") < out.index("delay")
 
 
+@pytest.mark.slow
 def test_the_report_and_mlflow_mark_it(swept):
     sweep, _ = swept
     first = measures_of(sweep)[:2]

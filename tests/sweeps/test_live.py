@@ -93,7 +93,7 @@ def has_ended(process):
     return True
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_browser_sees_a_sweep_run_though_the_server_was_down_and_is_limited(gateway, chromium):
     gateway.mode = "down"
     words = [f"tracking.uri='http://ada:sesame@{gateway.address}'", "tracking.experiment=live"]
@@ -149,6 +149,7 @@ def test_a_browser_sees_a_sweep_run_though_the_server_was_down_and_is_limited(ga
     assert not any(b"sesame" in file.read_bytes() for file in Path("out").glob("*.*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", ["SIGTERM", "SIGKILL"])
 def test_a_stopped_sweep_is_marked_as_killed_and_leaves_no_tracker(gateway, stop):
     client, stop = client_of(gateway), signal.Signals[stop]
@@ -162,6 +163,7 @@ def test_a_stopped_sweep_is_marked_as_killed_and_leaves_no_tracker(gateway, stop
     assert [run.info.status for run in runs_in(client, stop.name).values()] == ["KILLED"] * 2
 
 
+@pytest.mark.slow
 def test_a_server_that_hangs_gets_a_bounded_wait(gateway, monkeypatch):
     gateway.mode = "hanging"
     monkeypatch.setattr(tracker, "FINISH_SECONDS", 0.5)
@@ -173,6 +175,7 @@ def test_a_server_that_hangs_gets_a_bounded_wait(gateway, monkeypatch):
     assert psutil.Process().children() == before
 
 
+@pytest.mark.slow
 def test_logging_again_needs_no_right_to_delete(gateway):
     client, uri = client_of(gateway), f"http://{gateway.address}"
     grid = {"series": [Series("g-sp")], "rates": [2.0]}

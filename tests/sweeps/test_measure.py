@@ -88,6 +88,7 @@ def manifest(folder="o"):
     return json.loads(Path(folder, "manifest.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("events", [[], EVENTS], ids=["plain", "events"])
 def test_a_measured_folder_is_that_of_a_sweep_with_the_metrics(events):
     state = ["--metric", "my.py:free", "metric.free.factor=3"]
@@ -106,6 +107,7 @@ def test_a_measured_folder_is_that_of_a_sweep_with_the_metrics(events):
     assert main(["verify", "after"]) == 0
 
 
+@pytest.mark.slow
 def test_the_sweep_is_told_how_to_go_on_and_new_trials_get_the_metric():
     words = ["--metric", "my.py:paid", "metric.paid.prices=price.txt"]
     assert "cana measure o --metric" in sweep_here(*TINY, *words, "--out", "o").err
@@ -154,6 +156,7 @@ def test_an_interruption_keeps_the_folder_and_what_was_measured(monkeypatch):
     assert list(trials.counted) == list(trials.n_requests) and not Path("o/.staged").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moves", [0, 2, 7])
 def test_the_next_command_finishes_a_change_that_was_cut_short(monkeypatch, moves):
     move, done = staging._move, []
@@ -171,6 +174,7 @@ def test_the_next_command_finishes_a_change_that_was_cut_short(monkeypatch, move
     assert cana.load_sweep("o").trials.free.count() == 4
 
 
+@pytest.mark.slow
 def test_a_kill_loses_nothing():
     Path("kill.py").write_text("import os\ndef free(substrate):\n    os._exit(9)\n")
     before = files()
@@ -204,6 +208,7 @@ def test_older_folders_gain_metrics_and_keep_their_figures(version, capsys):
     assert main(["verify", "old"]) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
@@ -227,6 +232,7 @@ def test_bad_input_changes_nothing(words, cause, capsys):
     assert {path: v for path, v in files("old").items() if path.name != ".lock"} == before
 
 
+@pytest.mark.slow
 def test_the_report_has_the_metric():
     assert measure("--metric", "my.py:free", "report=on") == 0
     assert "Free CPU." in Path("o/report.html").read_text(encoding="utf-8")

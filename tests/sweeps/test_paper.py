@@ -21,7 +21,7 @@ TINY = ["rates=[2,6,9]", "trials=2", "scenario.horizon=600", "scenario.request.n
 TINY += ["scenario.request.max_delay=[1,2]", "ray=off", "tracking=off", "report=off", "workers=1"]
 
 
-pytestmark = pytest.mark.long
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

@@ -104,6 +104,7 @@ def false_marks(algorithms, trials, draw, tables):
     return marked / tables
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithms", "trials", "draw"),
     [
@@ -168,6 +169,7 @@ def test_an_unknown_name_gets_the_nearest(words, message, capsys):
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", ["10pt", "12pt", "twocolumn"])
 def test_the_latex_compiles_and_fits_the_page(options, sweep, tmp_path):
     pdflatex = require("pdflatex", shutil.which("pdflatex"))

@@ -136,17 +136,20 @@ def trace(isolated, place):
     return text
 
 
+@pytest.mark.slow
 def test_a_sweep_listens_on_loopback_only(trace):
     assert addresses(trace, "bind")
     assert exposed(trace) == set()
 
 
+@pytest.mark.slow
 def test_a_sweep_attempts_no_outside_connection_and_no_name_lookup(trace):
     assert addresses(trace, "connect")
     assert outbound(trace) == set()
     assert "io.systemd.Resolve" not in trace
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("trace")
 def test_a_sweep_demands_a_token_that_it_neither_shows_nor_keeps(place):
     token, refusal, commands = json.loads((place / "findings.json").read_text())
@@ -159,6 +162,7 @@ def test_a_sweep_demands_a_token_that_it_neither_shows_nor_keeps(place):
     assert {one.name for one in files if token.encode() in one.read_bytes()} <= {"trace"}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("trace")
 def test_a_sweep_writes_only_caches_into_the_home_folder(place):
     """The caches are elsewhere here. Matplotlib makes an empty folder for its settings."""

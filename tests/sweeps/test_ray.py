@@ -28,7 +28,7 @@ def test_the_seed_alone_decides_the_results(tmp_path):
     assert results_without_times(tmp_path / "ray") == expected
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["highs", "cbc"])
 def test_a_pyomo_solver_reaches_the_optimum_of_the_search(solver, tmp_path, request):
     if solver == "cbc":
@@ -45,6 +45,7 @@ def test_a_pyomo_solver_reaches_the_optimum_of_the_search(solver, tmp_path, requ
     assert pyomo["objective"].to_pylist() == pytest.approx(search["objective"].to_pylist())
 
 
+@pytest.mark.slow
 def test_by_default_results_go_to_outputs_and_mlflow(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path_factory.mktemp("too-long-for-a-socket" * 2)))
     run = sweep_on_ray(tmp_path, "scenario.horizon=500", "trials=2")
@@ -58,6 +59,7 @@ def test_by_default_results_go_to_outputs_and_mlflow(tmp_path, tmp_path_factory,
     assert [path.name for path in tmp_path.iterdir()] == ["outputs"]
 
 
+@pytest.mark.slow
 def test_a_stopped_sweep_keeps_its_trials_and_leaves_no_process(tmp_path):
     needs_posix("signals")
     words = [*SMALL, "algorithms=[g-sp]", "trials=50000", "workers=1", "--out", "stopped"]

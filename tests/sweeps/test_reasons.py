@@ -23,6 +23,7 @@ def sweep_of(tmp_path, *words):
     return read_sweep(tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_each_obstacle_is_told_from_the_others(tmp_path):
     late = request(4, 1, hosts=(0, 2))
     late.edges[0, 1]["max_delay"] = 1
@@ -63,6 +64,7 @@ def test_the_time_series_add_up_to_the_metrics(tmp_path):
     assert "Raise scenario.warm_up or scenario.horizon" in review.unsettled
 
 
+@pytest.mark.slow
 def test_a_trial_without_a_warm_up_is_not_expected_to_settle(tmp_path):
     words = ["experiment=virne-wx100", "algorithms=[g-sp]", "trials=1", "tracking=off"]
     assert sweep_here(*words, "report=off", "--out", tmp_path / "out").code == 0
@@ -72,6 +74,7 @@ def test_a_trial_without_a_warm_up_is_not_expected_to_settle(tmp_path):
     assert review.lacks_warm_up and review.unsettled is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "advice"),
     [

@@ -62,6 +62,7 @@ def browser(chromium):
         yield browser
 
 
+@pytest.mark.slow
 def test_the_page_explains_misses_gaps_and_load_after_a_reload_too(folder, browser):
     with browser.new_page(color_scheme="dark") as page:
         page.goto((folder / "report.html").as_uri())
@@ -79,6 +80,7 @@ def test_the_page_explains_misses_gaps_and_load_after_a_reload_too(folder, brows
             page.reload()
 
 
+@pytest.mark.slow
 def test_the_pages_links_work_in_a_sandboxed_frame(folder, browser):
     with local_page(browser) as (page, _):
         page.route("**/frame", lambda route: route.fulfill(body="", content_type="text/html"))

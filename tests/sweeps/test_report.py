@@ -148,6 +148,7 @@ def test_a_small_difference_does_not_read_as_zero():
     assert entry_of(small, MEASURES["acceptance_ratio"], 5, True) == Entry("+0.03", "0.01")
 
 
+@pytest.mark.slow
 def test_rebuilding_drops_stale_files_and_keeps_the_users(tmp_path):
     page = build_report(made_up_sweep(tmp_path, SERIES[:2], [None], 1, result)).read_text("utf-8")
     assert "on a replayed workload" in page

@@ -136,6 +136,7 @@ def test_a_moved_folder_reproduces_and_stays_as_it_was(folder):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variable", "expected"),
     [
@@ -234,6 +235,7 @@ def from_notebook(tmp_path, monkeypatch):
     return Path("moved")
 
 
+@pytest.mark.slow
 def test_only_reproducing_runs_or_unpickles_a_folders_code(from_notebook):
     folder, unpickled, is_watching = from_notebook, [], [True]
 
@@ -273,6 +275,7 @@ def test_earlier_folders_of_built_in_algorithms_need_no_code(version):
     assert run.code == 0 and "cana's code differs" in run.out, run
 
 
+@pytest.mark.slow
 def test_inputs_that_an_earlier_release_drew_differently_are_run_as_stored():
     run = command("reproduce", STORED / "version-2", "ray=off", "--trials", 1)
     assert run.code == 1 and "drawn differently: first at host 0: failures was" in run.out

@@ -104,6 +104,7 @@ def test_asking_for_less_loses_nothing(folder, ran):
     assert manifest_of(folder)["state"] == "complete" and len(ran) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["algorithm.g-sp.max_hops", "seed"])
 def test_more_swept_values_extend_the_folder(key, tmp_path, ran):
     out, words = tmp_path / "out", [*TINY, "rates=[2]", "algorithms=[g-sp,nr-sp]"]
@@ -120,6 +121,7 @@ def test_more_swept_values_extend_the_folder(key, tmp_path, ran):
     assert "scenario.lifetime" in refusal(out, *words, "-m", f"{key}=5,6", "scenario.lifetime=9")
 
 
+@pytest.mark.slow
 def test_a_swept_scenario_is_known_by_its_settings(tmp_path, ran):
     words = [*TINY[1:], "rates=[2]", "trials=1"]
     assert sweep_here(*words, "-m", "scenario=small,medium", "--out", tmp_path).code == 0
@@ -185,6 +187,7 @@ def test_only_code_that_can_affect_results_is_held_fixed(folder, sources):
     assert all(f"the code in {name}: was" in error for name in names)
 
 
+@pytest.mark.slow
 def test_a_users_function_holds_all_of_the_library_fixed(folder, sources, tmp_path):
     (tmp_path / "mine.py").write_text(FRAGILE)
     words = [*TINY, "--algorithm", f"{tmp_path}/mine.py:first"]
@@ -240,6 +243,7 @@ def test_every_file_that_runs_in_a_trial_is_digested(tmp_path, monkeypatch):
     assert ours <= manifest_of(tmp_path)["code"]["files"].keys()
 
 
+@pytest.mark.slow
 def test_an_own_algorithm_may_move_but_not_change(folder, tmp_path, ran):
     first, moved = tmp_path / "mine.py", tmp_path / "moved/mine.py"
     first.write_text(FRAGILE)
@@ -254,6 +258,7 @@ def test_an_own_algorithm_may_move_but_not_change(folder, tmp_path, ran):
     assert sweep_here(*words, "--out", folder).code == 0 and len(ran) == 8
 
 
+@pytest.mark.slow
 def test_a_failed_trial_is_counted_out_and_redone(tmp_path, monkeypatch, ran):
     (tmp_path / "mine.py").write_text(FRAGILE)
     out, words = tmp_path / "out", [*TINY, "trials=5", "--algorithm", f"{tmp_path}/mine.py:first"]
@@ -330,6 +335,7 @@ def test_another_machine_is_noted(folder, monkeypatch):
     assert "processor abacus" in note and note in run.out
 
 
+@pytest.mark.slow
 def test_the_results_outlive_a_failing_report(folder):
     (folder / "figures").write_text("in the way")
     (folder / "report.html").mkdir()

@@ -25,6 +25,7 @@ def sweep(folder, seed=0):
     return cana.run_sweep(["g-sp"], [9], 2, SMALL, folder, seed=seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "trial", "parts"),
     [(1, 0, [RESULT, INPUTS]), (1, 0, [RESULT]), (1, 0, [INPUTS]), (0, 1, [INPUTS])],
@@ -45,6 +46,7 @@ def test_files_from_another_sweep_or_trial_never_count(tmp_path, capsys, seed, t
     assert main(["verify", str(ours)]) == 0
 
 
+@pytest.mark.slow
 def test_a_table_from_another_sweep_is_passed_over_but_the_same_command_may_share(tmp_path):
     right = sweep(tmp_path / "ours").trials.acceptance_ratio.tolist()
     sweep(tmp_path / "theirs", seed=1)
@@ -64,6 +66,7 @@ def trace(start):
     return [request(start + 10 * turn, 15) for turn in range(21)]
 
 
+@pytest.mark.slow
 def test_a_trace_in_unix_time_is_measured_from_its_first_arrival(tmp_path):
     substrate = graph(nx.cycle_graph(4), 9, 9)
     early, late = (cana.simulate(substrate, trace(t), "g-sp", metrics=[used]) for t in (0, UNIX))
@@ -91,6 +94,7 @@ def test_a_trace_in_unix_time_is_measured_from_its_first_arrival(tmp_path):
     assert again["link_utilization"] == stored.trials.link_utilization[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ids", [[0, 1, 2], [7, "b", (1, 2)], list(np.arange(3) + 5)])
 def test_a_sweep_gives_users_the_graphs_own_ids_and_text_still_finds_them(tmp_path, ids):
     substrate = nx.relabel_nodes(graph(nx.cycle_graph(3), 9, 9), dict(enumerate(ids)))
@@ -139,6 +143,7 @@ def test_an_older_folder_keeps_its_count_of_late_links(tmp_path):
     assert main(["verify", str(stored)]) == 0
 
 
+@pytest.mark.slow
 def test_availability_does_not_credit_time_without_failures(tmp_path):
     """A request on the only link is dropped when that fails, on average after 100 of its 1000."""
     substrate, workload = graph(nx.path_graph(2), 50, 50), [request(0, 1000, hosts=(0, 1))]

@@ -1,5 +1,7 @@
 """`experiment=rivals`, and users' functions that have a rival's name."""
 
+import pytest
+
 import cana
 from pipeline.cli import main
 from pipeline.report import build_report
@@ -14,6 +16,7 @@ def ga(substrate, request, rng, population: int = 7, elite: int = 1):
 """
 
 
+@pytest.mark.slow
 def test_one_command_runs_all_three_settings(tmp_path, capsys):
     words = ["experiment=rivals", "trials=1", "scenario.horizon=400", "tracking=off", "report=off"]
     run = sweep_here(*words, "--out", tmp_path)

@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 SWEEP = """
 import subprocess, sys
 import psutil

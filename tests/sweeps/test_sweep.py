@@ -186,6 +186,7 @@ def test_trials_without_requests_have_null_metrics(tmp_path):
     assert {(row["n_requests"], row["acceptance_ratio"]) for row in trials} == {(0, None)}
 
 
+@pytest.mark.slow
 def test_fallbacks_and_limits_are_reported(tmp_path):
     starved = [*SMALL, "algorithms=[cana-cf]", "rates=[1]", "trials=1", "budget=1"]
     run = sweep_here(*starved, "--out", tmp_path / "auto")
@@ -218,6 +219,7 @@ assert 0 < records.seconds.max() < (time.process_time() - start) / 2
 """
 
 
+@pytest.mark.slow
 def test_pyomo_is_loaded_only_for_a_hand_over_and_off_the_clock():
     subprocess.run([sys.executable, "-c", HAND_OVER], check=True)
 
@@ -243,6 +245,7 @@ def test_ignored_delay_bounds_are_announced_and_counted(tmp_path):
         assert (late > 0) == (trial["algorithm"] == "g-sp")
 
 
+@pytest.mark.slow
 def test_the_results_outlive_a_broken_tracking_store(tmp_path):
     (tmp_path / "broken.db").write_text("not a database")
     tracking = ["tracking.enabled=true", f"tracking.uri='sqlite:///{tmp_path}/broken.db'"]
@@ -251,6 +254,7 @@ def test_the_results_outlive_a_broken_tracking_store(tmp_path):
     assert manifest_of(tmp_path / "out")["state"] == "complete"
 
 
+@pytest.mark.slow
 def test_a_failing_trial_spares_the_others(tmp_path, monkeypatch):
     make_algorithm = SweepConfig.make_algorithm
 
@@ -274,6 +278,7 @@ def test_a_failing_trial_spares_the_others(tmp_path, monkeypatch):
     assert sweep_here(*SMALL, "algorithms=[g-sp]", "--out", tmp_path / "none").code == 1
 
 
+@pytest.mark.slow
 def test_a_sweep_that_would_spend_hours_on_proofs_is_warned_of():
     def warning(*words):
         plan = load_plan(words)

@@ -207,6 +207,7 @@ def test_more_rates_and_algorithms_extend_the_runs(uri):
     assert active_runs(first) == 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("redone", [{"cost": 26.0}, {"cost": None}, None])
 def test_a_trial_that_changed_or_went_leaves_no_stale_point(uri, redone):
     first = log(uri, **ONE)
@@ -416,6 +417,7 @@ def test_sweeps_share_an_experiment_until_it_is_deleted(uri):
     assert client.get_experiment(first.experiment_id).lifecycle_stage == "deleted"
 
 
+@pytest.mark.slow
 def test_the_default_store_is_under_the_working_directory_whatever_its_name(tmp_path, monkeypatch):
     home = tmp_path / "why? 50%20 #é"
     home.mkdir()
@@ -476,6 +478,7 @@ def test_a_server_that_hangs_is_given_up(monkeypatch):
             log(uri)
 
 
+@pytest.mark.slow
 def test_cana_report_logs_a_sweep_whose_server_was_down(closed_port, uri, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://{closed_port}")
     words = ["algorithms=[g-sp]", "tracking.enabled=true", "report=off", "--out", "out"]
@@ -493,6 +496,7 @@ def test_cana_report_logs_a_sweep_whose_server_was_down(closed_port, uri, monkey
     assert files >= {"report.html", "figures", "summary.csv", "config.yaml"}
 
 
+@pytest.mark.slow
 def test_cana_report_respects_the_lock_and_tracking_off():
     assert sweep_here(*SMALL, "algorithms=[g-sp]", "report=off", "--out", "out").code == 0
     with lock_folder(Path("out")):

@@ -66,6 +66,7 @@ def mine(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(MINE)
 
 
+@pytest.mark.slow
 def test_the_verdict_is_what_sweeps_give_on_other_trials(tmp_path, monkeypatch):
     run = tune_here("own=mine.py:shy", SHY, *TINY, "--candidates", "4", "--out", "tuned")
     assert (run.code, run.err) == (0, "")
@@ -95,6 +96,7 @@ def test_the_verdict_is_what_sweeps_give_on_other_trials(tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_it_resumes_to_the_same_end_whatever_the_order_of_results(tmp_path, monkeypatch):
     words = ["mine.py:shy", SHY, *TINY, "--test-trials", "2", "--candidates"]
     assert tune_here(*words, 13, "--out", "whole").code == 0
@@ -123,6 +125,7 @@ def test_it_resumes_to_the_same_end_whatever_the_order_of_results(tmp_path, monk
     assert journal.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_failing_candidates_do_not_end_it_and_none_is_tried_twice():
     ranges = ["broken=choice(true,false)", "shyness=range(0,0.4,0.2)", "label=choice([1,2],a)"]
     run = tune_here("mine.py:shy", *ranges, *TINY, "--test-trials", "2", "--out", "tuned")
@@ -144,6 +147,7 @@ def test_algorithms_get_one_budget_and_a_setting_without_effect_is_no_better():
     }
 
 
+@pytest.mark.slow
 def test_from_python_with_functions_and_a_graph(capfd):
     space = {}
     exec(MINE, space)
@@ -205,6 +209,7 @@ def test_verdicts(gains, direction, word):
     assert (verdict.word, verdict.difference.n) == (word, len(gains))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -236,6 +241,7 @@ def test_bad_input_is_explained_and_leaves_no_folder(words, message, tmp_path):
     assert not (tmp_path / "tuned").exists()
 
 
+@pytest.mark.slow
 def test_a_mistyped_key_of_a_metric_can_be_corrected_in_the_same_folder():
     words = ["g-sp", "max_hops=1,2", "metrics=[mine.py:counts]", *TINY, *FEW, "--out", "tuned"]
     run = tune_here(*words, "--direction", "min", "--metric", "counts_refsed")
@@ -249,7 +255,7 @@ def test_a_replay_leaves_no_trial_to_hold_out():
         cana.tune("g-sp", ["max_hops=1,2", *TINY], substrate=substrate, workload=workload)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_on_ray_and_mlflow_after_a_kill_it_ends_as_in_one_process(tmp_path):
     words = ["mine.py:shy", SHY, "--candidates", "12", "--test-trials", "3"]
     assert tune_here(*words, *TINY, "--out", "here").code == 0

@@ -100,6 +100,7 @@ def page(browser):
     assert outside == []
 
 
+@pytest.mark.slow
 def test_it_takes_a_free_port_on_loopback_and_names_the_latest_sweep(ui):
     assert f"The latest sweep is {AWKWARD}\n" in ui.text
     assert ui.port != USUAL_PORT
@@ -107,6 +108,7 @@ def test_it_takes_a_free_port_on_loopback_and_names_the_latest_sweep(ui):
     assert [one.laddr for one in sockets if one.status == "LISTEN"] == [("127.0.0.1", ui.port)]
 
 
+@pytest.mark.slow
 def test_telemetry_and_the_assistant_are_off(ui):
     assert re.search(
         rb'"disable_ui_telemetry": ?true', get(ui.port, "/ajax-api/3.0/mlflow/ui-telemetry")[1]
@@ -114,6 +116,7 @@ def test_telemetry_and_the_assistant_are_off(ui):
     assert get(ui.port, "/ajax-api/3.0/mlflow/assistant/config") == (404, b"")
 
 
+@pytest.mark.slow
 def test_the_table_compares_the_sweeps_points(ui, page):
     page.goto(ui.links["Runs"])
     expect(page.get_by_role("link", name=f"{AWKWARD} rate=6.5")).to_be_visible(timeout=PATIENCE)
@@ -141,6 +144,7 @@ def first_chart(page, lines):
     ).json_value()
 
 
+@pytest.mark.slow
 def test_charts_show_mean_and_interval_against_the_rate_however_they_are_reached(ui, page):
     page.goto(ui.links["Charts"])
     lines, curve = first_chart(page, 9), f"{AWKWARD}, step = 10 × rate"
@@ -162,6 +166,7 @@ def test_charts_show_mean_and_interval_against_the_rate_however_they_are_reached
     assert [x for _, x, _ in first_chart(page, 6)] == [[2, 5]] * 6
 
 
+@pytest.mark.slow
 def test_without_a_view_runs_name_their_sweep_and_curves_their_steps(ui, page):
     """A tracking server's UI shows these pages after a reload."""
     query = f"tags.`cana.kind` = 'curve' and tags.`cana.sweep_name` = '{AWKWARD}'"
@@ -176,6 +181,7 @@ def test_without_a_view_runs_name_their_sweep_and_curves_their_steps(ui, page):
         assert name.endswith(", step = 10 × rate") and x == [20, 65]
 
 
+@pytest.mark.slow
 def test_the_report_opens_and_its_links_work(ui, page):
     page.goto(ui.links["Report"])
     report = page.frame_locator("iframe")
@@ -186,6 +192,7 @@ def test_the_report_opens_and_its_links_work(ui, page):
     expect(report.locator("#settings")).to_be_in_viewport(timeout=PATIENCE)
 
 
+@pytest.mark.slow
 def test_a_tracking_server_takes_a_sweep_and_is_linked_to(ui, tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     server, sweep = f"http://127.0.0.1:{ui.port}", made_up(tmp_path / "remote")
@@ -198,6 +205,7 @@ def test_a_tracking_server_takes_a_sweep_and_is_linked_to(ui, tmp_path, monkeypa
         connect(server).delete_experiment(tracked.experiment_id)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_it_stops_cleanly_and_leaves_no_process(home, stop):
     with serving(home, "--port", "0") as ui:
@@ -208,6 +216,7 @@ def test_it_stops_cleanly_and_leaves_no_process(home, stop):
         assert ui.process.stdout.read() == ""
 
 
+@pytest.mark.slow
 def test_a_port_that_is_taken_is_named(home):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port, uri = taken.getsockname()[1], sqlite_uri(home / "outputs/mlflow.db")

@@ -158,6 +158,7 @@ def test_a_dry_run_prints_the_grid_and_writes_nothing(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_users_file_works_from_any_folder_and_so_does_its_stored_form(tmp_path, monkeypatch):
     study = tmp_path / "study"
     study.mkdir()
@@ -209,6 +210,7 @@ def test_an_error_names_the_file(text, tmp_path):
     assert run.code == 2 and "e.yaml" in run.err
 
 
+@pytest.mark.slow
 def test_a_variant_equals_a_plain_sweep_and_its_stored_config_resumes(tmp_path):
     def rows(folder, variant):
         table = pq.read_table(folder / "trials.parquet").to_pylist()

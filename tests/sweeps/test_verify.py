@@ -14,12 +14,15 @@ PARTITION = "requests/algorithm=cana-clbf/rate=6.5/trial=1/default.parquet"
 INPUTS = "inputs/variant=default/rate=6.5/trial=1"
 
 
-@pytest.fixture(scope="module")
-def original(tmp_path_factory):
-    out = tmp_path_factory.mktemp("verify") / "sweep"
-    words = ["algorithms=[cana-clbf,vne-mip,g-mcf]", "ignore_delay=true", "report=off"]
+def swept(out, algorithms):
+    words = [f"algorithms=[{algorithms}]", "ignore_delay=true"]
     assert sweep_here(*SMALL, *words, "--out", out).code == 0
     return out
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    return swept(tmp_path_factory.mktemp("verify") / "sweep", "cana-clbf,g-sp,g-mcf")
 
 
 @pytest.fixture
@@ -43,7 +46,9 @@ def faults(folder, capsys):
     return capsys.readouterr().out
 
 
-def test_an_honest_sweep_passes_without_a_solver(folder):
+@pytest.mark.slow
+def test_an_honest_sweep_passes_without_a_solver(tmp_path):
+    folder = swept(tmp_path / "sweep", "cana-clbf,vne-mip,g-mcf")
     code = (
         "import sys; from pipeline.cli import main; assert main(['verify', sys.argv[1]]) == 0;"
         "assert not {'pyomo', 'highspy', 'ray', 'mlflow'} & set(sys.modules)"
