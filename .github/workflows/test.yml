@@ -30,6 +30,7 @@ jobs:
           cache: pip
           cache-dependency-path: constraints.txt
       - run: make lint
+      - run: .venv/bin/mypy --platform win32 && .venv/bin/mypy --platform darwin
 
   test:
     strategy:
