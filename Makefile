@@ -22,7 +22,8 @@ PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13 python3
 	if $$python $(RECENT) >/dev/null 2>&1; then echo $$python; exit; fi; done; echo python3)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 # Many tests wait for Ray, a server or a compiler, so three at once keep two cores busy.
-PYTEST := $(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
+# They start many processes, which need Python's bytecode cache even where it is turned off.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
 
 .PHONY: help sweep paper ppo test test-all test-pythons test-bounds test-cluster test-slurm lint bench
 
