@@ -120,13 +120,22 @@ def require_used(use: Mapping[str, str], files: Mapping[str, Contents]) -> None:
 def _parse(name: str, role: Role | None, use: Mapping[str, str]) -> Parsed:
     try:
         path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path's raises for an unknown user)
-        if path.exists():
+        if _exists(path):
             return _parse_source(Source(path, use).opened(), role)
     except OSError as error:
         raise InputError(f"{error.filename or name}: {error.strerror or error}.") from None
     if name in topohub.catalogue():
         return topohub.read(name)
     raise topohub.not_found(name)
+
+
+def _exists(path: Path) -> bool:
+    """Since Python 3.14, `Path.exists` also takes a forbidden or overlong path as absent."""
+    try:
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return False
+    return True
 
 
 def _parse_source(source: Source, role: Role | None) -> Parsed:

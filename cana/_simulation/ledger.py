@@ -35,12 +35,13 @@ class _HolderIndex:
     def __init__(self, leases: dict[int, Lease]) -> None:
         self._amounts: dict[int, dict[int, float]] = defaultdict(dict)  # by column, then by row
         self._serial: dict[int, int] = {}  # numbers the rows in the order of their leases
-        self._counter = count()
+        self._added = 0
         for row, lease in leases.items():
             self.add(row, lease)
 
     def add(self, row: int, lease: Lease) -> None:
-        self._serial[row] = next(self._counter)
+        self._serial[row] = self._added
+        self._added += 1
         for column, amount in zip(lease.columns.tolist(), lease.amounts.tolist(), strict=True):
             amounts = self._amounts[column]
             amounts[row] = amounts.get(row, 0.0) + amount

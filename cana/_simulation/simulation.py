@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum, auto
 from heapq import heappop, heappush
-from itertools import count
 from typing import Any
 
 from cana._model.embedding import Algorithm, Embedding, Offer, Outcome, Status
@@ -62,7 +61,7 @@ class Simulation:
         self.embeddings: dict[int, Embedding] = {}  # of those that may be
         self.on_freed: Callable[[], None] = lambda: None  # called when resources are set free
         self._queue: list[tuple[Any, ...]] = []
-        self._serial = count()
+        self._serial = 0  # not an `itertools.count`, which Python 3.14 cannot copy
         self._current = Event()  # the event whose requests are being decided
 
     def schedule(self, event: Event, time: float, priority: Priority, *ties: float) -> None:
@@ -70,7 +69,8 @@ class Simulation:
 
         An event at an infinite time happens after all others, and does not advance the clock.
         """
-        heappush(self._queue, (time, priority, ties, next(self._serial), event))
+        heappush(self._queue, (time, priority, ties, self._serial, event))
+        self._serial += 1
 
     def run(self, policy: Policy) -> Log:
         while (pending := self.advance()) is not None:

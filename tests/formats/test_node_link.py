@@ -71,7 +71,8 @@ def test_the_samples_embed():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"nodes": [\n{"id": 1,}]}', "line 2, column 10: not valid JSON"),
+        # Python 3.13 and later point at the comma, and earlier ones at the bracket after it.
+        ('{"nodes": [\n{"id": 1,}]}', "line 2, column (9|10): not valid JSON: a comma"),
         ('{"a": "}{\\"", "nodes": [\n\n{"id": 1, "id": 2}]}', "line 3: 'id' is given twice"),
         ('{"nodes": [{"cpu": 1}]}', "line 1: 'id' is missing"),
         ('{"nodes": [1]}', "must be a list of objects"),
