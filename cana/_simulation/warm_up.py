@@ -9,7 +9,7 @@ from cana._model.jit.policy import state, stop_interpreting
 from cana._scenarios.scenario import RequestSettings, Scenario, SubstrateSettings
 from cana._scenarios.trial import algorithm_rng, generate_trial
 from cana._simulation.running import simulate
-from cana._solvers.search.driver import compile_rare_code
+from cana._solvers.search.driver import compile_core_bound, compile_rare_code
 
 # About ten requests on a few thin links, so that some are accepted and some are not.
 _TINY = Scenario(
@@ -38,8 +38,10 @@ def warm_up(algorithm: Algorithm, parts: CompiledParts = COMMON_PARTS) -> None:
     stop_interpreting()
     has_chains = parts.chains and Feature.CHAINS not in dict(algorithm.unsupported)
     trial = generate_trial(_CHAINS if has_chains else _TINY, 0, 5.0, 0)
+    substrate, request = trial.substrate, trial.workload.request(0)
+    if algorithm.bidding:  # Learned prices make proofs harder, and no solver takes over.
+        compile_core_bound(substrate, request)
     if parts.gaps or parts.large:
-        substrate, request = trial.substrate, trial.workload.request(0)
         compile_rare_code(
             substrate, request, for_large=parts.large, for_sharing=algorithm.share_hosts
         )

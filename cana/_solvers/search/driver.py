@@ -18,11 +18,13 @@ from cana._solvers.search.annealing import anneal
 from cana._solvers.search.cores import core_bound
 from cana._solvers.search.distance_table import MAX_HOSTS, DistanceTable, distance_table
 from cana._solvers.search.found import Found
-from cana._solvers.search.lower_bound import NO_PLACEMENT, compile_bounds
+from cana._solvers.search.lower_bound import NO_PLACEMENT
+from cana._solvers.search.message_passing import assignment_bound
 from cana._solvers.search.negotiation import prove_or_negotiate
 from cana._solvers.search.portfolio import LARGE, Budget, Portfolio, has_many_candidates
 from cana._solvers.search.region_selection import select_region
 from cana._solvers.search.regions import Region, region_around
+from cana._solvers.search.spreading import partition_bound
 
 _NO_LIMIT = 1 << 60
 _SMALL_PROOF = 3_000  # up to so many hosts x virtual links, the first round also tries for a proof
@@ -64,20 +66,34 @@ def search(
     return Outcome(Status.LIMIT, bound=found.bound, reason=reason)
 
 
+def compile_core_bound(substrate: Substrate, request: Request) -> None:
+    """Any request that the first round does not prove needs this bound, even a small one."""
+    _, _, candidates, prices = _any_instance(substrate, request)
+    core_bound(substrate[:], request[:], candidates, prices[:], False, 1)
+
+
 def compile_rare_code(
     substrate: Substrate, request: Request, *, for_large: bool, for_sharing: bool
 ) -> None:
     """Call the code that only hard requests reach, so that it is compiled before they are timed."""
-    candidates = np.ones((len(request.demand), len(substrate.free)), np.bool_)
-    prices = Prices(np.ones(candidates.shape), substrate.delay, substrate.delay)  # any will do
-    parts = substrate[:], request[:], candidates, prices[:]
-    table = DistanceTable(*distance_table(*parts[:2], prices[:], NO_HOP_CAP, False))
-    instance = Instance(substrate, request, candidates, prices)
+    instance = _any_instance(substrate, request)
+    parts = substrate[:], request[:], instance.candidates, instance.prices[:]
+    table = DistanceTable(*distance_table(*parts[:2], parts[3], NO_HOP_CAP, False))
     anneal(instance, table, NO_PLACEMENT, 1, 0, 0.0)
-    compile_bounds(instance, table, for_sharing=for_sharing)
+    compile_core_bound(substrate, request)
+    assignment_bound(*parts, table[:], np.inf, 1)
     prove_or_negotiate(*parts, NO_HOP_CAP, 1)
+    if for_sharing:
+        partition_bound(*parts, np.inf, 1)
     if for_large:
         select_region(*parts, 1)
+
+
+def _any_instance(substrate: Substrate, request: Request) -> Instance:
+    """For compiling, only the types of the candidates and the prices matter."""
+    candidates = np.ones((len(request.demand), len(substrate.free)), np.bool_)
+    prices = Prices(np.ones(candidates.shape), substrate.delay, substrate.delay)
+    return Instance(substrate, request, candidates, prices)
 
 
 def _needs_region(instance: Instance) -> bool:

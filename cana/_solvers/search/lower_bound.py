@@ -38,13 +38,3 @@ def lower_bound(
         core_steps = min(100 * len(substrate.free), 100_000)
         bound = max(bound, core_bound(*parts, splittable, core_steps))
     return bound, hosts
-
-
-def compile_bounds(instance: Instance, table: DistanceTable, *, for_sharing: bool) -> None:
-    """Call each bound once, so that it is compiled before a request is timed."""
-    substrate, request, candidates, prices = instance
-    parts = substrate[:], request[:], candidates, prices[:]
-    core_bound(*parts, False, 1)
-    assignment_bound(*parts, table[:], np.inf, 1)
-    if for_sharing:
-        partition_bound(*parts, np.inf, 1)
